@@ -1,0 +1,1 @@
+"""Learners: the only things that remember errors. Arrays in, arrays out."""

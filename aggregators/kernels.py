@@ -1,0 +1,119 @@
+"""Small compiled parts that the methods share. None of them allocates."""
+
+from typing import Any
+
+import numpy as np
+from numba import njit, types
+from numba.extending import intrinsic
+
+from ..core.arrays import Floats
+from .rule import Rounds
+
+# Fused multiply-add is allowed. Assuming that there is no NaN is not.
+compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "nsz"})
+
+TINY = float(np.exp(-700))
+"""The least weight, so that any awake expert can carry a forecast alone."""
+
+
+@intrinsic
+def _exponent_from_low_bits(typing_context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(arguments[0], context.get_value_type(types.int64))
+        shifted = builder.shl(bits, context.get_constant(types.int64, 52))
+        return builder.bitcast(shifted, arguments[0].type)
+
+    return types.float64(types.float64), generate
+
+
+@compiled
+def exp(x: float) -> float:
+    """e^x for x <= 0, to 1e-13 and at least `TINY`. Unlike the library's, it vectorises."""
+    x = x if x > -700.0 else -700.0
+    doublings = np.floor(x * 1.4426950408889634 + 0.5)
+    r = x - doublings * 0.6931471805599453
+    r2 = r * r
+    r4 = r2 * r2
+    low = 1 + r + r2 * (1 / 2 + r * (1 / 6))
+    middle = 1 / 24 + r * (1 / 120) + r2 * (1 / 720 + r * (1 / 5040))
+    high = 1 / 40320 + r * (1 / 362880) + r2 * (1 / 3628800 + r * (1 / 39916800))
+    power = _exponent_from_low_bits(doublings + (2.0**52 + 1023))  # pyright: ignore[reportCallIssue]
+    return (low + r4 * (middle + r4 * high)) * power
+
+
+@compiled
+def sort_row(rows: Floats, row: int, count: int) -> None:
+    """Insertion sort: quantiles, and mixes of them, are nearly in order already."""
+    for i in range(1, count):
+        value = rows[row, i]
+        if value < rows[row, i - 1]:
+            j = i
+            while j > 0 and rows[row, j - 1] > value:
+                rows[row, j] = rows[row, j - 1]
+                j -= 1
+            rows[row, j] = value
+
+
+@compiled
+def load_round(
+    quantiles: Floats, confidence: Floats, row: int, experts: Floats, awake: Floats
+) -> int:
+    """Copy a row's sorted quantiles and its confidences, and count the experts that are awake.
+
+    An expert with a value that is not finite is asleep, and its quantiles read as 0.
+    """
+    count, levels = experts.shape
+    answering = 0
+    for k in range(count):
+        broken = crossed = 0
+        for p in range(levels):
+            experts[k, p] = quantiles[row, k, p]
+            broken += not abs(quantiles[row, k, p]) < np.inf
+        for p in range(levels - 1):
+            crossed += experts[k, p] > experts[k, p + 1]
+        awake[k] = 0.0 if broken else confidence[row, k]
+        answering += awake[k] > 0
+        if broken:
+            for p in range(levels):
+                experts[k, p] = 0.0
+        elif crossed:
+            sort_row(experts, k, levels)
+    return answering
+
+
+@compiled
+def issue(
+    rounds: Rounds,
+    row: int,
+    experts: Floats,
+    awake: Floats,
+    answering: int,
+    weights: Floats,
+    used: Floats,
+    total: Floats,
+) -> None:
+    """Mix a row level by level, with `weights` times confidence, and put those into `used`.
+
+    With nobody answering, `used` gets the weights as they stand. Row -1 issues nothing.
+    """
+    count, size = weights.shape
+    for p in range(size):
+        total[p] = 0.0
+    for k in range(count):
+        confidence = awake[k] if answering else 1.0
+        for p in range(size):
+            total[p] += confidence * weights[k, p]
+    for k in range(count):
+        confidence = awake[k] if answering else 1.0
+        for p in range(size):
+            used[k, p] = confidence * weights[k, p] / total[p]
+    if row < 0:
+        return
+    forecasts = rounds.forecasts
+    for p in range(size):
+        forecasts[row, p] = 0.0 if answering else np.nan
+    for k in range(count):
+        for p in range(size):
+            forecasts[row, p] += used[k, p] * experts[k, p]
+        rounds.shares[row, k] = used[k].mean() if answering else 0.0
+    sort_row(forecasts, row, size)

@@ -1,0 +1,83 @@
+"""What the terminal shows: progress and notes on standard error, results on standard output."""
+
+import json
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, TaskID
+from rich.table import Table
+
+from ..configs.series import Series
+from ..core.names import PUBLISHED
+from ..pipeline.report import HEADINGS, LEGEND, board_cells
+
+out = Console(markup=False, highlight=False)
+err = Console(markup=False, highlight=False, stderr=True)
+
+
+class _ProgressHandler(logging.Handler):
+    def __init__(self, bar: Progress) -> None:
+        super().__init__()
+        self._bar = bar
+        self._tasks: dict[str, TaskID] = {}
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.name == "gridchorus.progress":
+            arguments: Any = record.args
+            name, done, total = arguments
+            if name not in self._tasks:
+                self._tasks[name] = self._bar.add_task(name, total=total)
+            self._bar.update(self._tasks[name], completed=done)
+            if err.is_terminal or not 0 < done < total:
+                return
+        if (message := record.getMessage()) not in self._said:
+            self._said.add(message)
+            err.print(message, soft_wrap=True)
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """A bar on a terminal; a line for each span in a log."""
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn(), "gates")
+    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as bar:
+        log, handler = logging.getLogger("gridchorus"), _ProgressHandler(bar)
+        log.setLevel(logging.DEBUG)
+        log.propagate = False
+        log.addHandler(handler)
+        try:
+            yield
+        finally:
+            log.removeHandler(handler)
+            log.propagate = True
+
+
+def print_board(series: Series, board: pd.DataFrame | None) -> None:
+    if board is None:
+        out.print("No forecast has its outcome yet.")
+    else:
+        title = f"{series.name}{' (SIMULATED)' * series.simulated}"
+        title += f", CRPS in {series.unit}" * bool(series.unit)
+        table = Table(title=title, box=box.SIMPLE_HEAD, collapse_padding=True, pad_edge=False)
+        for heading in HEADINGS:
+            first = heading == HEADINGS[0]
+            table.add_column(heading, justify="left" if first else "right", overflow="fold")
+        for cells in board_cells(board):
+            table.add_row(*cells, style="bold" if cells[0] == PUBLISHED else None)
+        out.print(table)
+        out.print(LEGEND, style="dim")
+    for caveat in series.caveats:
+        out.print(caveat, style="yellow")
+
+
+def board_records(board: pd.DataFrame | None) -> list[dict[str, Any]]:
+    return [] if board is None else json.loads(board.to_json(orient="records", double_precision=15))
+
+
+def print_json(result: Any) -> None:
+    print(json.dumps(result, indent=2))

@@ -1,0 +1,130 @@
+"""The `gridchorus` command."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option, Typer
+
+from .. import __version__
+from ..core.errors import GridchorusError
+from .options import DEFAULT_STORE, Direct, From, Json, SeriesFile, SeriesFiles, StoreFolder, To
+
+app = Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(__version__)
+        raise Exit
+
+
+@app.callback()
+def gridchorus(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Probabilistic forecasts on a schedule. Start with `gridchorus demo`.
+
+    A TIME is written like 2026-03-01 or 2026-03-01T10:00, in the series' time zone unless it has
+    an offset.
+    """
+
+
+@app.command()
+def demo(store: StoreFolder = DEFAULT_STORE, direct: Direct = False, json: Json = False) -> None:
+    """Run the main job on a simulated feed."""
+    from .issuing import run_demo
+
+    run_demo(store, direct, json)
+
+
+@app.command()
+def run(
+    series: SeriesFiles,
+    at: Annotated[str | None, Option(metavar="TIME", help="Run as of this time, not now.")] = None,
+    store: StoreFolder = DEFAULT_STORE,
+    direct: Direct = False,
+    json: Json = False,
+) -> None:
+    """Issue every gate that is due.
+
+    An empty store is first warmed up on recent history.
+    """
+    from ..pipeline.orders import Run
+    from .issuing import carry_out
+
+    carry_out(series, store, Run(at), direct, json)
+
+
+@app.command()
+def backfill(
+    series: SeriesFiles,
+    start: From = None,
+    end: To = None,
+    store: StoreFolder = DEFAULT_STORE,
+    direct: Direct = False,
+    json: Json = False,
+) -> None:
+    """Issue past gates, as they would have been issued.
+
+    Without dates it takes the last year of the data. It resumes where it stopped.
+    """
+    from ..pipeline.orders import Backfill
+    from .issuing import carry_out
+
+    carry_out(series, store, Backfill(start, end), direct, json)
+
+
+@app.command()
+def evaluate(
+    series: SeriesFile,
+    start: From = None,
+    end: To = None,
+    store: StoreFolder = DEFAULT_STORE,
+    json: Json = False,
+) -> None:
+    """Print the leaderboard."""
+    from .reading import print_standings
+
+    print_standings(series, store, start, end, json)
+
+
+@app.command()
+def export(
+    series: SeriesFile,
+    table: Annotated[str, Argument(metavar="TABLE", help="Such as forecasts or scores.")],
+    out: Annotated[Path, Option(metavar="FILE", help="A .csv or .parquet file to write.")],
+    gate: Annotated[str | None, Option(metavar="TIME|latest", help="Only this gate.")] = None,
+    start: From = None,
+    end: To = None,
+    levels: Annotated[str | None, Option(metavar="0.05,0.5,…", help="Only these levels.")] = None,
+    local_time: Annotated[bool, Option("--local-time", help="Times in the series' zone.")] = False,
+    store: StoreFolder = DEFAULT_STORE,
+) -> None:
+    """Write a table as one CSV or Parquet file."""
+    from ..pipeline.export import select, with_levels, write
+    from ..pipeline.job import Job
+
+    job = Job.open(series, store)
+    rows = select(job, table, gate, start, end)
+    zone = job.series.time_zone if local_time else "UTC"
+    write(with_levels(rows, levels) if levels else rows, out, zone)
+    print(f"Wrote {len(rows):,} rows to {out}.", file=sys.stderr)
+
+
+def main() -> None:
+    try:
+        app()
+    except GridchorusError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)
+    except OSError as error:
+        print(f"Error: {error}. Mend that, and run the command again.", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""The settings schema, and the example series that ship."""

@@ -1,0 +1,77 @@
+"""The base of every settings table, and the field types that they share."""
+
+import hashlib
+import re
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    model_validator,
+)
+
+from ..core.errors import BadInput, suggest
+from ..core.times import HOUR, MINUTE, format_duration, parse_duration
+
+
+class Table(BaseModel):
+    """One table of a series file. It is frozen, and refuses keys that it does not know."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key not in cls.model_fields:
+                raise BadInput(f"Unknown key {key!r}. {suggest(key, cls.model_fields)}")
+        return data
+
+
+def digest(text: str) -> str:
+    """A short name for some settings, the same in every process."""
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+def _duration(value: Any) -> int:
+    return parse_duration(str(value))
+
+
+def _time_of_day(value: Any) -> int:
+    match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", str(value))
+    if not match:
+        raise BadInput(f'{value!r} is not a time of day. Write it like "10:00" or "18:30".')
+    return int(match[1]) * HOUR + int(match[2]) * MINUTE
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        known = sorted(available_timezones())
+        raise BadInput(f"{name!r} is not a time zone. {suggest(name, known)}") from None
+    return name
+
+
+def _name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,99}", name):
+        raise BadInput(
+            f"{name!r} is not a name. Use letters, digits, - and _, and begin with a letter or digit."
+        )
+    return name
+
+
+Duration = Annotated[int, BeforeValidator(_duration), PlainSerializer(format_duration)]
+TimeOfDay = Annotated[
+    int,
+    BeforeValidator(_time_of_day),
+    PlainSerializer(lambda seconds: f"{seconds // HOUR:02}:{seconds % HOUR // MINUTE:02}"),
+]
+Zone = Annotated[str, AfterValidator(_zone)]
+Name = Annotated[str, AfterValidator(_name)]
+Share = Annotated[float, Field(ge=0, le=1)]

@@ -1,0 +1,143 @@
+"""A whole series file."""
+
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, StrictInt, field_validator, model_validator
+
+from ..core.arrays import Floats
+from ..core.calendar import Calendar, check_region, lies_south
+from ..core.errors import BadInput, suggest
+from ..core.grid import FixedGrid
+from ..core.history import TARGET, TEMPERATURE, Frame
+from ..core.quantiles import PERCENTILES
+from ..core.schedule import Schedule
+from ..core.times import DAY, HOUR, WEEK, format_duration, parse_duration
+from .aggregator import AggregatorSettings
+from .experts import AnyExpert, Defaults, GmmSpecialists, OneExpert, QuantileRegression
+from .fields import Duration, Name, Table, TimeOfDay, Zone, digest
+from .sources import InputSettings, SourceSettings
+
+
+class ScheduleSettings(Table):
+    every: Annotated[Duration, Field(gt=0)] | None = None
+    at: TimeOfDay | None = None
+    horizon: Annotated[StrictInt, Field(ge=1)] | Literal["next_day"]
+
+    @model_validator(mode="after")
+    def _one_rhythm(self) -> Self:
+        if (self.every is None) == (self.at is None):
+            raise BadInput('Give either every = "1h", or at = "10:00" for one gate a day.')
+        if self.every and (DAY % self.every or self.every == DAY):
+            raise BadInput(
+                f'every = "{format_duration(self.every)}" does not divide a day into parts. '
+                'Use a value such as "1h", or at = "10:00" for one gate a day.'
+            )
+        return self
+
+
+class CalendarSettings(Table):
+    holidays: Annotated[str, AfterValidator(check_region)] | None = None
+    hemisphere: Literal["north", "south"] | None = None
+
+
+class Series(Table):
+    name: Name
+    kind: Literal["load"] = "load"
+    time_zone: Zone
+    step: Literal["15min", "30min", "1h"]
+    unit: str = ""
+    simulated: bool = False
+    levels: Annotated[tuple[float, ...], Field(min_length=1)] | None = None
+    target: SourceSettings
+    inputs: dict[Name, InputSettings] = Field(default_factory=dict)
+    schedule: ScheduleSettings
+    calendar: CalendarSettings = CalendarSettings()
+    aggregator: AggregatorSettings = AggregatorSettings()
+    experts: Annotated[tuple[AnyExpert, ...], Field(min_length=1)] = (Defaults(),)
+
+    @field_validator("levels")
+    @classmethod
+    def _probabilities(cls, levels: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        for level in levels or ():
+            if not 0 < round(level, 8) < 1:
+                raise BadInput(f"{level:g} is not between 0 and 1. Write the 5% level as 0.05.")
+        return levels and tuple(sorted({round(level, 8) for level in levels}))
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        step, schedule = self.frame.grid.step, self.schedule
+        if TARGET in self.inputs:
+            raise BadInput(f"An input cannot be called {TARGET!r}. Give it another name.")
+        if schedule.every and schedule.every % step:
+            raise BadInput(
+                f"schedule.every is not a whole number of {self.step} steps. Make it one."
+            )
+        if schedule.horizon != "next_day" and schedule.horizon * step > WEEK + HOUR:
+            raise BadInput(
+                f"schedule.horizon = {schedule.horizon} is over a week. Use at most {WEEK // step}."
+            )
+        for expert in self.pool:
+            if isinstance(expert, GmmSpecialists) and TEMPERATURE not in self.inputs:
+                raise BadInput("gmm_specialists need [inputs.temperature]. Add it, or remove them.")
+            if expert.domain and (band := expert.domain.input) and band not in self.inputs:
+                remedy = suggest(band, self.inputs) if self.inputs else f"Add [inputs.{band}]."
+                raise BadInput(f"A domain names the input {band!r}, which is not there. {remedy}")
+        return self
+
+    @property
+    def sources(self) -> dict[str, SourceSettings]:
+        """Where each variable comes from."""
+        return {TARGET: self.target, **self.inputs}
+
+    @property
+    def pool(self) -> list[OneExpert]:
+        """The experts to mix, with `defaults` written out."""
+        defaults: list[OneExpert] = [QuantileRegression()]
+        if TEMPERATURE in self.inputs:
+            defaults.append(GmmSpecialists())
+        return [
+            expert
+            for listed in self.experts
+            for expert in (defaults if isinstance(listed, Defaults) else [listed])
+        ]
+
+    @property
+    def published_levels(self) -> Floats:
+        return PERCENTILES if self.levels is None else np.array(self.levels)
+
+    @property
+    def caveats(self) -> list[str]:
+        """What every report on the series must say."""
+        notes = ["The data are SIMULATED: these scores say nothing about a real grid."]
+        return notes * self.simulated + [
+            f"Future {name} counts as known, which flatters a backtest."
+            for name, source in self.inputs.items()
+            if source.known == "ahead"
+        ]
+
+    @cached_property
+    def frame(self) -> Frame:
+        grid = FixedGrid.local(self.time_zone, parse_duration(self.step))
+        schedule, calendar = self.schedule, self.calendar
+        southern = calendar.hemisphere == "south" if calendar.hemisphere else lies_south(grid.zone)
+        return Frame(
+            Schedule(grid, schedule.horizon, schedule.every or DAY, schedule.at),
+            Calendar(grid.zone, calendar.holidays, southern),
+            # Mixing, and the mean, need the whole distribution, however few levels are published.
+            levels=np.union1d(PERCENTILES, self.published_levels),
+            inputs=tuple(self.inputs),
+            foreseen=frozenset(n for n, source in self.inputs.items() if source.known == "ahead"),
+            delay=self.target.delay,
+        )
+
+    def as_json(self) -> str:
+        """The resolved settings, in a form that validates again."""
+        return self.model_dump_json(exclude_none=True)
+
+    @cached_property
+    def settings_hash(self) -> str:
+        """Names the settings that shape forecasts; moving the files does not change it."""
+        places = {"target": {"path"}, "inputs": {"__all__": {"path"}}}
+        return digest(self.model_dump_json(exclude=places, exclude_none=True))

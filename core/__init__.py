@@ -1,0 +1,1 @@
+"""Time, history, quantiles, scores and errors: what every other folder builds on."""

@@ -1,0 +1,37 @@
+"""One family of errors. Every message says what was found and what to do about it."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class GridchorusError(Exception):
+    """Something that the user can act on. Commands print the message alone."""
+
+    exit_code = 1
+
+
+class BadInput(GridchorusError, ValueError):
+    """A setting, a file or an argument is wrong. Trying again cannot help."""
+
+    exit_code = 2
+
+
+class NotEnoughHistory(BadInput):
+    """There is too little data for a series, or for one expert, to start."""
+
+
+class FitFailed(GridchorusError):
+    """An expert had enough data, and still found no fit that can be trusted."""
+
+
+class StoreError(GridchorusError):
+    """The store is locked, damaged or from a newer release."""
+
+
+def suggest(found: str, known: Iterable[str]) -> str:
+    """The remedy for a name that does not exist: the nearest known one, or else the list."""
+    by_folded = {name.casefold(): name for name in known}
+    if nearest := get_close_matches(found.casefold(), by_folded, n=1):
+        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    names = list(by_folded.values())
+    return f"Choose from: {', '.join(names[:30])}{', …' if len(names) > 30 else ''}."

@@ -1,0 +1,106 @@
+"""The only view that experts have of the data."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .arrays import Floats, Ints, Mask, Times
+from .calendar import Calendar, LocalTime
+from .grid import Grid
+from .schedule import Schedule
+from .times import DAY, YEAR
+from .versions import Versions
+
+TARGET = "target"
+TEMPERATURE = "temperature"
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What is fixed about a series, whatever its data."""
+
+    schedule: Schedule
+    calendar: Calendar
+    levels: Floats
+    inputs: tuple[str, ...] = ()
+    foreseen: frozenset[str] = frozenset()
+    """The inputs that have values for intervals after the gate."""
+    delay: int = 0
+    """Seconds from the end of an interval until its outcome should be known."""
+
+    @property
+    def grid(self) -> Grid:
+        return self.schedule.grid
+
+    def slots(self, gates: Times, leads: Ints) -> Ints:
+        """The interval that each gate and lead names."""
+        return self.grid.first_slot(gates) + leads - 1
+
+    def expected(self, gates: Times) -> Ints:
+        """The latest interval whose outcome should be known at each gate."""
+        return self.grid.slot(gates - self.delay) - 1
+
+    def local(self, slots: Ints) -> LocalTime:
+        """The local time at which each interval starts."""
+        return self.calendar.local(self.grid.start(slots))
+
+    def time_of_day(self, slots: Ints) -> Ints:
+        """Steps since midnight, by the local clock."""
+        return self.local(slots).clock % DAY // self.grid.step
+
+    def days_before(self, slots: Ints, days: Ints | int) -> Ints:
+        """The interval at the same local time some days earlier, across a clock change too."""
+        earlier = slots - days * self.grid.per_day
+        drift = self.local(slots).clock - self.local(earlier).clock - days * DAY
+        return earlier + drift // self.grid.step
+
+
+@dataclass(frozen=True)
+class History:
+    """Observations. Every accessor takes gates, and gives what was known and unflagged at each."""
+
+    frame: Frame
+    _variables: Mapping[str, Versions]
+    _window: int = 3 * YEAR
+    _inside: Callable[["History", Times, Ints], Mask] | None = None
+    _shared: dict[Hashable, Any] = field(default_factory=dict)
+
+    def values(self, gates: Times | int, slots: Ints, variable: str = TARGET) -> Floats:
+        """The values of `slots` as known at `gates`, NaN where unknown. The two are broadcast."""
+        return self._variables[variable].at(np.asarray(gates), slots)
+
+    def newest(self, gates: Times, variable: str = TARGET) -> Ints:
+        """The latest slot with a value at each gate, or -1 if there is none."""
+        return self._variables[variable].newest(gates)
+
+    def oldest(self, gates: Times) -> Ints:
+        """The earliest slot with an outcome at each gate, or -1 if there is none."""
+        return self._variables[TARGET].oldest(gates)
+
+    def first_known(self, gates: Times, slots: Ints, not_before: Times) -> tuple[Ints, Floats]:
+        """For each slot, the index of the first gate that knew its outcome, and that outcome."""
+        return self._variables[TARGET].first_known(slots, gates, not_before)
+
+    def training_slots(self, at: int) -> Ints:
+        """The intervals to fit on: in the expert's window and domain, and with an outcome."""
+        slots = self.frame.grid.slots_between(at - self._window, at)
+        slots = slots[np.isfinite(self.values(at, slots))]
+        if self._inside is None:
+            return slots
+        return slots[self._inside(self, np.full(len(slots), at), slots)]
+
+    def narrowed(
+        self, window: int, inside: Callable[["History", Times, Ints], Mask] | None
+    ) -> "History":
+        """The same data, with one expert's choice of training intervals."""
+        return replace(self, _window=window, _inside=inside)
+
+    def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Compute once what several experts derive alike from this data."""
+        if key not in self._shared:
+            self._shared[key] = compute()
+        return self._shared[key]

@@ -1,0 +1,6 @@
+"""The forecasters that every series has."""
+
+PUBLISHED = "gridchorus"
+UNIFORM = "uniform"
+SEASONAL_NAIVE = "seasonal_naive"
+CLIMATOLOGY = "climatology"

@@ -1,0 +1,1 @@
+"""Evidence: scores, leaderboards and tests of significance. Arrays in, arrays out."""

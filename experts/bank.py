@@ -1,0 +1,57 @@
+"""A bank of models: one for each time of day, and each gap that the schedule gives it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..core.arrays import Ints
+from ..core.history import Frame
+from ..core.times import DAY, HOUR
+from .cases import LONGEST_SILENCE_DAYS, Cases
+
+_ORDINARY_DAYS = 1_579_046_400  # 2020-01-15: far from any clock change
+_HALF_YEAR = 182 * DAY
+
+
+def scheduled_gaps(frame: Frame) -> Ints:
+    """The distinct (time of day, gap) pairs of the schedule, in winter and summer, as (n, 2)."""
+    starts = (_ORDINARY_DAYS, _ORDINARY_DAYS + _HALF_YEAR)
+    rows = frame.schedule.rows(np.concatenate([frame.schedule.gates(s, s + DAY) for s in starts]))
+    gaps = rows.slots - frame.expected(rows.gates)
+    return np.unique(np.column_stack([frame.time_of_day(rows.slots), gaps]), axis=0)
+
+
+def bank_keys(frame: Frame, most: int, spare_hours: tuple[int, ...]) -> Ints:
+    """The (time of day, gap) of each model to fit, in order, as (n, 2).
+
+    Of the scheduled gaps at most `most` are kept, denser where they are short. The spare gaps,
+    so many hours beyond the longest scheduled one, serve when outcomes are late.
+    """
+    scheduled, grid = scheduled_gaps(frame), frame.grid
+    spare = np.array([*spare_hours, LONGEST_SILENCE_DAYS * 24]) * HOUR // grid.step
+    keys = []
+    for time in range(grid.per_day):
+        # A clock change can bring up a time of day that ordinary days do not.
+        here = np.abs(scheduled[:, 0] - time)
+        gaps = np.unique(scheduled[here == here.min(), 1])
+        if len(gaps) > most:
+            gaps = gaps[np.unique(np.geomspace(1, len(gaps), most).round().astype(int)) - 1]
+        keys += [(time, gap) for gap in np.union1d(gaps, gaps[-1] + spare)]
+    return np.array(keys)
+
+
+def training_sets(cases: Cases, keys: Ints) -> Iterator[Cases]:
+    """The cases to fit each model on: those at its time of day whose origin has an outcome."""
+    time_of_day = cases.time_of_day
+    for time, gap in keys:
+        chosen = cases[time_of_day == time].with_gap(gap)
+        yield chosen[chosen.paths.known[chosen.path, chosen.origin]]
+
+
+def assign(cases: Cases, keys: Ints) -> tuple[Cases, Ints]:
+    """Give each case the model of the shortest gap that it can serve, and that gap; else -1."""
+    scale, time_of_day = int(keys[:, 1].max() + cases.gap.max(initial=0)) + 2, cases.time_of_day
+    model = np.searchsorted(keys[:, 0] * scale + keys[:, 1], time_of_day * scale + cases.gap)
+    model = np.minimum(model, len(keys) - 1)
+    served = (keys[model, 0] == time_of_day) & (keys[model, 1] >= cases.gap) & (cases.gap > 0)
+    return cases.with_gap(np.where(served, keys[model, 1], 1)), np.where(served, model, -1)

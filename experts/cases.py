@@ -1,0 +1,110 @@
+"""Cases for the autoregressions: an interval to predict, and the past as it looked beforehand.
+
+Fitting and predicting build their features from the same `Cases`, so the two cannot drift apart.
+A case's *gap* is the number of steps from the last outcome that it may use to its own interval.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints, Mask, Times
+from ..core.history import TARGET, Frame, History
+from ..core.times import DAY
+from .paths import filled
+
+LOOKBACK_DAYS = 24
+LONGEST_SILENCE_DAYS = 7
+"""With no outcome for longer than this, lags say too little, and the experts sleep."""
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Variables on (path, column), with their gaps filled. Column 0 is the slot `first`."""
+
+    frame: Frame
+    first: Ints
+    variables: dict[str, Floats]
+    known: Mask
+    """Where the target is an outcome and not a filling."""
+    clock: Ints
+
+    @classmethod
+    def known_at(cls, history: History, moments: Times, first: Ints, length: int) -> "Paths":
+        def read() -> Paths:
+            frame, slots = history.frame, first[:, None] + np.arange(length)
+            raw = {v: history.values(moments[:, None], slots, v) for v in (TARGET, *frame.inputs)}
+            variables = {name: filled(values, frame.grid.per_day) for name, values in raw.items()}
+            clock = frame.local(np.arange(slots.min(), slots.max() + 1)).clock[slots - slots.min()]
+            return cls(frame, first, variables, np.isfinite(raw[TARGET]), clock)
+
+        return history.shared(("paths", moments.tobytes(), first.tobytes(), length), read)
+
+
+@dataclass(frozen=True)
+class Cases:
+    paths: Paths
+    path: Ints
+    column: Ints
+    gap: Ints
+
+    @classmethod
+    def to_predict(cls, history: History, gates: Times, leads: Ints) -> "Cases":
+        """One path for each gate. The gap is -1 where the target has been silent too long."""
+        frame = history.frame
+        moments, path = np.unique(gates, return_inverse=True)
+        back = LOOKBACK_DAYS * frame.grid.per_day
+        first = frame.grid.first_slot(moments) - back
+        ahead = max(frame.schedule.longest_lead, int(leads.max()))
+        paths = Paths.known_at(history, moments, first, back + ahead)
+        newest = np.minimum(history.newest(moments), first + back - 1)
+        silent = first + back - newest > LONGEST_SILENCE_DAYS * frame.grid.per_day + 1
+        gap = np.where(silent[path], -1, frame.slots(gates, leads) - newest[path])
+        return cls(paths, path, back + leads - 1, gap)
+
+    @classmethod
+    def to_fit(cls, history: History, at: int, slots: Ints) -> "Cases":
+        """One long path, as known at `at`. The gaps are 1 until `with_gap` sets them."""
+        first = slots[:1] - LOOKBACK_DAYS * history.frame.grid.per_day
+        paths = Paths.known_at(history, np.array([at]), first, int(slots[-1] - first[0]) + 1)
+        return cls(paths, np.zeros_like(slots), slots - first, np.ones_like(slots))
+
+    def __len__(self) -> int:
+        return len(self.column)
+
+    def __getitem__(self, rows: Ints | Mask) -> "Cases":
+        return Cases(self.paths, self.path[rows], self.column[rows], self.gap[rows])
+
+    def with_gap(self, gap: Ints | int) -> "Cases":
+        return replace(self, gap=np.broadcast_to(gap, self.column.shape))
+
+    @property
+    def origin(self) -> Ints:
+        """The column of the last outcome that may be used."""
+        return self.column - self.gap
+
+    @property
+    def time_of_day(self) -> Ints:
+        return self.clock(self.column) % DAY // self.paths.frame.grid.step
+
+    def clock(self, columns: Ints) -> Ints:
+        return self.paths.clock[self.path, columns]
+
+    def read(self, columns: Ints, variable: str = TARGET) -> Floats:
+        return self.paths.variables[variable][self.path, columns]
+
+    def days_before(self, days: Ints | int, columns: Ints | None = None) -> Ints:
+        """The column at the same local time some days earlier, but never after the origin."""
+        grid, columns = self.paths.frame.grid, self.column if columns is None else columns
+        earlier = np.maximum(columns - days * grid.per_day, 0)
+        drift = (self.clock(columns) - self.clock(earlier) - days * DAY) // grid.step
+        return np.clip(earlier + drift, 0, self.origin)
+
+    @property
+    def days_back(self) -> Ints:
+        """How many days ago this time of day was last known."""
+        return -(-self.gap // self.paths.frame.grid.per_day)
+
+    @property
+    def weeks_back(self) -> Ints:
+        return -(-self.days_back // 7)

@@ -1,0 +1,44 @@
+"""What is usual at this time of day and year. It needs no recent data, so it is the last resort."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints, Times
+from ..core.history import Frame, History
+from .base import Expert, Fitted, require
+
+SAMPLE = 90  # a month of three years
+FEWEST = 5
+
+
+@dataclass(frozen=True)
+class FittedClimatology(Fitted):
+    quantiles: Floats
+    """(month, time of day, level)"""
+
+    def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
+        month, time_of_day = _place(history.frame, history.frame.slots(gates, leads))
+        return self.quantiles[month.astype(int), time_of_day]
+
+
+class Climatology(Expert):
+    fitted = FittedClimatology
+
+    def fit(self, history: History, at: int, seed: int) -> FittedClimatology:
+        frame, slots = history.frame, history.training_slots(at)
+        require(len(slots), FEWEST)
+        values = history.values(at, slots)
+        month, time_of_day = _place(frame, slots)
+        away = np.abs((month - np.arange(12)[:, None] + 5.5) % 12 - 6)
+        quantiles = np.empty((12, frame.grid.per_day, len(frame.levels)))
+        for time in range(frame.grid.per_day):
+            rows = np.flatnonzero(time_of_day == time)
+            rows = rows if len(rows) >= FEWEST else np.arange(len(slots))
+            nearest = rows[np.argsort(away[:, rows], axis=1, kind="stable")[:, :SAMPLE]]
+            quantiles[:, time] = np.quantile(values[nearest], frame.levels, axis=1).T
+        return FittedClimatology(quantiles)
+
+
+def _place(frame: Frame, slots: Ints) -> tuple[Floats, Ints]:
+    return frame.local(slots).month, frame.time_of_day(slots)

@@ -1,0 +1,53 @@
+"""A domain turns any expert into a specialist: it picks training rows and gives the confidence."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..configs.experts import DomainSettings
+from ..core.arrays import Floats, Ints, Mask, Times
+from ..core.history import History
+from ..core.times import DAY, YEAR
+from .paths import best_guess
+
+
+@dataclass(frozen=True)
+class Domain:
+    """Where all of `parts` hold. With no parts it is everywhere."""
+
+    parts: tuple[DomainSettings, ...] = ()
+
+    def confidence(self, history: History, gates: Times, slots: Ints) -> Floats:
+        """1 inside, falling linearly to 0 over each ramp; the conditions are multiplied."""
+        frame = history.frame
+        confidence = np.ones(len(slots))
+        if not self.parts:
+            return confidence
+        middle = frame.calendar.local(frame.grid.start(slots) + frame.grid.step // 2)
+        for part in self.parts:
+            months = {*part.months, *(m for s in part.seasons for m in frame.calendar.months_of(s))}
+            if months:
+                now = middle.month
+                away = np.min([_round_distance(now, m - 1, m, 12) for m in months], axis=0)
+                confidence *= _ramp(away * YEAR / 12 / DAY, part.ramp_days)
+            if part.hours:
+                confidence *= _ramp(_round_distance(middle.hour, *part.hours, 24), part.ramp_hours)
+            if part.input and part.between:
+                values = best_guess(history, gates, slots, part.input)
+                away = np.maximum(part.between[0] - values, values - part.between[1]).clip(min=0)
+                confidence *= _ramp(np.nan_to_num(away, nan=np.inf), part.ramp)
+        return confidence
+
+    def inside(self, history: History, gates: Times, slots: Ints) -> Mask:
+        return self.confidence(history, gates, slots) == 1
+
+
+def _round_distance(values: Floats, start: float, end: float, turn: float) -> Floats:
+    """How far each value lies from the arc [start, end] on a circle of length `turn`."""
+    length = end - start if end > start else end - start + turn
+    along = (values - start) % turn
+    return np.where(along <= length, 0, np.minimum(along - length, turn - along))
+
+
+def _ramp(distance: Floats, width: float) -> Floats:
+    return (1 - distance / width).clip(min=0) if width else (distance == 0).astype(float)

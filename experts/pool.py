@@ -1,0 +1,89 @@
+"""From settings to the experts of a series, each with its name, domain and refit calendar."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from ..configs import experts as kinds
+from ..configs.fields import digest
+from ..configs.series import Series
+from ..core.calendar import SEASONS
+from ..core.errors import BadInput
+from ..core.history import History
+from ..core.names import CLIMATOLOGY, PUBLISHED, SEASONAL_NAIVE, UNIFORM
+from .base import Expert, Fitted
+from .climatology import Climatology
+from .domain import Domain
+from .gmm import Gmm
+from .quantile_regression import QuantileRegression
+from .seasonal_naive import SeasonalNaive
+
+_EXPERTS: dict[type, type[Expert]] = {
+    kinds.GmmSpecialists: Gmm,
+    kinds.QuantileRegression: QuantileRegression,
+    kinds.SeasonalNaive: SeasonalNaive,
+    kinds.Climatology: Climatology,
+}
+_PARTS_OF_DAY = {"night": (0, 6), "morning": (6, 12), "afternoon": (12, 18), "evening": (18, 24)}
+
+
+@dataclass(frozen=True)
+class Seat:
+    """An expert's place in one series."""
+
+    name: str
+    expert: Expert
+    settings: kinds.ExpertSettings
+    trains_on: Domain
+    awake_in: Domain
+    mixed: bool = True
+    """A baseline is only scored."""
+
+    def fit(self, history: History, at: int) -> Fitted:
+        # The seed leaves out the confidence, so that its variants share their fits.
+        seed = int(digest(f"{self.name} {at}")[:7], 16)
+        narrowed = history.narrowed(self.settings.window, self.trains_on.inside)
+        return self.expert.fit(narrowed, at, seed)
+
+
+def seats(series: Series) -> list[Seat]:
+    """Every expert of a series: those to mix, and then the baselines that are not among them."""
+    pool = [seat for settings in series.pool for seat in _seats_for(settings)]
+    taken = Counter([PUBLISHED, UNIFORM, *(seat.name for seat in pool)])
+    for name, count in taken.items():
+        if count > 1:
+            raise BadInput(f"Two forecasters are called {name!r}. Give an expert another name.")
+    for name, baseline in [(SEASONAL_NAIVE, kinds.SeasonalNaive), (CLIMATOLOGY, kinds.Climatology)]:
+        if name not in taken:
+            pool.append(replace(_seats_for(baseline())[0], mixed=False))
+        elif any(seat.name == name and seat.settings != baseline() for seat in pool):
+            raise BadInput(f"{name!r} is the name of a baseline. Give your variant another name.")
+    return pool
+
+
+def _seats_for(settings: kinds.OneExpert) -> list[Seat]:
+    expert = _EXPERTS[type(settings)]()
+    own = (settings.domain,) if settings.domain else ()
+    if not isinstance(settings, kinds.GmmSpecialists):
+        return [Seat(settings.name or settings.kind, expert, settings, Domain(own), Domain(own))]
+    return [
+        Seat(
+            f"{settings.name or 'gmm'}_{name}",
+            expert,
+            settings,
+            trains_on=Domain(own + parts),
+            awake_in=Domain(own if settings.confidence == "none" else own + parts),
+        )
+        for name, parts in _specialist_domains(smooth=settings.confidence == "smooth").items()
+    ]
+
+
+def _specialist_domains(smooth: bool) -> dict[str, tuple[kinds.DomainSettings, ...]]:
+    """All times, each season, and each part of the day in each season: 21 in all."""
+    domains: dict[str, tuple[kinds.DomainSettings, ...]] = {"all": ()}
+    for season in SEASONS:
+        whole = kinds.DomainSettings.model_validate({"seasons": [season], "ramp_days": 45 * smooth})
+        domains[season] = (whole,)
+        for part, hours in _PARTS_OF_DAY.items():
+            update = {"hours": hours, "ramp_hours": 2.0 * smooth}
+            domains[f"{season}_{part}"] = (whole.model_copy(update=update),)
+    return domains

@@ -1,0 +1,1 @@
+"""The five steps as plain functions: ingest, retrain, forecast, aggregate, evaluate."""

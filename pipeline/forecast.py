@@ -1,0 +1,111 @@
+"""Step 3: ask every expert about every row of a span."""
+
+import json
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..core.arrays import Floats, Ints, Mask
+from ..core.history import History
+from ..core.schedule import Rows
+from ..experts.base import Fitted
+from ..storage.files import Folder, pack, unpack
+from .job import Job, Span
+from .retrain import Fits, describe
+
+
+class Remark(NamedTuple):
+    """How an expert fared from a gate on. An empty `trouble` is all well."""
+
+    gate: int
+    expert: str
+    trouble: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Answers:
+    """What the seats of a series said, rounded to float32 as it is stored."""
+
+    quantiles: Floats
+    """(row, seat, level); 0 where the confidence is."""
+    confidence: Floats
+    failed: Mask
+    """(row, seat): it should have answered, and did not."""
+    remarks: list[Remark]
+
+    def stage(self, folder: Folder) -> str:
+        arrays = {
+            "awake": self.quantiles[self.confidence > 0],
+            "confidence": self.confidence,
+            "failed": self.failed,
+            "remarks": np.array(json.dumps(self.remarks)),
+        }
+        return folder.stage(pack(arrays), durable=False)
+
+    @classmethod
+    def staged(cls, folder: Folder, path: str) -> "Answers":
+        arrays = unpack(folder.read(path))
+        confidence, awake = arrays["confidence"], arrays["awake"]
+        quantiles = np.zeros((*confidence.shape, awake.shape[1]), np.float32)
+        quantiles[confidence > 0] = awake
+        remarks = [Remark(*remark) for remark in json.loads(str(arrays["remarks"]))]
+        return cls(quantiles, confidence, arrays["failed"], remarks)
+
+
+def forecast(job: Job, span: Span) -> str:
+    """Stage the answers, and return where they are."""
+    with threadpool_limits(1):
+        return ask_experts(job, job.history(span.first), span.rows(job)).stage(job.store.folder)
+
+
+def ask_experts(job: Job, history: History, rows: Rows) -> Answers:
+    fits, shape = Fits(job, history), (len(rows), len(job.seats))
+    quantiles = np.zeros((*shape, len(history.frame.levels)), np.float32)
+    answers = Answers(quantiles, np.zeros(shape, np.float32), np.zeros(shape, bool), [])
+    for place, seat in enumerate(job.seats):
+        confidence, served = fits.needed(seat, rows)
+        for at, asked in served.items():
+            fit = fits.serving(seat, at)
+            errors: dict[int, str] = {}
+            if fit.fitted is None:
+                answers.failed[asked, place] = fit.trouble == "expert_failed"
+            else:
+                answer = _ask(fit.fitted, history, rows, asked, errors)
+                good = np.isfinite(answer).all(axis=1)
+                quantiles[asked[good], place] = np.sort(answer[good], axis=1)
+                answers.confidence[asked[good], place] = confidence[asked[good]]
+                answers.failed[asked[~good], place] = True
+                silent = dict.fromkeys(
+                    rows.gates[asked[~good]].tolist(), "It gave no finite answer."
+                )
+                errors = silent | errors
+            previous = None
+            for gate in np.unique(rows.gates[asked]).tolist():
+                how = (
+                    ("expert_failed", errors[gate]) if gate in errors else (fit.trouble, fit.reason)
+                )
+                if how != previous:
+                    answers.remarks.append(Remark(gate, seat.name, *how))
+                previous = how
+    return answers
+
+
+def _ask(
+    fitted: Fitted, history: History, rows: Rows, asked: Ints, errors: dict[int, str]
+) -> Floats:
+    """The answers, NaN at the gates where the expert raises. It notes those in `errors`."""
+    gates, shape = rows.gates[asked], (len(asked), len(history.frame.levels))
+    try:
+        with np.errstate(all="ignore"):
+            return (
+                fitted.predict(history, gates, rows.leads[asked]).astype(np.float32).reshape(shape)
+            )
+    except Exception as error:  # no expert may stop a run
+        if gates[0] == gates[-1]:
+            errors[int(gates[0])] = describe(error)
+            return np.full(shape, np.nan, np.float32)
+    alone = [_ask(fitted, history, rows, asked[gates == gate], errors) for gate in np.unique(gates)]
+    return np.concatenate(alone)

@@ -1,0 +1,91 @@
+"""From readings to the intervals of the grid, each with the moment it is nominally known."""
+
+import numpy as np
+import pandas as pd
+
+from ..configs.sources import SourceSettings
+from ..core.arrays import Ints, Times
+from ..core.errors import BadInput
+from ..core.grid import Grid
+from ..core.times import DAY, HOUR, format_duration, format_moment
+
+LONGEST_HOLD = 3 * HOUR
+
+
+def on_grid(
+    readings: pd.DataFrame, source: SourceSettings, grid: Grid, is_target: bool
+) -> pd.DataFrame:
+    """Rows of start, value and known_at, and dated_at if the source has it.
+
+    Finer readings are averaged. A coarser input is held for each interval that it covers.
+    """
+    stamps = readings["stamp"].to_numpy()
+    step = _usual_step(stamps) or grid.step
+    if is_target or step > LONGEST_HOLD:
+        _refuse_misfit(stamps, step, source, grid)
+    ends = source.stamp == "end"
+    rows = readings.assign(slot=grid.slot(stamps - ends))
+    rows["known_at"] = grid.end(rows["slot"].to_numpy())
+    if step > grid.step:
+        rows = _held(rows, step // grid.step, ends, grid)
+    elif rows.drop_duplicates("stamp")["slot"].duplicated().any():
+        rows = _averaged(rows, grid)
+    rows = rows.assign(start=grid.start(rows["slot"].to_numpy()))
+    if source.known_at:
+        # No outcome is known before its interval is over, whatever the file says.
+        rows["known_at"] = rows[["known_at", "dated_at"] if is_target else ["dated_at"]].max(axis=1)
+    rows["known_at"] += source.delay
+    return rows.drop(columns=["stamp", "slot"]).reset_index(drop=True)
+
+
+def _usual_step(stamps: Times) -> int:
+    steps, counts = np.unique(np.diff(np.unique(stamps)), return_counts=True)
+    # A handful of rows, such as a file of corrections, says nothing about the step.
+    return int(steps[counts.argmax()]) if counts.max(initial=0) >= 12 else 0
+
+
+def _refuse_misfit(stamps: Times, step: int, source: SourceSettings, grid: Grid) -> None:
+    if step > grid.step:
+        raise BadInput(
+            f"{source.path}: The values are {format_duration(step)} apart, but step is "
+            f"{format_duration(grid.step)}. Use a longer step, or finer data."
+        )
+    offsets = stamps - grid.start(grid.slot(stamps))
+    if step == grid.step and np.median(offsets):
+        raise BadInput(
+            f"{source.path}: {format_moment(int(stamps[offsets > 0][0]), grid.zone)} is not on the "
+            f"{format_duration(grid.step)} grid of {grid.zone}. Check time_zone and step."
+        )
+
+
+def _held(rows: pd.DataFrame, times: int, ends: bool, grid: Grid) -> pd.DataFrame:
+    first = rows["slot"].to_numpy() - (times - 1) * ends
+    held = rows.assign(known_at=grid.start(first + times)).iloc[np.arange(len(rows)).repeat(times)]
+    held = held.assign(slot=(first[:, None] + np.arange(times)).ravel())
+    return held.drop_duplicates([c for c in ("slot", "dated_at") if c in held], keep="last")
+
+
+def _averaged(rows: pd.DataFrame, grid: Grid) -> pd.DataFrame:
+    counts = rows.drop_duplicates("stamp").groupby("slot").size()
+    # What a full interval holds is judged from the hours before it, as resolutions change.
+    full = counts.rolling(DAY // grid.step // 4, min_periods=1).max()
+    if "dated_at" in rows:
+        return _averaged_as_known(rows, full)
+    means = rows.groupby("slot", as_index=False).agg(
+        stamp=("stamp", "last"), value=("value", "mean"), known_at=("known_at", "last")
+    )
+    # An interval with readings missing waits, until a later one shows that they will not come.
+    short = (counts < full).to_numpy()
+    following: Ints = np.append(means["known_at"].to_numpy()[1:], -1)
+    means["known_at"] = np.where(short, following, means["known_at"])
+    return means[(2 * counts >= full).to_numpy() & (means["known_at"] > 0)]
+
+
+def _averaged_as_known(rows: pd.DataFrame, full: pd.Series) -> pd.DataFrame:
+    """A version of the mean at each delivery, from the one that completes the interval on."""
+    rows = rows.sort_values(["slot", "dated_at"], kind="stable")
+    earlier = rows.groupby("stamp")["value"].shift()
+    total = (rows["value"] - earlier.fillna(0)).groupby(rows["slot"]).cumsum()
+    count = earlier.isna().groupby(rows["slot"]).cumsum()
+    complete = rows.assign(value=total / count)[count >= rows["slot"].map(full)]
+    return complete.drop_duplicates(["slot", "dated_at"], keep="last")

@@ -1,0 +1,34 @@
+"""Read a series file."""
+
+import glob
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from ..configs.messages import validated
+from ..configs.series import Series
+from ..core.errors import BadInput
+from .text import decode
+
+
+def read_series(path: str | Path) -> Series:
+    """The validated settings, with every path made absolute."""
+    path = Path(path)
+    if not path.is_file():
+        raise BadInput(f"{path}: There is no such file. Give the path of a series file (TOML).")
+    try:
+        data = tomllib.loads(decode(path.read_bytes()))
+    except tomllib.TOMLDecodeError as error:
+        raise BadInput(f"{path}: This is not valid TOML: {error}. Correct that line.") from None
+    _anchor(data, path.resolve().parent)
+    return validated(Series, data, str(path))
+
+
+def _anchor(node: Any, folder: Path) -> None:
+    if isinstance(node, dict) and isinstance(node.get("path"), str):
+        # The setting may be a glob; the folder around it is not.
+        node["path"] = str(glob.escape(str(folder)) / Path(node["path"]).expanduser())
+    for child in (
+        node.values() if isinstance(node, dict) else node if isinstance(node, list) else ()
+    ):
+        _anchor(child, folder)

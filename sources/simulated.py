@@ -1,0 +1,49 @@
+"""A simulated feed for the demo: weather, working days, holidays and a level shift."""
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats
+from ..core.calendar import Calendar
+from ..core.times import HOUR
+
+SHIFT = 0.92  # a large plant closes
+
+
+def simulated_load(
+    start: int, end: int, shift_at: int, calendar: Calendar, seed: int = 0
+) -> pd.DataFrame:
+    """The hours that start in [start, end). A later `end` adds rows and changes none."""
+    starts = np.arange(start, end, HOUR)
+    local = calendar.local(starts)
+    fronts, drift, noise = (
+        np.random.default_rng([seed, stream]).standard_normal(len(starts)) for stream in range(3)
+    )
+    winter = np.cos(2 * np.pi * (local.day_of_year - 18) / 365.25) * (
+        -1 if calendar.southern else 1
+    )
+    afternoon = np.cos(2 * np.pi * (local.hour - 15) / 24)
+    temperature = (
+        11 - 9 * winter + (3.5 - winter) * afternoon + 45 * _smooth(_smooth(fronts, 0.02), 0.2)
+    )
+    felt = _smooth(temperature, 0.15)
+    comfort = 0.014 * np.maximum(15 - felt, 0) + 0.02 * np.maximum(felt - 20, 0)
+
+    def peak(hour: float, width: float) -> Floats:
+        return np.exp(-(((local.hour - hour) / width) ** 2))
+
+    working = ~calendar.is_day_off(local.day)
+    activity = (0.12 + 0.17 * working) * peak(11.5, 5) + (0.2 + 0.05 * winter) * peak(18.5, 3)
+    chance = 0.1 * _smooth(drift, 0.04) + 0.004 * noise
+    load = 1000 * (0.7 + 0.04 * working + activity + comfort) * np.exp(chance)
+    return pd.DataFrame(
+        {
+            "time": pd.to_datetime(starts, unit="s", utc=True),
+            "load": (load * np.where(starts >= shift_at, SHIFT, 1)).round(1),
+            "temperature": temperature.round(1),
+        }
+    )
+
+
+def _smooth(values: Floats, rate: float) -> Floats:
+    return pd.Series(values).ewm(alpha=rate, adjust=False).mean().to_numpy()

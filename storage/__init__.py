@@ -1,0 +1,1 @@
+"""The store: plain Parquet, written through a staged commit."""

@@ -1,0 +1,75 @@
+"""The staged commit: stage files under hidden names, write the state, then move them into place."""
+
+import numpy as np
+import pyarrow as pa
+
+from ..core.arrays import Arrays
+from .files import pack
+from .layout import TABLES, extent, file_of, file_unit, periods
+from .parquet import encode, moments_in
+from .store import LEARNERS, STATE, Store
+
+
+class Commit:
+    """Changes that become visible together or not at all. Change `state`, then call `finish`."""
+
+    def __init__(self, store: Store, rows_per_day: int) -> None:
+        self._store, self._rows_per_day = store, rows_per_day
+        self.state = store.roll_forward()
+        self._staged: dict[str, str] = {}
+
+    def append(self, table: str, rows: pa.Table, part: str = "", at: int | None = None) -> None:
+        """Add rows. With none to add, `at` names a file to create, so that the table opens."""
+        moments = moments_in(rows, str(TABLES[table].time))
+        filed = periods(moments, file_unit(table, self._rows_per_day))
+        for period in np.unique(filed):
+            self._rewrite(table, period, part, rows.filter(filed == period))
+        if at is not None and not len(rows) and not self._store.files(table):
+            self.replace(table, at, at, rows)
+
+    def replace(self, table: str, start: int, end: int, rows: pa.Table) -> None:
+        """Put `rows` in place of those in [start, end), which must lie within one file."""
+        period = periods(np.array([start]), file_unit(table, self._rows_per_day))[0]
+        self._rewrite(table, period, "", rows, drop=(start, end))
+
+    def replace_whole(self, table: str, rows: pa.Table) -> None:
+        self._stage(f"{table}/{table}.parquet", encode(rows))
+
+    def read(self, table: str) -> pa.Table:
+        """A whole table, as it will be after this commit."""
+        staged = [path for path in self._staged if path.startswith(f"{table}/")]
+        paths = sorted({*self._store.files(table), *staged})
+        parts = [self._store.read_file(self._staged.get(path, path)) for path in paths]
+        return pa.concat_tables(parts, promote_options="default")
+
+    def keep_learners(self, arrays: Arrays) -> None:
+        self._stage(LEARNERS, pack(arrays))
+
+    def finish(self) -> None:
+        self.state.moves = {staged: target for target, staged in self._staged.items()}
+        self._store.folder.write(STATE, self.state.model_dump_json().encode())
+        self._store.roll_forward()
+
+    def _rewrite(
+        self,
+        table: str,
+        period: np.datetime64,
+        part: str,
+        rows: pa.Table,
+        drop: tuple[int, int] | None = None,
+    ) -> None:
+        path = file_of(table, period, part)
+        current = self._staged.get(path, path)
+        if self._store.folder.exists(current) and drop != extent(period):
+            old = self._store.read_file(current)
+            pieces = [old, rows]
+            if drop:
+                moments = moments_in(old, str(TABLES[table].time))
+                pieces = [old.filter(moments < drop[0]), rows, old.filter(moments >= drop[1])]
+            rows = pa.concat_tables(pieces, promote_options="default")
+        self._stage(path, encode(rows))
+
+    def _stage(self, path: str, data: memoryview) -> None:
+        if path in self._staged:
+            self._store.folder.remove(self._staged[path])
+        self._staged[path] = self._store.folder.stage(data)

@@ -1,0 +1,24 @@
+"""The events table: things that an operator should know."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from .commit import Commit
+from .parquet import timestamps
+
+
+class Event(NamedTuple):
+    at: int
+    severity: Literal["info", "warning", "error"]
+    kind: str
+    message: str
+
+
+def append_events(commit: Commit, events: Sequence[Event]) -> None:
+    if events:
+        at, severity, kind, message = zip(*sorted(events), strict=True)
+        table = {"at": timestamps(np.array(at)), "severity": severity, "kind": kind}
+        commit.append("events", pa.table(table | {"message": message}))

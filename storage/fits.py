@@ -1,0 +1,42 @@
+"""The cache of fits. Any of its files may go: a missing fit is made again, the same."""
+
+from collections import defaultdict
+
+from ..core.arrays import Arrays
+from .files import Folder, pack, unpack
+
+
+class FitCache:
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+
+    def get(self, key: str, at: int) -> Arrays | None:
+        try:
+            return unpack(self._folder.read(f"_fits/{key}/{at}.npz"))
+        except (FileNotFoundError, ValueError):
+            return None
+
+    def put(self, key: str, at: int, arrays: Arrays) -> None:
+        self._folder.write(f"_fits/{key}/{at}.npz", pack(arrays), durable=False)
+
+    def drop_from(self, moment: int) -> None:
+        """Forget the fits that should have seen what became known at `moment`."""
+        for fits in self._by_key().values():
+            for at, path in fits:
+                if at >= moment:
+                    self._folder.remove(path)
+
+    def prune(self, keys: set[str], before: int, keep: int) -> None:
+        """Forget the fits of other experts, and all but the last `keep` up to `before`."""
+        for key, fits in self._by_key().items():
+            if key not in keys:
+                self._folder.remove(f"_fits/{key}")
+            for _, path in sorted(fit for fit in fits if fit[0] <= before)[:-keep]:
+                self._folder.remove(path)
+
+    def _by_key(self) -> dict[str, list[tuple[int, str]]]:
+        found = defaultdict(list)
+        for path in self._folder.find("_fits/*/*.npz"):
+            _, key, name = path.split("/")
+            found[key].append((int(name.removesuffix(".npz")), path))
+        return found

@@ -1,0 +1,57 @@
+"""The observations table: append-only versions of (variable, start), in files by variable."""
+
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ..core.grid import Grid
+from ..core.versions import Versions
+from .commit import Commit
+from .files import Folder
+from .parquet import decode, labels, moments_in, timestamps
+from .store import Store
+
+UNDATED = -1
+_COLUMNS = ["start", "version", "value", "known_at", "dated_at"]
+
+
+def stored_versions(store: Store, variable: str, start: int) -> pd.DataFrame:
+    """The versions of a variable from the year of `start` on, with times in seconds."""
+    paths = store.files("observations", start, part=variable)
+    parts = [_file(store.folder, path, store.folder.fingerprint(path)) for path in paths]
+    if not parts:
+        return pd.DataFrame({name: np.empty(0, np.int64) for name in _COLUMNS}).astype(
+            {"value": float}
+        )
+    return pd.concat(parts, ignore_index=True)
+
+
+def as_versions(rows: pd.DataFrame, grid: Grid) -> Versions:
+    # An old vintage that arrives late must not overrule a newer one.
+    rows = rows.iloc[np.lexsort((rows["version"], rows["dated_at"]))]
+    slots = grid.slot(rows["start"].to_numpy())
+    return Versions(slots, rows["known_at"].to_numpy(), rows["value"].to_numpy())
+
+
+def append_versions(commit: Commit, variable: str, rows: pd.DataFrame) -> None:
+    dated_at = rows["dated_at"].to_numpy()
+    table = {
+        "variable": labels([variable], np.zeros(len(rows), np.int64)),
+        "start": timestamps(rows["start"].to_numpy()),
+        "version": rows["version"].to_numpy(np.int32),
+        "value": rows["value"].to_numpy(),
+        "known_at": timestamps(rows["known_at"].to_numpy()),
+        "flag": pa.nulls(len(rows), pa.string()),
+        "dated_at": timestamps(dated_at, missing=dated_at == UNDATED),
+    }
+    commit.append("observations", pa.table(table), part=variable)
+
+
+@lru_cache(maxsize=128)
+def _file(folder: Folder, path: str, fingerprint: tuple[int, ...]) -> pd.DataFrame:
+    """Every step of every span reads the same years, so keep them while they are unchanged."""
+    table = decode(folder.read(path), _COLUMNS)
+    times = {name: moments_in(table, name, UNDATED) for name in ("start", "known_at", "dated_at")}
+    return pd.DataFrame(times | {name: table[name].to_numpy() for name in ("version", "value")})

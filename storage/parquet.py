@@ -1,0 +1,62 @@
+"""Arrow tables from plain arrays, and Parquet bytes from tables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..core.arrays import Floats, Ints, Times
+from ..core.quantiles import level_name, named_level
+
+_MICROSECONDS = 1_000_000  # the finest unit that Spark reads
+
+
+def timestamps(moments: Times, missing: Any = None) -> pa.Array:
+    return pa.array(moments * _MICROSECONDS, pa.timestamp("us", "UTC"), mask=missing)
+
+
+def moments_in(table: pa.Table, column: str, missing: int = 0) -> Times:
+    values = table[column].cast(pa.int64()).fill_null(missing * _MICROSECONDS)
+    return values.to_numpy() // _MICROSECONDS
+
+
+def labels(choices: Sequence[str], chosen: Ints) -> pa.Array:
+    return pa.array(choices, pa.string()).take(pa.array(chosen, pa.int64()))
+
+
+def quantile_columns(quantiles: Floats, levels: Floats) -> dict[str, Floats]:
+    by_level = np.ascontiguousarray(quantiles.T, dtype=np.float32)
+    return dict(zip(map(level_name, levels), by_level, strict=True))
+
+
+def quantiles_in(table: pa.Table, levels: Floats) -> Floats:
+    return np.stack([table[level_name(level)].to_numpy() for level in levels]).T.astype(np.float64)
+
+
+def encode(table: pa.Table) -> memoryview:
+    # For quantiles, byte-stream split is a third of the time and half the size of the defaults.
+    split = [name for name in table.column_names if named_level(name) is not None]
+    others = [name for name in table.column_names if name not in split]
+    sink = pa.BufferOutputStream()
+    pq.write_table(
+        table,
+        sink,
+        compression="zstd",
+        use_dictionary=others,  # pyright: ignore[reportArgumentType]
+        write_statistics=others,  # pyright: ignore[reportArgumentType]
+        use_byte_stream_split=split,  # pyright: ignore[reportArgumentType]
+    )
+    return memoryview(sink.getvalue())
+
+
+def decode(data: bytes, columns: list[str] | None = None) -> pa.Table:
+    return pq.ParquetFile(pa.BufferReader(data)).read(columns, use_threads=False)
+
+
+def between(table: pa.Table, column: str, start: int, end: int) -> pa.Table:
+    """The rows whose time is in [start, end)."""
+    moments = moments_in(table, column)
+    wanted = (start <= moments) & (moments < end)
+    return table if wanted.all() else table.filter(wanted)
