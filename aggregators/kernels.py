@@ -1,5 +1,6 @@
 """Small compiled parts that the methods share. None of them allocates."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from ..core.arrays import Floats
 from .rule import Rounds
 
 # Fused multiply-add is allowed. Assuming that there is no NaN is not.
-compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "nsz"})
+compiled: Callable[[Callable[..., Any]], Callable[..., Any]] = njit(
+    cache=True, nogil=True, error_model="numpy", fastmath={"contract", "nsz"}
+)
 
 TINY = float(np.exp(-700))
 """The least weight, so that any awake expert can carry a forecast alone."""

@@ -32,6 +32,9 @@ class Table(BaseModel):
                 raise BadInput(f"Unknown key {key!r}. {suggest(key, cls.model_fields)}")
         return data
 
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
 
 def digest(text: str) -> str:
     """A short name for some settings, the same in every process."""
@@ -61,7 +64,7 @@ def _zone(name: str) -> str:
 def _name(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,99}", name):
         raise BadInput(
-            f"{name!r} is not a name. Use letters, digits, - and _, and begin with a letter or digit."
+            f"{name!r} is not a name. Begin with a letter or digit; use only those, - and _."
         )
     return name
 

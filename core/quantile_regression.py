@@ -93,7 +93,7 @@ def descend(columns: Floats, targets: Floats, above: Floats, below: Floats, basi
             if abs(moves[i]) > 1e-11 and (residuals[i] > 0) == (moves[i] > 0):
                 distances[found], blockers[found] = residuals[i] / moves[i], i
                 found += 1
-        entering = _turning_row(distances, blockers, found, moves, above, below, -slope)
+        entering = _turning_row(distances, blockers, found, moves, above, below, -float(slope))
         if entering < 0:
             break
         basis[leaving] = entering
@@ -128,7 +128,7 @@ def _turning_row(
         if rise >= descent:
             high = nearer
         else:
-            descent -= rise + abs(moves[row]) * (above[row] + below[row])
+            descent -= float(rise + abs(moves[row]) * (above[row] + below[row]))
             if descent <= 0:
                 break
             low = nearer

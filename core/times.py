@@ -87,7 +87,9 @@ def from_wall_clock(readings: Ints, zone: str) -> Times:
 
 def seconds_of(stamps: pd.DatetimeIndex | pd.Series) -> Times:
     """Timestamps of any resolution as whole seconds."""
-    return pd.DatetimeIndex(stamps).values.astype("datetime64[s]").astype(np.int64)
+    index = pd.DatetimeIndex(stamps)
+    naive = index if index.tz is None else index.tz_convert(None)
+    return naive.to_numpy().astype("datetime64[s]").astype(np.int64)
 
 
 def month_start(moments: Times) -> Times:

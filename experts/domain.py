@@ -7,7 +7,7 @@ import numpy as np
 from ..configs.experts import DomainSettings
 from ..core.arrays import Floats, Ints, Mask, Times
 from ..core.history import History
-from ..core.times import DAY, YEAR
+from ..core.times import DAY, HOUR, YEAR
 from .paths import best_guess
 
 
@@ -31,7 +31,9 @@ class Domain:
                 away = np.min([_round_distance(now, m - 1, m, 12) for m in months], axis=0)
                 confidence *= _ramp(away * YEAR / 12 / DAY, part.ramp_days)
             if part.hours:
-                confidence *= _ramp(_round_distance(middle.hour, *part.hours, 24), part.ramp_hours)
+                # Counted from the last interval inside, as the paper's hourly points are.
+                away = _round_distance(middle.hour, *part.hours, 24)
+                confidence *= _ramp(away + (away > 0) * frame.grid.step / 2 / HOUR, part.ramp_hours)
             if part.input and part.between:
                 values = best_guess(history, gates, slots, part.input)
                 away = np.maximum(part.between[0] - values, values - part.between[1]).clip(min=0)

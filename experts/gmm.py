@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints, Times
 from ..core.errors import FitFailed
-from ..core.history import TEMPERATURE, History
+from ..core.history import TEMPERATURE, Frame, History
 from ..core.quantiles import normal_mixture
 from ..core.times import HOUR
 from .base import Expert, Fitted, require
@@ -26,8 +26,10 @@ class FittedGmm(Fitted):
     covariances: Floats
 
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
+        slots = history.frame.slots(gates, leads) - _lag(history.frame)
+        guesses = best_guess(history, gates, slots, TEMPERATURE)
         # Successive gates mostly ask about the same temperatures.
-        temperatures, row = np.unique(_temperatures(history, gates, leads), return_inverse=True)
+        temperatures, row = np.unique(guesses, return_inverse=True)
         away = temperatures[:, None] - self.means[:, 0]
         variance, shared = self.covariances[:, 0, 0], self.covariances[:, 0, 1]
         likelihood = np.log(self.weights) - (away**2 / variance + np.log(variance)) / 2
@@ -50,7 +52,10 @@ class Gmm(Expert):
 
         slots = history.training_slots(at)
         points = np.column_stack(
-            [history.values(at, slots, TEMPERATURE), history.values(at, slots)]
+            [
+                history.values(at, slots - _lag(history.frame), TEMPERATURE),
+                history.values(at, slots),
+            ]
         )
         points = points[np.isfinite(points[:, 0])]
         require(len(points), 3 * history.frame.grid.per_day, "intervals with a temperature")
@@ -74,9 +79,6 @@ class Gmm(Expert):
         )
 
 
-def _temperatures(history: History, gates: Times, leads: Ints) -> Floats:
-    """For the coming hour the paper uses the latest reading. Further out that would not do."""
-    slots = history.frame.slots(gates, leads)
-    newest = history.newest(gates, TEMPERATURE)
-    coming = (newest < slots) & ((slots - newest) * history.frame.grid.step <= HOUR)
-    return best_guess(history, gates, np.where(coming, newest, slots), TEMPERATURE)
+def _lag(frame: Frame) -> int:
+    """Without a weather forecast the paper takes the latest reading: that of the hour before."""
+    return 0 if TEMPERATURE in frame.foreseen else HOUR // frame.grid.step

@@ -10,22 +10,21 @@ from prefect.utilities.annotations import quote
 from ..core.errors import GridchorusError
 from ..pipeline.issue import DIRECT, Steps
 
-RETRY_DELAYS = [1.0, 10.0]
+RETRY_DELAYS: list[float] = [1, 10]
 
 
-def _worth_retrying(_task: Any, _run: Any, state: Any) -> bool:
+def _worth_retrying(task: Any, task_run: Any, state: Any) -> bool:
     return not isinstance(state.data, GridchorusError)
 
 
 def as_task(step: Callable[..., Any]) -> Callable[..., Any]:
     retried = task(
-        step,
         retries=len(RETRY_DELAYS),
         retry_delay_seconds=RETRY_DELAYS,
         retry_condition_fn=_worth_retrying,
         cache_policy=NO_CACHE,
         persist_result=False,
-    )
+    )(step)
     # Quoting keeps Prefect from searching the settings for futures, and copying them.
     return lambda *arguments: retried(*map(quote, arguments))
 

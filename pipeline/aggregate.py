@@ -6,7 +6,7 @@ from ..aggregators.chain import Chain
 from ..core.arrays import Floats, Mask
 from ..core.history import History
 from ..core.names import CLIMATOLOGY, UNIFORM
-from ..core.schedule import Rows, Schedule
+from ..core.schedule import Rows
 from ..core.times import DAY
 from ..storage.events import append_events
 from ..storage.fits import FitCache
@@ -31,15 +31,17 @@ def aggregate(job: Job, span: Span, staged_answers: str) -> None:
     chain = Chain(series.aggregator, series.frame, names[:count])
     if state.last_gate is not None:
         chain.restore(job.store.learners())
-    detailed = _first_of_day(series.frame.schedule, rows)
+    first_gate = state.first_gate or span.first
+    detailed = (rows.gates % DAY < series.frame.schedule.every) | (rows.gates == first_gate)
     issued = chain.run(history, rows, quantiles, confidence, detailed)
 
-    nobody = ~(confidence > 0).any(axis=1)
+    awake = (confidence > 0).sum(axis=1)
+    nobody = awake == 0
     published = issued.mixed.quantiles.copy()
     published[nobody] = _last_resort(answers, names.index(CLIMATOLOGY))[nobody]
     stale = _stale(history, rows)
     status = np.where(nobody, 2, stale | answers.failed[:, :count].any(axis=1))
-    uniform = quantiles.sum(axis=1, dtype=float) / (confidence > 0).sum(axis=1).clip(min=1)[:, None]
+    uniform = quantiles.sum(axis=1, dtype=float) / awake.clip(min=1)[:, None]
 
     tables = SpanTables(series, rows)
     for table, new in {
@@ -49,7 +51,7 @@ def aggregate(job: Job, span: Span, staged_answers: str) -> None:
             "forecaster",
             [UNIFORM, *names[count:]],
             np.concatenate([uniform[:, None], answers.quantiles[:, count:]], axis=1),
-            np.column_stack([~nobody, answers.confidence[:, count:]]),
+            np.column_stack([awake.clip(max=1), answers.confidence[:, count:]]),
         ),
         "weights": tables.weights(names[:count], issued.mixed.weights),
         "level_weights": tables.level_weights(names[:count], issued.mixed, detailed),
@@ -57,15 +59,11 @@ def aggregate(job: Job, span: Span, staged_answers: str) -> None:
         commit.append(table, new, at=span.first)
     append_events(commit, span_events(series, state, rows, answers, stale, nobody, issued.outcomes))
     commit.keep_learners(chain.save())
-    state.first_gate, state.last_gate = state.first_gate or span.first, span.last
+    state.first_gate, state.last_gate = first_gate, span.last
     state.unscored = sorted({*state.unscored, *(rows.gates // DAY * DAY).tolist()})
     commit.finish()
     folder.remove(staged_answers)
     FitCache(folder).prune({fit_key(job, seat) for seat in job.seats}, span.last, EARLIER_FITS + 1)
-
-
-def _first_of_day(schedule: Schedule, rows: Rows) -> Mask:
-    return rows.gates % DAY < schedule.every
 
 
 def _stale(history: History, rows: Rows) -> Mask:

@@ -5,11 +5,11 @@ import numpy as np
 from ..configs.series import Series
 from ..core.arrays import Floats, Mask
 from ..core.schedule import Rows
-from ..storage.events import Event
+from ..storage.events import Event, Severity
 from ..storage.store import State
 from .forecast import Answers
 
-_EXPERT_NEWS = {
+_EXPERT_NEWS: dict[str, tuple[Severity, str]] = {
     "": ("info", "answers again."),
     "expert_waiting": ("info", "sleeps until there is more history."),
     "fit_failed": ("warning", "could not be refitted, so an earlier fit serves."),
@@ -34,7 +34,7 @@ def span_events(
         if _changed(state, f"expert {expert}", trouble):
             severity, news = _EXPERT_NEWS[trouble]
             message = f"{expert} {news} {reason}".strip()
-            events.append(Event(gate, severity, trouble or "expert_back", message))  # pyright: ignore[reportArgumentType]
+            events.append(Event(gate, severity, trouble or "expert_back", message))
     gates, first = np.unique(rows.gates, return_index=True)
     for kind, holds, starts, ends in [
         ("stale_target", stale, "The latest outcome is overdue.", "Outcomes are on time again."),

@@ -67,8 +67,8 @@ def with_levels(rows: pd.DataFrame, levels: str) -> pd.DataFrame:
             name = word
         if name not in stored:
             raise BadInput(
-                f"--levels: {word!r} is not a stored level. List some from {named_level(stored[0])} "
-                f"to {named_level(stored[-1])} that the series publishes, as in 0.05,0.5,0.95."
+                f"--levels: {word!r} is not a stored level. List some of those that the series "
+                f"publishes, from {named_level(stored[0])} to {named_level(stored[-1])}."
             )
         wanted.append(name)
     return rows.drop(columns=[name for name in stored if name not in wanted])

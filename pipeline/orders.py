@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -144,7 +145,7 @@ def _refuse_changed_settings(job: Job) -> None:
             )
 
 
-def _fixed(series: Series) -> dict[str, object]:
+def _fixed(series: Series) -> dict[str, Any]:
     """The settings that give the tables and the learners' state their meaning."""
     settings = series.model_dump(exclude_none=True)
     return {

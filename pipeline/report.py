@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..core.names import PUBLISHED
 from ..core.times import format_moment
 from .issue import Summary
 
@@ -40,7 +41,7 @@ def board_cells(board: pd.DataFrame) -> list[list[str]]:
             row["forecaster"],
             f"{row['n']:,}",
             cell(row["crps"], f",.{decimals}f"),
-            cell(row["relative"] - 1, "+.1%"),
+            "" if row["forecaster"] == PUBLISHED else cell(row["relative"] - 1, "+.1%"),
             cell(row["skill"], ".1%"),
             cell(row["coverage_50"], ".0%"),
             cell(row["coverage_90"], ".0%"),

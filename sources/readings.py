@@ -71,9 +71,10 @@ def _refuse_conflicts(rows: pd.DataFrame, key: list[str], tables: list[Cells], z
     if len(again):
         second = rows.iloc[again[0]]
         first = rows[(rows[key] == second[key]).all(axis=1)].iloc[0]
-        raise tables[int(second["file"])].error(
+        here, there = tables[int(second["file"])], tables[int(first["file"])]
+        raise here.error(
             int(second["line"]),
-            f"{format_moment(int(second['stamp']), zone)} has the value {second['value']:.10g}, but "
-            f"{first['value']:.10g} in {tables[int(first['file'])].path.name}, line "
-            f'{int(first["line"])}. If the later one revises the earlier, set duplicates = "last".',
+            f"{format_moment(int(second['stamp']), zone)} has the value {second['value']:.10g}, "
+            f"but {first['value']:.10g} in {there.path.name}, line {int(first['line'])}. "
+            'If the later one revises the earlier, set duplicates = "last".',
         )

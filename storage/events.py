@@ -9,10 +9,12 @@ import pyarrow as pa
 from .commit import Commit
 from .parquet import timestamps
 
+Severity = Literal["info", "warning", "error"]
+
 
 class Event(NamedTuple):
     at: int
-    severity: Literal["info", "warning", "error"]
+    severity: Severity
     kind: str
     message: str
 

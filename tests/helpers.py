@@ -1,0 +1,111 @@
+"""A small simulated series on disk, and ways to run it and compare stores."""
+
+import hashlib
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+
+from gridchorus.core.calendar import Calendar
+from gridchorus.core.times import parse_moment
+from gridchorus.pipeline.issue import issue
+from gridchorus.pipeline.job import Job
+from gridchorus.pipeline.orders import Backfill, Run
+from gridchorus.sources.simulated import simulated_load
+
+ROOT = Path(__file__).resolve().parent.parent
+BIN = Path(sys.executable).parent
+ZONE = "Europe/Berlin"  # its clocks went forward on 2024-03-31, the last day of a quarter
+ISSUED = ["forecasts", "expert_forecasts", "reference_forecasts", "weights", "level_weights"]
+SCORED = ["scores", "daily_scores", "leaderboard"]
+
+HOURLY = 'every = "1h"\nhorizon = 3'
+NEXT_DAY = 'at = "10:00"\nhorizon = "next_day"'
+CHEAP = """
+[[experts]]
+kind = "seasonal_naive"
+[[experts]]
+kind = "climatology"
+"""
+
+
+def at(text, zone=ZONE):
+    return parse_moment(text, zone)
+
+
+def stamp(text):
+    return pd.Timestamp(at(text), unit="s", tz="UTC")
+
+
+@cache
+def _feed():
+    calendar = Calendar(ZONE, "DE")
+    return simulated_load(at("2023-09-01"), at("2024-05-01"), at("2024-04-20"), calendar)
+
+
+def feed(until="2024-05-01"):
+    """The simulated hours that have ended by `until`."""
+    until = stamp(until) if isinstance(until, str) else until
+    return _feed()[_feed()["time"] < until].copy()
+
+
+def gridchorus(*arguments, env=None, cwd=None, program=BIN / "gridchorus"):
+    command = [program, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, env=env, cwd=cwd, timeout=1500)
+
+
+class Site:
+    """A folder with a series file, its data and a store."""
+
+    def __init__(self, folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        self.folder, self.series, self.store = folder, folder / "north.toml", folder / "store"
+        self.configure()
+        self.deliver(feed())
+
+    def configure(self, schedule=HOURLY, rest=CHEAP, target="", top="", temperature=""):
+        self.series.write_text(
+            f'name = "north"\ntime_zone = "{ZONE}"\nstep = "1h"\n{top}\n'
+            f'[target]\npath = "data.csv"\ncolumn = "load"\n{target}\n'
+            f'[inputs.temperature]\npath = "data.csv"\ncolumn = "temperature"\n{temperature}\n'
+            f'[schedule]\n{schedule}\n[calendar]\nholidays = "DE"\n{rest}'
+        )
+        return self
+
+    def deliver(self, rows, name="data.csv"):
+        rows.to_csv(self.folder / name, index=False)
+        return self
+
+    @property
+    def job(self):
+        return Job.open(self.series, str(self.store))
+
+    def backfill(self, start=None, end=None):
+        return issue(self.job, Backfill(start, end))
+
+    def run(self, moment):
+        return issue(self.job, Run(moment if isinstance(moment, str) else moment.isoformat()))
+
+    def command(self, name, *arguments, env=None):
+        return gridchorus(name, self.series, *arguments, "--store", self.store, env=env)
+
+    def table(self, name):
+        return pd.read_parquet(self.store / "north" / name)
+
+    def snapshot(self):
+        files = sorted(path for path in self.store.rglob("*") if path.is_file())
+        return {path: hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
+
+
+def assert_same_tables(one, other, tables=(*ISSUED, *SCORED), until=None, ignore=("origin",)):
+    for name in tables:
+        left, right = (
+            site.table(name).drop(columns=["created_at", "month", *ignore], errors="ignore")
+            for site in (one, other)
+        )
+        if until:
+            left, right = (rows[rows["issued_at"] <= stamp(until)] for rows in (left, right))
+        assert len(left), name
+        pd.testing.assert_frame_equal(left, right, rtol=1e-6, atol=1e-12, obj=name)

@@ -1,0 +1,72 @@
+"""Commands as Prefect flow runs, on a real server."""
+
+import json
+import subprocess
+import sys
+
+import httpx
+import pandas as pd
+from helpers import Site, assert_same_tables, gridchorus
+
+
+def ask(env, what, **query):
+    return httpx.post(f"{env['PREFECT_API_URL']}/{what}/filter", json=query).json()
+
+
+def test_a_flow_run_has_five_steps_an_artifact_and_the_direct_result(tmp_path, prefect_env):
+    flow, direct = Site(tmp_path / "flow"), Site(tmp_path / "direct")
+    done = flow.command("run", "--at", "2024-03-10", "--json", env=prefect_env)
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)[0]["last_gate"] == "2024-03-09T23:00+00:00"
+    direct.run("2024-03-10")
+    assert_same_tables(flow, direct, ignore=())
+
+    (artifact,) = ask(prefect_env, "artifacts", artifacts={"key": {"any_": ["gridchorus-run"]}})
+    assert "| gridchorus |" in artifact["data"]
+    this_run = {"id": {"any_": [artifact["flow_run_id"]]}}
+    assert ask(prefect_env, "flow_runs", flow_runs=this_run)[0]["state_type"] == "COMPLETED"
+
+
+RETRIES = """
+from prefect import flow
+from gridchorus.core.errors import BadInput
+from gridchorus.flows.tasks import TASKS, as_task
+
+calls = []
+
+def step(error):
+    calls.append(type(error).__name__)
+    if calls.count(type(error).__name__) == 1:
+        raise error
+
+@flow
+def both():
+    as_task(step)(OSError())
+    try:
+        as_task(step)(BadInput())
+    except BadInput:
+        print(*calls, *vars(TASKS))
+
+both()
+"""
+
+
+def test_a_passing_fault_is_retried_and_bad_input_is_not(prefect_env):
+    said = subprocess.check_output([sys.executable, "-c", RETRIES], env=prefect_env, text=True)
+    assert said.strip() == "OSError OSError BadInput ingest retrain forecast aggregate evaluate"
+
+
+def test_the_papers_load_experiment(shared, tmp_path, prefect_env):
+    text = (shared / "tasks/gefcom_l_paper.toml").read_text().replace("../data", f"{shared}/data")
+    scores = {}
+    for confidence in ("smooth", "binary", "none"):
+        series, store = tmp_path / f"{confidence}.toml", tmp_path / confidence
+        series.write_text(text.replace('confidence = "smooth"', f'confidence = "{confidence}"'))
+        dates = ("--from", "2011-01-01", "--to", "2011-12-01")
+        done = gridchorus("backfill", series, *dates, "--store", store, env=prefect_env)
+        assert done.returncode == 0, done.stderr
+        ours = pd.read_parquet(store / "gefcom_l_paper/scores").query("forecaster == 'gridchorus'")
+        assert len(ours) == 334 * 24
+        scores[confidence] = ours["crps"].mean()
+    assert scores["smooth"] <= 8.5
+    assert scores["smooth"] < scores["binary"] < scores["none"]
