@@ -32,9 +32,6 @@ class Table(BaseModel):
                 raise BadInput(f"Unknown key {key!r}. {suggest(key, cls.model_fields)}")
         return data
 
-    def __hash__(self) -> int:
-        return hash(repr(self))
-
 
 def digest(text: str) -> str:
     """A short name for some settings, the same in every process."""

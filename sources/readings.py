@@ -17,7 +17,7 @@ from .table import Cells, find_files, read_cells
 def read_source(source: SourceSettings, zone: str, single: bool = False) -> pd.DataFrame:
     """Readings in order of stamp, without duplicates. Several columns are averaged."""
     files = tuple((path, *_fingerprint(path)) for path in find_files(source.path))
-    return _read(source, zone, single, files)
+    return _read(source, zone, single, files)  # pyright: ignore[reportArgumentType]
 
 
 def _fingerprint(path: Path) -> tuple[int, ...]:
