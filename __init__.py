@@ -1,3 +1,45 @@
-"""Scheduled probabilistic forecasts of electricity load and carbon prices."""
+"""Scheduled probabilistic forecasts of electricity load and carbon prices.
+
+The names in `__all__` are the public Python API. Each is imported when it is first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .aggregators.batch import combine
+    from .aggregators.stepwise import Aggregator
+    from .core.errors import BadInput, GridchorusError
+    from .evaluation.hindsight import hindsight
+    from .evaluation.scoring import crps_classes, crps_ensemble, crps_quantiles
 
 __version__ = "0.1.0"
+__all__ = [
+    "Aggregator",
+    "BadInput",
+    "GridchorusError",
+    "combine",
+    "crps_classes",
+    "crps_ensemble",
+    "crps_quantiles",
+    "hindsight",
+]
+
+_HOMES = {
+    "aggregators.batch": ["combine"],
+    "aggregators.stepwise": ["Aggregator"],
+    "core.errors": ["BadInput", "GridchorusError"],
+    "evaluation.hindsight": ["hindsight"],
+    "evaluation.scoring": ["crps_classes", "crps_ensemble", "crps_quantiles"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -22,7 +22,7 @@ class Issued:
 class Chain:
     def __init__(self, settings: AggregatorSettings, frame: Frame, names: list[str]) -> None:
         self.ledger = Ledger(settings.learn_after, settings.learn_within)
-        self.mix = Mix(settings.method, settings.options, names, frame.levels, frame.schedule.lanes)
+        self.mix = Mix(settings, names, frame.levels, frame.schedule.lanes)
 
     def run(
         self, history: History, rows: Rows, quantiles: Floats, confidence: Floats, detailed: Mask

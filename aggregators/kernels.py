@@ -8,14 +8,13 @@ from numba import njit, types
 from numba.extending import intrinsic
 
 from ..core.arrays import Floats
-from .rule import Rounds
 
 # Fused multiply-add is allowed. Assuming that there is no NaN is not.
 compiled: Callable[[Callable[..., Any]], Callable[..., Any]] = njit(
     cache=True, nogil=True, error_model="numpy", fastmath={"contract", "nsz"}
 )
 
-TINY = float(np.exp(-700))
+TINY = float(np.exp(-600))
 """The least weight, so that any awake expert can carry a forecast alone."""
 
 
@@ -32,7 +31,7 @@ def _exponent_from_low_bits(typing_context: Any, value: Any) -> Any:
 @compiled
 def exp(x: float) -> float:
     """e^x for x <= 0, to 1e-13 and at least `TINY`. Unlike the library's, it vectorises."""
-    x = x if x > -700.0 else -700.0
+    x = x if x > -600.0 else -600.0
     doublings = np.floor(x * 1.4426950408889634 + 0.5)
     r = x - doublings * 0.6931471805599453
     r2 = r * r
@@ -85,38 +84,39 @@ def load_round(
 
 
 @compiled
-def issue(
-    rounds: Rounds,
-    row: int,
-    experts: Floats,
-    awake: Floats,
-    answering: int,
-    weights: Floats,
-    used: Floats,
-    total: Floats,
+def normalise(
+    weights: Floats, awake: Floats, answering: int, line: Floats, issued: Floats, made: int
 ) -> None:
-    """Mix a row level by level, with `weights` times confidence, and put those into `used`.
+    """Into `issued[made]`: weights times confidence, summing to 1 at each level.
 
-    With nobody answering, `used` gets the weights as they stand. Row -1 issues nothing.
+    With nobody answering they are the weights as they stand.
     """
     count, size = weights.shape
     for p in range(size):
-        total[p] = 0.0
+        line[p] = 0.0
     for k in range(count):
         confidence = awake[k] if answering else 1.0
+        confidence = max(confidence, 1e-30) if confidence else 0.0  # or the product underflows
         for p in range(size):
-            total[p] += confidence * weights[k, p]
+            weight = confidence * (weights[k, p] if weights[k, p] > TINY else TINY)
+            issued[made, k, p] = weight
+            line[p] += weight
+    for p in range(size):
+        line[p] = 1 / line[p]
     for k in range(count):
-        confidence = awake[k] if answering else 1.0
         for p in range(size):
-            used[k, p] = confidence * weights[k, p] / total[p]
-    if row < 0:
-        return
-    forecasts = rounds.forecasts
+            issued[made, k, p] *= line[p]
+
+
+@compiled
+def mix_levels(
+    issued: Floats, made: int, experts: Floats, answering: int, forecasts: Floats, row: int
+) -> None:
+    """Into `forecasts[row]`: the experts mixed level by level with `issued[made]`, and sorted."""
+    count, size = experts.shape
     for p in range(size):
         forecasts[row, p] = 0.0 if answering else np.nan
     for k in range(count):
         for p in range(size):
-            forecasts[row, p] += used[k, p] * experts[k, p]
-        rounds.shares[row, k] = used[k].mean() if answering else 0.0
+            forecasts[row, p] += issued[made, k, p] * experts[k, p]
     sort_row(forecasts, row, size)

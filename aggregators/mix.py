@@ -1,15 +1,16 @@
 """The link of the chain that mixes experts, with one aggregator for each lane."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from ..configs.aggregator import Options
 from ..core.arrays import Arrays, Floats, Mask, nest, unnest
-from .mixtures import MixtureRule
+from .grid import Grid, Memos
 from .plan import Turn
-from .regret import RegretRule
-from .rule import Rounds, Rule, regrouped
+from .rule import places_of, regrouped
+
+_EXPERT_AXIS = {"quantiles": 1, "confidence": 1, "shares": 2}
 
 
 @dataclass(frozen=True)
@@ -17,59 +18,56 @@ class Mixed:
     quantiles: Floats
     """(row, level); NaN where every expert was asleep."""
     weights: Floats
-    """(row, expert), averaged over levels."""
+    """(row, expert), averaged over levels; 0 where every expert was asleep."""
     level_weights: Floats
     """(detailed row, expert, level)"""
 
 
 class Mix:
-    def __init__(
-        self, method: str, options: dict[str, Any], names: list[str], levels: Floats, lanes: int
-    ) -> None:
+    def __init__(self, options: Options, names: list[str], levels: Floats, lanes: int) -> None:
         self.names, self.levels = names, levels
-        self.lanes = [_rule(method, len(names), levels, options) for _ in range(lanes)]
+        self.lanes = [Grid(options, names, levels) for _ in range(lanes)]
         self.held: Arrays = {}
 
     def play(self, turn: Turn, quantiles: Floats, confidence: Floats, detailed: Mask) -> Mixed:
         """Issue the new rows, learning on the way. `detailed` rows keep their weights by level."""
         count, shape = len(quantiles), (len(self.names), len(self.levels))
-        new = {"quantiles": quantiles, "confidence": confidence}
-        new |= {"forecasts": np.empty((count, shape[1])), "shares": np.empty((count, shape[0]))}
-        rows = turn.joined(self.held, new)
-        level_weights, place = np.empty((detailed.sum(), *shape)), np.cumsum(detailed) - 1
+        new = {
+            name: memo.swapaxes(0, 1) for name, memo in self.lanes[0].memos(count)._asdict().items()
+        }
+        rows = turn.joined(self.held, new | {"quantiles": quantiles, "confidence": confidence})
+        mixed = Mixed(
+            np.empty((count, shape[1])),
+            np.empty((count, shape[0])),
+            np.empty((detailed.sum(), *shape)),
+        )
+        place = np.cumsum(detailed) - 1
         for lane in np.unique(turn.lanes):
             here, plan = turn.lane(lane)
-            rounds = Rounds(
-                outcomes=turn.outcomes[here],
-                **{name: array[here].astype(np.float64) for name, array in rows.items()},
-            )
-            issued = here[here >= turn.held] - turn.held
+            memos = Memos(*(rows[name][here].swapaxes(0, 1).copy() for name in Memos._fields))
+            issued = here[plan[plan >= 0]] - turn.held
             weights = np.empty((len(issued), *shape))
-            self.lanes[lane].play(plan, rounds, weights)
-            rows["forecasts"][here], rows["shares"][here] = rounds.forecasts, rounds.shares
-            level_weights[place[issued[detailed[issued]]]] = weights[detailed[issued]]
+            answers = (rows[name][here].astype(np.float64) for name in ("quantiles", "confidence"))
+            chosen = self.lanes[lane].play(plan, *answers, turn.outcomes[here], memos, weights)
+            for name, memo in memos._asdict().items():
+                rows[name][here] = memo.swapaxes(0, 1)
+            mixed.quantiles[issued] = memos.forecasts[chosen, plan[plan >= 0]]
+            mixed.weights[issued] = weights.mean(axis=2) * (confidence[issued] > 0)
+            mixed.level_weights[place[issued[detailed[issued]]]] = weights[detailed[issued]]
         self.held = turn.kept(rows)
-        return Mixed(rows["forecasts"][turn.held :], rows["shares"][turn.held :], level_weights)
+        return mixed
 
     def save(self) -> Arrays:
-        states = [lane.state for lane in self.lanes]
+        states = [lane.save() for lane in self.lanes]
         stacked = {name: np.stack([state[name] for state in states]) for name in states[0]}
         return {"names": np.array(self.names)} | nest("lanes", stacked) | nest("held", self.held)
 
     def restore(self, saved: Arrays) -> None:
         """Resume. Experts are matched by name, so some may have joined or left."""
-        before = {name: place for place, name in enumerate(saved["names"].tolist())}
-        places = np.array([before.get(name, -1) for name in self.names])
-        stacked = unnest("lanes", saved)
+        places, stacked = places_of(self.names, saved["names"].tolist()), unnest("lanes", saved)
         for index, lane in enumerate(self.lanes):
             lane.restore({name: array[index] for name, array in stacked.items()}, places)
         self.held = {
-            name: array if name == "forecasts" else regrouped(array, places, axis=1)
+            name: regrouped(array, places, _EXPERT_AXIS[name]) if name in _EXPERT_AXIS else array
             for name, array in unnest("held", saved).items()
         }
-
-
-def _rule(method: Any, experts: int, levels: Floats, options: dict[str, Any]) -> Rule:
-    if method == "boa":
-        return RegretRule(experts, levels, **options)
-    return MixtureRule(method, experts, levels, **options)

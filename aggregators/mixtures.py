@@ -1,132 +1,206 @@
-"""V'yugin and Trunov's mixes of distribution functions: AA and WA.
+"""The methods that mix distribution functions: AA, WA, exponentiated gradient and online ridge.
 
-Quantiles are read as a step distribution function, so every CRPS here is an exact integral.
+AA and WA are V'yugin and Trunov's; the other two are Thorey, Mallet and Baudin's. An expert is read
+as a step distribution function, so every CRPS here is an exact integral.
 """
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..configs.aggregator import OF_DISTRIBUTIONS, Candidate
 from ..core.arrays import Arrays, Floats, Ints
 from ..core.quantiles import masses
+from .energy import add_products, distances, gradient_gains, ridge_shares
 from .kernels import TINY, compiled, load_round
 from .rule import Rounds, Rule
-from .steps import merge, read_quantiles, step_crps
+from .steps import load_members, merge, read_quantiles, step_crps
 
+AA, WA, EG, RIDGE = range(len(OF_DISTRIBUTIONS))
 MARGIN = 0.25  # of the range seen so far, on each side, when no bounds are given
-
-
-class MixtureRule(Rule):
-    common = ("seen",)
-
-    def __init__(
-        self,
-        method: Literal["aa", "wa"],
-        experts: int,
-        levels: Floats,
-        fixed_share: float = 0.0,
-        bounds: tuple[float, float] | None = None,
-    ) -> None:
-        steps = np.append(0, np.cumsum(masses(levels)))
-        self.tuning = _Tuning(
-            method == "aa", float(fixed_share), np.array(bounds or (), dtype=float), levels, steps
-        )
-        self.state = {"log_weights": np.zeros(experts), "seen": np.array([np.inf, -np.inf])}
-
-    def play(self, plan: Ints, rounds: Rounds, weights: Floats) -> None:
-        _play(plan, rounds, weights, self.tuning, self.state["log_weights"], self.state["seen"])
-
-    def restore(self, state: Arrays, places: Ints) -> None:
-        super().restore(state, places)
-        if (places >= 0).any():  # a newcomer starts with the mean weight of those who stay
-            kept = self.state["log_weights"][places >= 0]
-            self.state["log_weights"][places < 0] = np.logaddexp.reduce(kept) - np.log(len(kept))
+EG_RATE = 0.1
 
 
 class _Tuning(NamedTuple):
-    aggregating: bool
+    method: int
+    gradient: bool
+    eta: float
+    memory: float
     fixed_share: float
+    penalty: float
+    prior: Floats
     bounds: Floats
     levels: Floats
     steps: Floats
-    """An expert's distribution function after 0, 1, 2, … of its quantiles."""
+    """An expert's distribution function after 0, 1, 2, … of its quantiles; empty for ensembles."""
+
+
+class _Learned(NamedTuple):
+    log_weights: Floats
+    """(expert,), relative to the prior."""
+    products: Floats
+    """(expert, expert), for ridge: the summed CRPS of a mix u is u'(products)u."""
+    seen: Floats
+    """The lowest and the highest value so far."""
+    scale: Floats
+    """The sum and the count of mean absolute errors. It takes the unit out of eta and penalty."""
+
+
+class MixtureRule(Rule):
+    common = ("seen", "scale")
+
+    def __init__(self, candidate: Candidate, prior: Floats, levels: Floats, ensemble: bool) -> None:
+        self.tuning = _Tuning(
+            OF_DISTRIBUTIONS.index(candidate.method),
+            candidate.gradient,
+            candidate.eta or EG_RATE,
+            1 - candidate.forget,
+            candidate.fixed_share,
+            candidate.penalty,
+            prior / prior.sum(),
+            np.array(candidate.bounds or (), dtype=float),
+            levels,
+            np.empty(0) if ensemble else np.append(0, np.cumsum(masses(levels))),
+        )
+        count = len(prior)
+        self.state = _Learned(
+            np.zeros(count), np.zeros((count, count)), np.array([np.inf, -np.inf]), np.zeros(2)
+        )._asdict()
+
+    def play(self, plan: Ints, rounds: Rounds, weights: Floats) -> None:
+        _play(plan, rounds, weights, self.tuning, _Learned(**self.state))
+
+    def restore(self, state: Arrays, places: Ints) -> None:
+        """A newcomer starts as the mean of those who stay."""
+        super().restore(state, places)
+        stay = places[places >= 0]
+        made_of = (places[:, None] == np.arange(len(state["products"]))).astype(float)
+        if 0 < len(stay) < len(places):
+            made_of[places < 0] = made_of.sum(axis=0) / len(stay)
+            mean = np.logaddexp.reduce(state["log_weights"][stay]) - np.log(len(stay))
+            self.state["log_weights"][places < 0] = mean
+        self.state["products"] = made_of @ state["products"] @ made_of.T
 
 
 @compiled
-def _play(
-    plan: Ints, rounds: Rounds, weights: Floats, tuning: _Tuning, log_weights: Floats, seen: Floats
-) -> None:
+def _play(plan: Ints, rounds: Rounds, weights: Floats, tuning: _Tuning, learned: _Learned) -> None:
     count, size = rounds.quantiles.shape[1:]
     experts, awake, shares = np.empty((count, size)), np.empty(count), np.empty(count)
     points, owners = np.empty(count * size), np.empty(count * size, np.int64)
-    heights = np.empty(count * size)
+    heights, steps = np.empty(count * size), np.empty((count, size + 1))
+    members = np.zeros(count)  # stays 0 for quantiles, whose spread needs no correction
+    for j in range(len(tuning.steps)):
+        steps[:, j] = tuning.steps[j]
     issued = 0
     for move in plan:
         row = move if move >= 0 else ~move
-        answering = load_round(rounds.quantiles, rounds.confidence, row, experts, awake)
+        if len(tuning.steps):
+            answering = load_round(rounds.quantiles, rounds.confidence, row, experts, awake)
+        else:
+            answering = load_members(rounds, row, experts, awake, steps, members)
+        outcome = rounds.outcomes[row]
         if move >= 0:
-            _shares(log_weights, awake, answering, shares)
+            _shares(tuning, learned, awake, answering, shares)
             for k in range(count):
-                rounds.shares[row, k] = shares[k] if answering else 0.0
+                rounds.shares[row, k] = shares[k]
                 weights[issued, k, :] = shares[k]
             issued += 1
-            if not answering:
-                rounds.forecasts[row, :] = np.nan
-                continue
-        elif not answering or not np.isfinite(rounds.outcomes[row]):
+            rounds.forecasts[row, :] = np.nan
+        if not answering or (move < 0 and not np.isfinite(outcome)):
+            continue
+        whole = (rounds.shares[row] * (awake > 0)).sum()  # not 1 if an expert has left since
+        for k in range(count):
+            shares[k] = rounds.shares[row, k] / max(whole, TINY)
+        if move < 0 and tuning.method in (EG, RIDGE):
+            _learn_by_energy(tuning, learned, experts, awake, steps, members, shares, outcome)
             continue
         total = merge(experts, awake, points, owners)
-        _mix(rounds.shares[row], owners, total, tuning, heights)
+        _mix(tuning.method == AA, shares, owners, total, steps, heights)
         if move >= 0:
             read_quantiles(points, heights, total, tuning.levels, rounds.forecasts[row])
             continue
-        outcome = rounds.outcomes[row]
-        low, high = _bounds(tuning.bounds, seen, outcome, rounds.forecasts[row])
+        low, high = _bounds(tuning.bounds, learned.seen, outcome, rounds.forecasts[row])
         if high > low:
-            rate = (2.0 if tuning.aggregating else 0.5) / (high - low)
+            rate = (2.0 if tuning.method == AA else 0.5) / (high - low)
             own = step_crps(points, heights, total, outcome, low, high)
             for k in range(count):
                 if awake[k] > 0:
-                    loss = step_crps(experts[k], tuning.steps[1:], size, outcome, low, high)
-                    log_weights[k] += rate * awake[k] * (own - loss)
-            _share_out(log_weights, tuning.fixed_share)
+                    loss = step_crps(experts[k], steps[k, 1:], size, outcome, low, high)
+                    learned.log_weights[k] += rate * awake[k] * (own - loss)
+            _share_out(learned.log_weights, tuning.prior, tuning.fixed_share)
     if issued < len(weights):
-        _shares(log_weights, awake, 0, shares)
+        awake[:] = 0.0
+        _shares(tuning, learned, awake, 0, shares)
         for k in range(count):
             weights[issued, k, :] = shares[k]
 
 
 @compiled
-def _shares(log_weights: Floats, awake: Floats, answering: int, shares: Floats) -> None:
+def _shares(
+    tuning: _Tuning, learned: _Learned, awake: Floats, answering: int, shares: Floats
+) -> None:
     """Weights in proportion to confidence; with nobody awake, the weights as they stand."""
-    top = -np.inf
+    if tuning.method == RIDGE:
+        penalty = tuning.penalty * learned.scale[0] / max(learned.scale[1], 1.0)
+        ridge_shares(learned.products, penalty, tuning.prior, awake, shares)
+        return
+    top, total, log_weights = -np.inf, 0.0, learned.log_weights
     for k in range(len(shares)):
         if awake[k] > 0 or not answering:
             top = max(top, log_weights[k])
-    total = 0.0
     for k in range(len(shares)):
-        shares[k] = np.exp(min(log_weights[k] - top, 0.0)) * (awake[k] if answering else 1.0)
+        confidence = awake[k] if answering else 1.0
+        shares[k] = tuning.prior[k] * np.exp(min(log_weights[k] - top, 0.0)) * confidence
         total += shares[k]
     for k in range(len(shares)):
         shares[k] /= total
 
 
 @compiled
-def _mix(shares: Floats, owners: Ints, total: int, tuning: _Tuning, heights: Floats) -> None:
+def _mix(
+    aggregating: bool, shares: Floats, owners: Ints, total: int, steps: Floats, heights: Floats
+) -> None:
     """The mixed distribution function just after each point."""
-    steps, passed = tuning.steps, np.zeros(len(shares), np.int64)
-    if tuning.aggregating:
-        lower, upper = np.exp(-2 * steps**2), np.exp(-2 * (1 - steps) ** 2)
-    else:
-        lower, upper = steps, steps
-    below, above = lower[0], upper[0]
-    whole = max(shares.sum(), TINY)  # under 1 if an expert has left since the forecast
+    passed = np.zeros(len(shares), np.int64)
+    lows, highs = np.ones(len(shares)), np.full(len(shares), np.exp(-2.0))
+    mean, low, high = 0.0, 1.0, np.exp(-2.0)
     for i in range(total):
         k = owners[i]
-        below += shares[k] / whole * (lower[passed[k] + 1] - lower[passed[k]])
-        above += shares[k] / whole * (upper[passed[k] + 1] - upper[passed[k]])
         passed[k] += 1
-        heights[i] = 0.5 - np.log(below / above) / 4 if tuning.aggregating else below
+        height = steps[k, passed[k]]
+        if aggregating:
+            near, far = np.exp(-2 * height**2), np.exp(-2 * (1 - height) ** 2)
+            low, high = low + shares[k] * (near - lows[k]), high + shares[k] * (far - highs[k])
+            lows[k], highs[k], heights[i] = near, far, 0.5 - np.log(low / high) / 4
+        else:
+            mean += shares[k] * (height - steps[k, passed[k] - 1])
+            heights[i] = mean
+
+
+@compiled
+def _learn_by_energy(
+    tuning: _Tuning,
+    learned: _Learned,
+    experts: Floats,
+    awake: Floats,
+    steps: Floats,
+    members: Floats,
+    shares: Floats,
+    outcome: float,
+) -> None:
+    errors, apart = distances(experts, awake, steps, members, outcome)
+    learned.scale[0] += (awake * errors).sum() / awake.sum()
+    learned.scale[1] += 1
+    if tuning.method == RIDGE:
+        add_products(learned.products, tuning.memory, errors, apart, awake)
+    elif learned.scale[0] > 0:
+        gains = gradient_gains(errors, apart, shares, tuning.gradient)
+        rate = tuning.eta * learned.scale[1] / learned.scale[0]
+        for k in range(len(awake)):
+            learned.log_weights[k] = (
+                tuning.memory * learned.log_weights[k] + rate * awake[k] * gains[k]
+            )
+        _share_out(learned.log_weights, tuning.prior, tuning.fixed_share)
 
 
 @compiled
@@ -139,12 +213,13 @@ def _bounds(given: Floats, seen: Floats, outcome: float, forecast: Floats) -> tu
 
 
 @compiled
-def _share_out(log_weights: Floats, fixed_share: float) -> None:
-    """Scale the weights to a mean of 1, and move `fixed_share` of each to that mean."""
+def _share_out(log_weights: Floats, prior: Floats, fixed_share: float) -> None:
+    """Normalise, and spread `fixed_share` of the weight equally."""
     top, total = log_weights.max(), 0.0
-    for value in log_weights:
-        total += np.exp(value - top)
-    for k in range(len(log_weights)):
-        log_weights[k] -= top + np.log(total / len(log_weights))
+    for k in range(len(prior)):
+        total += prior[k] * np.exp(log_weights[k] - top)
+    for k in range(len(prior)):
+        log_weights[k] -= top + np.log(total)
         if fixed_share > 0:
-            log_weights[k] = np.log(fixed_share + (1 - fixed_share) * np.exp(log_weights[k]))
+            equal = fixed_share / (len(prior) * prior[k])
+            log_weights[k] = np.log(equal + (1 - fixed_share) * np.exp(log_weights[k]))

@@ -1,120 +1,121 @@
-"""Bernstein online aggregation, quantile by quantile (Berrisch and Ziel, "CRPS Learning")."""
+"""The methods that weigh experts level by level from running sums: BOA, EWA, ML-Poly, BMA, uniform.
 
-from typing import NamedTuple
+They follow Berrisch and Ziel, "CRPS Learning", with the order of steps of their package profoc.
+"""
 
 import numpy as np
 
+from ..configs.aggregator import Candidate
 from ..core.arrays import Floats, Ints
-from .kernels import TINY, compiled, exp, issue, load_round
+from .kernels import compiled, load_round, mix_levels, normalise
 from .rule import Rounds, Rule
-
-FLOOR = float(np.exp(-350))
-
-
-class Tally(NamedTuple):
-    """What is remembered, as (expert, level)."""
-
-    regret: Floats
-    variance: Floats
-    largest: Floats
-    member: Floats
-    """(expert,): 1 once it has been awake."""
-    updates: Floats
+from .shapes import Shape, expand, project, shape_of
+from .tally import BMA, METHODS, UNIFORM, Tally, Tuning, admit, count_in, refresh, weigh
 
 
 class RegretRule(Rule):
     common = ("updates",)
 
-    def __init__(self, experts: int, levels: Floats, fixed_share: float = 0.0) -> None:
-        self.levels, self.fixed_share = levels, fixed_share
-        tallies = (np.zeros((experts, len(levels))) for _ in range(3))
-        self.state = Tally(*tallies, member=np.zeros(experts), updates=np.zeros(1))._asdict()
+    def __init__(self, candidate: Candidate, prior: Floats, levels: Floats) -> None:
+        self.levels, self.shape = levels, shape_of(candidate, len(levels))
+        self.tuning = Tuning(
+            METHODS.index(candidate.method),
+            candidate.gradient and candidate.method != "bma",
+            candidate.eta or 0.0,
+            1 - candidate.forget,
+            candidate.fixed_share,
+            candidate.soft_threshold,
+            candidate.hard_threshold,
+            prior,
+        )
+        size = len(self.shape.projection) or len(levels)
+        sums = (np.zeros((len(prior), size)) for _ in range(3))
+        self.state = Tally(*sums, member=np.zeros(len(prior)), updates=np.zeros(1))._asdict()
 
     def play(self, plan: Ints, rounds: Rounds, weights: Floats) -> None:
-        _play(plan, rounds, weights, self.levels, self.fixed_share, Tally(**self.state))
+        _play(plan, rounds, weights, self.levels, self.tuning, self.shape, Tally(**self.state))
 
 
 @compiled
 def _play(
-    plan: Ints, rounds: Rounds, issued: Floats, levels: Floats, fixed_share: float, tally: Tally
+    plan: Ints,
+    rounds: Rounds,
+    issued: Floats,
+    levels: Floats,
+    tuning: Tuning,
+    shape: Shape,
+    tally: Tally,
 ) -> None:
-    count, size = rounds.quantiles.shape[1:]
+    quantiles, confidence, outcomes, forecasts, _ = rounds
+    count, size = quantiles.shape[1:]
     experts, awake = np.empty((count, size)), np.empty(count)
-    rates, weights = np.empty((count, size)), np.empty((count, size))
-    scratch = np.empty(size)
-    stale, made = True, 0
-    for move in plan:
+    regrets, weights = np.empty((count, size)), np.empty((count, size))
+    rates, member = np.empty(tally.regret.shape), tally.member
+    projected = np.empty(rates.shape) if len(shape.projection) else regrets
+    coefficients = np.empty(rates.shape) if len(shape.expansion) else weights
+    line, spare = np.empty(size), np.empty(rates.shape[1])
+    shaped = len(shape.expansion) > 0 or len(shape.bands) > 0
+    refresh(tuning, tally, rates)
+    stale, made, loaded, answering = True, 0, -1, 0
+    for step in range(len(plan) + 1):
+        # One move past the end reports the weights that stand, if there is room for them.
+        if step == len(plan) and made == len(issued):
+            break
+        move = plan[step] if step < len(plan) else len(quantiles)
         row = move if move >= 0 else ~move
-        answering = load_round(rounds.quantiles, rounds.confidence, row, experts, awake)
+        if step == len(plan):
+            answering = 0
+        elif row != loaded:
+            answering, loaded = load_round(quantiles, confidence, row, experts, awake), row
         if move < 0:
-            if answering and np.isfinite(rounds.outcomes[row]):
-                _learn(tally, experts, awake, rounds.forecasts[row], rounds.outcomes[row], levels)
+            if answering and np.isfinite(outcomes[row]) and tuning.method != UNIFORM:
+                _regrets(
+                    tuning, experts, awake, forecasts, row, outcomes[row], levels, line, regrets
+                )
+                for k in range(count if len(shape.projection) else 0):
+                    project(shape.projection, regrets, k, projected)
+                count_in(tuning, tally, projected, rates)
                 stale = True
             continue
-        for k in range(count):
-            if awake[k] > 0 and not tally.member[k]:
-                _admit(tally, k)
+        for k in range(count if answering else 0):
+            if awake[k] > 0 and not member[k]:
+                admit(tuning, tally, k, rates)
                 stale = True
         if stale:
-            _weigh(tally, fixed_share, rates, weights, scratch)
+            weigh(tuning, tally, rates, shaped, coefficients, spare)
+            if shaped:
+                expand(shape, coefficients, weights)
             stale = False
-        issue(rounds, row, experts, awake, answering, weights, issued[made], scratch)
+        normalise(weights, awake, answering, line, issued, made)
+        if step < len(plan):
+            mix_levels(issued, made, experts, answering, forecasts, row)
         made += 1
-    if made < len(issued):
-        _weigh(tally, fixed_share, rates, weights, scratch)
-        issue(rounds, -1, experts, awake, 0, weights, issued[made], scratch)
 
 
 @compiled
-def _rate(variance: float, largest: float, entropy: float) -> float:
-    return 1 / max(2 * largest, np.sqrt(variance / entropy), FLOOR)
-
-
-@compiled
-def _learn(
-    tally: Tally, experts: Floats, awake: Floats, forecast: Floats, outcome: float, levels: Floats
+def _regrets(
+    tuning: Tuning,
+    experts: Floats,
+    awake: Floats,
+    forecasts: Floats,
+    row: int,
+    outcome: float,
+    levels: Floats,
+    slopes: Floats,
+    regrets: Floats,
 ) -> None:
-    entropy = np.log(max(tally.member.sum(), 2.0))
-    for k in range(len(awake)):
-        for p in range(len(levels)):
-            r = awake[k] * ((forecast[p] >= outcome) - levels[p]) * (forecast[p] - experts[k, p])
-            tally.variance[k, p] += r * r
-            tally.largest[k, p] = max(tally.largest[k, p], abs(r))
-            rate = _rate(tally.variance[k, p], tally.largest[k, p], entropy)
-            tally.regret[k, p] += r * (1 - rate * r) / 2
-    tally.updates[0] += 1
-
-
-@compiled
-def _admit(tally: Tally, newcomer: int) -> None:
-    """Start a late expert from the members' mean. With no past its rate would swamp theirs."""
-    members = tally.member.sum()
-    for k in range(len(tally.member)):
-        if tally.member[k]:
-            for p in range(tally.regret.shape[1]):
-                tally.regret[newcomer, p] += tally.regret[k, p] / members
-                tally.variance[newcomer, p] += tally.variance[k, p] / members
-                tally.largest[newcomer, p] += tally.largest[k, p] / members
-    tally.member[newcomer] = 1.0
-
-
-@compiled
-def _weigh(tally: Tally, fixed_share: float, rates: Floats, weights: Floats, top: Floats) -> None:
-    count, size = weights.shape
-    members = tally.member.sum()
-    entropy = np.log(max(members, 2.0))
-    top[:] = -np.inf
-    for k in range(count):
-        for p in range(size):
-            rates[k, p] = _rate(tally.variance[k, p], tally.largest[k, p], entropy)
-            if tally.member[k]:
-                top[p] = max(top[p], rates[k, p] * tally.regret[k, p])
+    """What the mix lost by not following each expert, times its confidence. For BMA, its loss."""
+    count, size = experts.shape
     for p in range(size):
-        total = 0.0
-        for k in range(count):
-            score = min(rates[k, p] * tally.regret[k, p] - top[p], 0.0)
-            weights[k, p] = rates[k, p] * exp(score) * (tally.member[k] or not members)
-            total += weights[k, p]
-        for k in range(count):
-            share = fixed_share * tally.member[k] / max(members, 1.0)
-            weights[k, p] = max((1 - fixed_share) * weights[k, p] / total + share, TINY)
+        slopes[p] = (1.0 if forecasts[row, p] >= outcome else 0.0) - levels[p]
+    for k in range(count):
+        confidence = awake[k]
+        if tuning.gradient:
+            for p in range(size):
+                regrets[k, p] = confidence * slopes[p] * (forecasts[row, p] - experts[k, p])
+            continue
+        for p in range(size):
+            own = slopes[p] * (forecasts[row, p] - outcome)
+            miss = experts[k, p] - outcome
+            regret = confidence * (own - ((1.0 if miss >= 0 else 0.0) - levels[p]) * miss)
+            regrets[k, p] = own - regret if tuning.method == BMA else regret

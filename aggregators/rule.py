@@ -20,7 +20,7 @@ class Rounds(NamedTuple):
     forecasts: Floats
     """(row, level), as issued."""
     shares: Floats
-    """(row, expert): the weights as issued, averaged over levels."""
+    """(row, expert): the weights as issued, for the methods that mix distributions."""
 
 
 class Rule(ABC):
@@ -49,3 +49,8 @@ def regrouped(array: np.ndarray, places: Ints, axis: int = 0) -> np.ndarray:
     """Reorder an axis of experts, with zeros for newcomers."""
     blank = np.zeros_like(array, shape=(*array.shape[:axis], 1, *array.shape[axis + 1 :]))
     return np.ascontiguousarray(np.concatenate([array, blank], axis).take(places, axis))
+
+
+def places_of(names: list[str], before: list[str]) -> Ints:
+    """Where each name stood before, or -1."""
+    return np.array([before.index(name) if name in before else -1 for name in names])

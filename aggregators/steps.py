@@ -1,7 +1,30 @@
 """Compiled arithmetic on step distribution functions: sorted points, and the height after each."""
 
+import numpy as np
+
 from ..core.arrays import Floats, Ints
-from .kernels import compiled
+from .kernels import compiled, sort_row
+from .rule import Rounds
+
+
+@compiled
+def load_members(
+    rounds: Rounds, row: int, experts: Floats, awake: Floats, steps: Floats, members: Floats
+) -> int:
+    """Like `load_round`, for ensembles. A missing member becomes a point with no mass."""
+    count, size = experts.shape
+    for k in range(count):
+        present = 0
+        for value in rounds.quantiles[row, k]:
+            if np.isfinite(value):
+                experts[k, present] = value
+                present += 1
+        sort_row(experts, k, present)
+        experts[k, present:] = experts[k, present - 1] if present else 0.0
+        for j in range(size + 1):
+            steps[k, j] = min(j / max(present, 1), 1.0)
+        members[k], awake[k] = present, rounds.confidence[row, k] * (present > 0)
+    return (awake > 0).sum()
 
 
 @compiled

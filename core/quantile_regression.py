@@ -30,9 +30,14 @@ def fit_levels(features: Floats, outcomes: Floats, levels: Floats) -> Floats:
     return solutions * size / sizes
 
 
+@njit(cache=True, nogil=True)
 def tie_breaks(count: int) -> Floats:
     """Tiny irregular offsets for the targets. Exact ties would stall the simplex."""
-    return 1e-10 * np.sin(np.arange(1.0, count + 1) ** 2)
+    offsets, state = np.empty(count), 1
+    for i in range(count):
+        state = state * 48271 % 2147483647  # Lehmer's generator
+        offsets[i] = 2e-10 * (state / 2147483647 - 0.5)
+    return offsets
 
 
 @njit(cache=True, nogil=True, fastmath=True)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..aggregators.chain import Chain
 from ..core.arrays import Floats, Mask
 from ..core.history import History
 from ..core.names import CLIMATOLOGY, UNIFORM
@@ -28,7 +27,7 @@ def aggregate(job: Job, span: Span, staged_answers: str) -> None:
     count = sum(seat.mixed for seat in job.seats)  # those come first
     quantiles, confidence = answers.quantiles[:, :count], answers.confidence[:, :count]
 
-    chain = Chain(series.aggregator, series.frame, names[:count])
+    chain = job.chain()
     if state.last_gate is not None:
         chain.restore(job.store.learners())
     first_gate = state.first_gate or span.first

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..aggregators.chain import Chain
 from ..configs.series import Series
 from ..core.arrays import Ints, Times
 from ..core.errors import BadInput
@@ -32,9 +33,9 @@ class Job:
     def open(cls, series_file: str | Path, location: str) -> "Job":
         job = cls(read_series(series_file), location)
         try:
-            job.seats  # noqa: B018
+            job.chain()  # it checks the experts' names, and the options that refer to them
         except BadInput as error:
-            raise BadInput(f"{series_file}: experts: {error}") from None
+            raise BadInput(f"{series_file}: {error}") from None
         return job
 
     @cached_property
@@ -44,6 +45,11 @@ class Job:
     @cached_property
     def seats(self) -> list[Seat]:
         return seats(self.series)
+
+    def chain(self) -> Chain:
+        """The learners, before they have learned anything."""
+        names = [seat.name for seat in self.seats if seat.mixed]
+        return Chain(self.series.aggregator, self.series.frame, names)
 
     def commit(self) -> Commit:
         return Commit(self.store, self.series.frame.schedule.rows_per_day)

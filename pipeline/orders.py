@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..aggregators.grid import state_layout
 from ..configs.messages import validated
 from ..configs.series import Series
 from ..core.errors import BadInput, NotEnoughHistory
@@ -152,5 +153,5 @@ def _fixed(series: Series) -> dict[str, Any]:
         key: settings.get(key) for key in ("kind", "time_zone", "step", "levels", "schedule")
     } | {
         "target.stamp": series.target.stamp,
-        "aggregator.method": series.aggregator.method,
+        "aggregator": state_layout(series.aggregator),
     }
