@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.compiled import inner
 from ..core.mixing import stand_in
-from .kernels import compiled
 
 
-@compiled
+@inner
 def distances(
     experts: Floats, awake: Floats, steps: Floats, members: Floats, outcome: float
 ) -> tuple[Floats, Floats]:
@@ -30,7 +30,7 @@ def distances(
     return errors, apart
 
 
-@compiled
+@inner
 def _apart(experts: Floats, steps: Floats, a: int, b: int) -> float:
     """The integral of F(1 - G) + G(1 - F)."""
     size = experts.shape[1]
@@ -44,7 +44,7 @@ def _apart(experts: Floats, steps: Floats, a: int, b: int) -> float:
     return total
 
 
-@compiled
+@inner
 def gradient_gains(errors: Floats, apart: Floats, shares: Floats, gradient: bool) -> Floats:
     """How far each expert's gradient, or else its own CRPS, lies below the mixture's."""
     losses, own = errors.copy(), 0.0
@@ -55,7 +55,7 @@ def gradient_gains(errors: Floats, apart: Floats, shares: Floats, gradient: bool
     return own - losses
 
 
-@compiled
+@inner
 def add_products(
     products: Floats, memory: float, errors: Floats, apart: Floats, awake: Floats
 ) -> None:
@@ -77,7 +77,7 @@ def add_products(
             )
 
 
-@compiled
+@inner
 def ridge_shares(
     products: Floats, penalty: float, prior: Floats, awake: Floats, shares: Floats
 ) -> None:

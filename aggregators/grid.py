@@ -9,8 +9,8 @@ import numpy as np
 from ..configs.aggregator import OF_DISTRIBUTIONS, Candidate, Options
 from ..configs.fields import digest
 from ..core.arrays import Arrays, Floats, Ints, nest, unnest
+from ..core.compiled import compiled
 from ..core.errors import BadInput, suggest
-from .kernels import compiled
 from .mixtures import MixtureRule
 from .regression import RegressionRule
 from .regret import RegretRule

@@ -1,18 +1,13 @@
 """Small compiled parts that the methods share. None of them allocates."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 
 from ..core.arrays import Floats
-
-# Fused multiply-add is allowed. Assuming that there is no NaN is not.
-compiled: Callable[[Callable[..., Any]], Callable[..., Any]] = njit(
-    cache=True, nogil=True, error_model="numpy", fastmath={"contract", "nsz"}
-)
+from ..core.compiled import inner
 
 TINY = float(np.exp(-600))
 """The least weight, so that any awake expert can carry a forecast alone."""
@@ -28,7 +23,7 @@ def _exponent_from_low_bits(typing_context: Any, value: Any) -> Any:
     return types.float64(types.float64), generate
 
 
-@compiled
+@inner
 def exp(x: float) -> float:
     """e^x for x <= 0, to 1e-13 and at least `TINY`. Unlike the library's, it vectorises."""
     x = x if x > -600.0 else -600.0
@@ -43,7 +38,7 @@ def exp(x: float) -> float:
     return (low + r4 * (middle + r4 * high)) * power
 
 
-@compiled
+@inner
 def sort_row(rows: Floats, row: int, count: int) -> None:
     """Insertion sort: quantiles, and mixes of them, are nearly in order already."""
     for i in range(1, count):
@@ -56,7 +51,7 @@ def sort_row(rows: Floats, row: int, count: int) -> None:
             rows[row, j] = value
 
 
-@compiled
+@inner
 def load_round(
     quantiles: Floats, confidence: Floats, row: int, experts: Floats, awake: Floats
 ) -> int:
@@ -83,7 +78,7 @@ def load_round(
     return answering
 
 
-@compiled
+@inner
 def normalise(
     weights: Floats, awake: Floats, answering: int, line: Floats, issued: Floats, made: int
 ) -> None:
@@ -108,7 +103,7 @@ def normalise(
             issued[made, k, p] *= line[p]
 
 
-@compiled
+@inner
 def mix_levels(
     issued: Floats, made: int, experts: Floats, answering: int, forecasts: Floats, row: int
 ) -> None:

@@ -10,9 +10,10 @@ import numpy as np
 
 from ..configs.aggregator import OF_DISTRIBUTIONS, Candidate
 from ..core.arrays import Arrays, Floats, Ints
+from ..core.compiled import compiled, inner
 from ..core.quantiles import masses
 from .energy import add_products, distances, gradient_gains, ridge_shares
-from .kernels import TINY, compiled, load_round
+from .kernels import TINY, load_round
 from .rule import Rounds, Rule
 from .steps import load_members, merge, read_quantiles, step_crps
 
@@ -68,7 +69,12 @@ class MixtureRule(Rule):
         )._asdict()
 
     def play(self, plan: Ints, rounds: Rounds, weights: Floats) -> None:
-        _play(plan, rounds, weights, self.tuning, _Learned(**self.state))
+        learned, method = _Learned(**self.state), self.tuning.method
+        # numba drops the branches of an argument that is None, so AA compiles without ridge.
+        energy, ensemble = (
+            True if on else None for on in (method >= EG, not len(self.tuning.steps))
+        )
+        _play(plan, rounds, weights, self.tuning, learned, energy, ensemble)
 
     def restore(self, state: Arrays, places: Ints) -> None:
         """A newcomer starts as the mean of those who stay."""
@@ -83,7 +89,15 @@ class MixtureRule(Rule):
 
 
 @compiled
-def _play(plan: Ints, rounds: Rounds, weights: Floats, tuning: _Tuning, learned: _Learned) -> None:
+def _play(
+    plan: Ints,
+    rounds: Rounds,
+    weights: Floats,
+    tuning: _Tuning,
+    learned: _Learned,
+    energy: bool | None,
+    ensemble: bool | None,
+) -> None:
     count, size = rounds.quantiles.shape[1:]
     experts, awake, shares = np.empty((count, size)), np.empty(count), np.empty(count)
     points, owners = np.empty(count * size), np.empty(count * size, np.int64)
@@ -91,16 +105,16 @@ def _play(plan: Ints, rounds: Rounds, weights: Floats, tuning: _Tuning, learned:
     members = np.zeros(count)  # stays 0 for quantiles, whose spread needs no correction
     for j in range(len(tuning.steps)):
         steps[:, j] = tuning.steps[j]
-    issued = 0
+    issued, answering = 0, np.int64(0)
     for move in plan:
         row = move if move >= 0 else ~move
-        if len(tuning.steps):
+        if ensemble is None:
             answering = load_round(rounds.quantiles, rounds.confidence, row, experts, awake)
-        else:
+        if ensemble is not None:
             answering = load_members(rounds, row, experts, awake, steps, members)
         outcome = rounds.outcomes[row]
         if move >= 0:
-            _shares(tuning, learned, awake, answering, shares)
+            _shares(tuning, learned, energy, awake, answering, shares)
             for k in range(count):
                 rounds.shares[row, k] = shares[k]
                 weights[issued, k, :] = shares[k]
@@ -108,10 +122,12 @@ def _play(plan: Ints, rounds: Rounds, weights: Floats, tuning: _Tuning, learned:
             rounds.forecasts[row, :] = np.nan
         if not answering or (move < 0 and not np.isfinite(outcome)):
             continue
-        whole = (rounds.shares[row] * (awake > 0)).sum()  # not 1 if an expert has left since
+        whole = 0.0  # not 1 if an expert has left since
+        for k in range(count):
+            whole += rounds.shares[row, k]
         for k in range(count):
             shares[k] = rounds.shares[row, k] / max(whole, TINY)
-        if move < 0 and tuning.method in (EG, RIDGE):
+        if energy is not None and move < 0:
             _learn_by_energy(tuning, learned, experts, awake, steps, members, shares, outcome)
             continue
         total = merge(experts, awake, points, owners)
@@ -130,17 +146,22 @@ def _play(plan: Ints, rounds: Rounds, weights: Floats, tuning: _Tuning, learned:
             _share_out(learned.log_weights, tuning.prior, tuning.fixed_share)
     if issued < len(weights):
         awake[:] = 0.0
-        _shares(tuning, learned, awake, 0, shares)
+        _shares(tuning, learned, energy, awake, np.int64(0), shares)
         for k in range(count):
             weights[issued, k, :] = shares[k]
 
 
-@compiled
+@inner
 def _shares(
-    tuning: _Tuning, learned: _Learned, awake: Floats, answering: int, shares: Floats
+    tuning: _Tuning,
+    learned: _Learned,
+    energy: bool | None,
+    awake: Floats,
+    answering: int,
+    shares: Floats,
 ) -> None:
     """Weights in proportion to confidence; with nobody awake, the weights as they stand."""
-    if tuning.method == RIDGE:
+    if energy is not None and tuning.method == RIDGE:
         penalty = tuning.penalty * learned.scale[0] / max(learned.scale[1], 1.0)
         ridge_shares(learned.products, penalty, tuning.prior, awake, shares)
         return
@@ -156,7 +177,7 @@ def _shares(
         shares[k] /= total
 
 
-@compiled
+@inner
 def _mix(
     aggregating: bool, shares: Floats, owners: Ints, total: int, steps: Floats, heights: Floats
 ) -> None:
@@ -177,7 +198,7 @@ def _mix(
             heights[i] = mean
 
 
-@compiled
+@inner
 def _learn_by_energy(
     tuning: _Tuning,
     learned: _Learned,
@@ -203,7 +224,7 @@ def _learn_by_energy(
         _share_out(learned.log_weights, tuning.prior, tuning.fixed_share)
 
 
-@compiled
+@inner
 def _bounds(given: Floats, seen: Floats, outcome: float, forecast: Floats) -> tuple[float, float]:
     if len(given):
         return given[0], given[1]
@@ -212,7 +233,7 @@ def _bounds(given: Floats, seen: Floats, outcome: float, forecast: Floats) -> tu
     return seen[0] - margin, seen[1] + margin
 
 
-@compiled
+@inner
 def _share_out(log_weights: Floats, prior: Floats, fixed_share: float) -> None:
     """Normalise, and spread `fixed_share` of the weight equally."""
     top, total = log_weights.max(), 0.0

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..configs.aggregator import Candidate
 from ..core.arrays import Arrays, Floats, Ints
+from ..core.compiled import compiled, inner
 from ..core.mixing import fit_mix, stand_in, with_stand_ins
-from .kernels import compiled, load_round, mix_levels
+from .kernels import load_round, mix_levels
 from .rule import Rounds, Rule
 from .shapes import Shape, expand, shape_of
 
@@ -64,7 +65,7 @@ def _play(
 ) -> None:
     count, size = rounds.quantiles.shape[1:]
     experts, awake, weights = np.empty((count, size)), np.empty(count), np.empty((count, size))
-    stale, made = True, 0
+    stale, made = True, np.int64(0)
     for move in plan:
         row = move if move >= 0 else ~move
         answering = load_round(rounds.quantiles, rounds.confidence, row, experts, awake)
@@ -83,7 +84,7 @@ def _play(
         _solve(window, levels, convex, shape, issued[made])
 
 
-@compiled
+@inner
 def _remember(window: _Window, experts: Floats, awake: Floats, outcome: float) -> None:
     length = len(window.outcomes)
     place = window.updates[0] % length
@@ -100,7 +101,7 @@ def _remember(window: _Window, experts: Floats, awake: Floats, outcome: float) -
                 window.bases[fit, 0] = -1
 
 
-@compiled
+@inner
 def _solve(window: _Window, levels: Floats, convex: bool, shape: Shape, weights: Floats) -> None:
     count, size, length = window.quantiles.shape
     if window.updates[0] < min(ROUNDS_PER_EXPERT * count, length):

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..configs.aggregator import Candidate
 from ..core.arrays import Floats, Ints
-from .kernels import compiled, load_round, mix_levels, normalise
+from ..core.compiled import compiled, inner
+from .kernels import load_round, mix_levels, normalise
 from .rule import Rounds, Rule
 from .shapes import Shape, expand, project, shape_of
 from .tally import BMA, METHODS, UNIFORM, Tally, Tuning, admit, count_in, refresh, weigh
@@ -56,7 +57,8 @@ def _play(
     line, spare = np.empty(size), np.empty(rates.shape[1])
     shaped = len(shape.expansion) > 0 or len(shape.bands) > 0
     refresh(tuning, tally, rates)
-    stale, made, loaded, answering = True, 0, -1, 0
+    # Plain zeros would make numba compile the parts twice, once for the literal.
+    stale, made, loaded, answering = True, np.int64(0), -1, np.int64(0)
     for step in range(len(plan) + 1):
         # One move past the end reports the weights that stand, if there is room for them.
         if step == len(plan) and made == len(issued):
@@ -92,7 +94,7 @@ def _play(
         made += 1
 
 
-@compiled
+@inner
 def _regrets(
     tuning: Tuning,
     experts: Floats,

@@ -3,11 +3,12 @@
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from .kernels import compiled, sort_row
+from ..core.compiled import inner
+from .kernels import sort_row
 from .rule import Rounds
 
 
-@compiled
+@inner
 def load_members(
     rounds: Rounds, row: int, experts: Floats, awake: Floats, steps: Floats, members: Floats
 ) -> int:
@@ -27,7 +28,7 @@ def load_members(
     return (awake > 0).sum()
 
 
-@compiled
+@inner
 def merge(experts: Floats, awake: Floats, points: Floats, owners: Ints) -> int:
     """Merge the sorted values of the awake experts, and return how many there are."""
     total = 0
@@ -46,7 +47,7 @@ def merge(experts: Floats, awake: Floats, points: Floats, owners: Ints) -> int:
     return total
 
 
-@compiled
+@inner
 def read_quantiles(
     points: Floats, heights: Floats, total: int, levels: Floats, out: Floats
 ) -> None:
@@ -58,7 +59,7 @@ def read_quantiles(
         out[p] = points[i]
 
 
-@compiled
+@inner
 def step_crps(
     points: Floats, heights: Floats, total: int, outcome: float, low: float, high: float
 ) -> float:

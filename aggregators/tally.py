@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Floats
-from .kernels import TINY, compiled, exp
+from ..core.compiled import inner
+from .kernels import exp
 
 METHODS = ("boa", "ewa", "ml_poly", "bma", "uniform")
 BOA, EWA, ML_POLY, BMA, UNIFORM = range(len(METHODS))
@@ -35,7 +36,7 @@ class Tally(NamedTuple):
     """(1,), discounted like the sums."""
 
 
-@compiled
+@inner
 def _entropy(tuning: Tuning, member: Floats, k: int) -> float:
     """-ln of an expert's prior share among the members."""
     others = 0.0
@@ -44,14 +45,14 @@ def _entropy(tuning: Tuning, member: Floats, k: int) -> float:
     return np.log1p(others / tuning.prior[k]) if others else 1.0
 
 
-@compiled
+@inner
 def _boa_rate(variance: float, largest: float, inverse_entropy: float) -> float:
     root = np.sqrt(variance * inverse_entropy)
     bound = root if root > 2 * largest else 2 * largest
     return 1 / (bound if bound > FLOOR else FLOOR)
 
 
-@compiled
+@inner
 def refresh(tuning: Tuning, tally: Tally, rates: Floats) -> None:
     """The learning rates of BOA and EWA, which follow from the sums."""
     count, size = rates.shape
@@ -71,7 +72,7 @@ def refresh(tuning: Tuning, tally: Tally, rates: Floats) -> None:
                 rates[k, c] = rate
 
 
-@compiled
+@inner
 def count_in(tuning: Tuning, tally: Tally, regrets: Floats, rates: Floats) -> None:
     """Add one round's regrets to the sums."""
     regret, variance, largest, member, updates = tally
@@ -100,7 +101,7 @@ def count_in(tuning: Tuning, tally: Tally, regrets: Floats, rates: Floats) -> No
         refresh(tuning, tally, rates)
 
 
-@compiled
+@inner
 def weigh(
     tuning: Tuning, tally: Tally, rates: Floats, shaped: bool, weights: Floats, line: Floats
 ) -> None:
@@ -110,7 +111,8 @@ def weigh(
     members = member.sum()
     if not (members and tally.updates[0]):
         for k in range(count):
-            weights[k, :] = prior[k] * (member[k] if members else 1.0)
+            for c in range(size):
+                weights[k, c] = prior[k] * (member[k] if members else 1.0)
         return
     _merits(tuning, tally, rates, weights, line)
     trimmed = tuning.fixed_share > 0 or tuning.soft_threshold > 0 or tuning.hard_threshold > 0
@@ -139,7 +141,7 @@ def weigh(
         _trim(tuning, member, weights)
 
 
-@compiled
+@inner
 def _merits(tuning: Tuning, tally: Tally, rates: Floats, merits: Floats, top: Floats) -> None:
     """Each method's weights, before the prior and up to a factor."""
     regret, variance, _, member, updates = tally
@@ -153,7 +155,7 @@ def _merits(tuning: Tuning, tally: Tally, rates: Floats, merits: Floats, top: Fl
                 merits[k, c] = 0.0
         elif tuning.method == ML_POLY:
             for c in range(size):
-                merits[k, c] = max(regret[k, c], TINY) / (variance[k, c] + FLOOR)
+                merits[k, c] = max(regret[k, c], 1e-200) / (variance[k, c] + FLOOR)
         elif tuning.method == BMA:
             # By default, the posterior under the asymmetric Laplace law that pinball loss implies.
             power = 2 * tuning.eta or updates[0]
@@ -173,7 +175,7 @@ def _merits(tuning: Tuning, tally: Tally, rates: Floats, merits: Floats, top: Fl
                 merits[k, c] = exp(merits[k, c] - top[c])
 
 
-@compiled
+@inner
 def _trim(tuning: Tuning, member: Floats, weights: Floats) -> None:
     """The soft threshold, the hard one, and then fixed share."""
     count, size = weights.shape
@@ -194,7 +196,7 @@ def _trim(tuning: Tuning, member: Floats, weights: Floats) -> None:
             weights[k, c] = (1 - tuning.fixed_share) * weights[k, c] + share * member[k]
 
 
-@compiled
+@inner
 def admit(tuning: Tuning, tally: Tally, newcomer: int, rates: Floats) -> None:
     """Give a late expert the record of the mix so far, and about an equal share.
 

@@ -71,8 +71,12 @@ def print_board(series: Series, board: pd.DataFrame | None) -> None:
             table.add_row(*cells, style="bold" if cells[0] == PUBLISHED else None)
         out.print(table)
         out.print(LEGEND, style="dim")
+    print_caveats(series, out)
+
+
+def print_caveats(series: Series, console: Console) -> None:
     for caveat in series.caveats:
-        out.print(caveat, style="yellow")
+        console.print(caveat, style="yellow", soft_wrap=True)
 
 
 def board_records(board: pd.DataFrame | None) -> list[dict[str, Any]]:

@@ -87,13 +87,16 @@ def evaluate(
     series: SeriesFile,
     start: From = None,
     end: To = None,
+    hindsight: Annotated[
+        bool, Option("--hindsight", help="Regret against the best in hindsight.")
+    ] = False,
     store: StoreFolder = DEFAULT_STORE,
     json: Json = False,
 ) -> None:
     """Print the leaderboard."""
-    from .reading import print_standings
+    from .reading import print_regrets, print_standings
 
-    print_standings(series, store, start, end, json)
+    (print_regrets if hindsight else print_standings)(series, store, start, end, json)
 
 
 @app.command()

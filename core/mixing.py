@@ -5,13 +5,13 @@ sleeps, the confidence-weighted mean of the others stands in for it, in fitting 
 """
 
 import numpy as np
-from numba import njit
 
 from .arrays import Floats, Ints
+from .compiled import compiled
 from .quantile_regression import PULL, descend, tie_breaks
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def stand_in(weights: Floats, confidence: Floats, out: Floats) -> None:
     """The weights that the experts' own answers end up with. With nobody awake, `weights`."""
     most, total, lent = confidence.max(), confidence.sum(), 0.0
@@ -21,7 +21,7 @@ def stand_in(weights: Floats, confidence: Floats, out: Floats) -> None:
         out[k] = confidence[k] * (weights[k] / most + lent / total) if most else weights[k]
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def with_stand_ins(values: Floats, confidence: Floats, out: Floats) -> None:
     """The same, applied to (expert, round) values. A round with nobody awake becomes NaN."""
     count, rounds = values.shape
@@ -35,7 +35,7 @@ def with_stand_ins(values: Floats, confidence: Floats, out: Floats) -> None:
             out[k, i] = own * values[k, i] + (1 - own) * mean / total if most else np.nan
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def fit_mix(values: Floats, outcomes: Floats, levels: Floats, convex: bool, basis: Ints) -> Floats:
     """Weights for (expert, round) values, each round with its own level. NaN rounds are left out.
 

@@ -5,9 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridchorus.aggregators.mixtures import MixtureRule
-from gridchorus.aggregators.plan import make_plan
-from gridchorus.aggregators.rule import Rounds
+from gridchorus import Aggregator, combine
 
 LEVELS = (np.arange(10) + 0.5) / 10  # so each quantile carries a tenth
 
@@ -27,44 +25,37 @@ def exact_losses(method, shares, experts, outcome, low, high):
     return losses[0], losses[1:]
 
 
-def play(rule, quantiles, confidence, outcomes, plan):
-    steps, count, size = quantiles.shape
-    rounds = Rounds(
-        quantiles, confidence, outcomes, np.empty((steps, size)), np.empty((steps, count))
-    )
-    rule.play(plan, rounds, np.empty((steps, count, size)))
-    return rounds
-
-
 @pytest.mark.parametrize(("method", "factor"), [("aa", 0.5), ("wa", 2.0)])
 @given(seed=st.integers(0, 2**32), count=st.integers(2, 6), width=st.floats(0.1, 500))
 def test_the_bound_holds_against_hostile_outcomes(method, factor, seed, count, width):
     rng, low, high = np.random.default_rng(seed), -3.0, width - 3
-    rule, regret = MixtureRule(method, count, LEVELS, bounds=(low, high)), np.zeros(count)
+    learner, regret = Aggregator(count, LEVELS, method, bounds=(low, high)), np.zeros(count)
     homes = rng.uniform(low, high, (count, 1))
     for _ in range(60):
         experts = np.sort((homes + rng.normal(0, width / 20, (count, 10))).clip(low, high))
         confidence = rng.choice([0, 1, rng.random()], count)
         confidence[rng.integers(count)] = rng.uniform(0.1, 1)
-        rounds = play(rule, experts[None], confidence[None], np.zeros(1), np.array([0]))
+        forecast = learner.predict(experts, confidence)
 
         # The adversary sees the forecast, and picks what adds most to the largest regret.
         choices = [low, high, *experts[:, 5]]
-        losses = [exact_losses(method, rounds.shares[0], experts, y, low, high) for y in choices]
+        losses = [
+            exact_losses(method, forecast.weights[:, 0], experts, y, low, high) for y in choices
+        ]
         after = np.array([regret + confidence * (own - theirs) for own, theirs in losses])
         worst = after.max(axis=1).argmax()
-        regret, rounds.outcomes[0] = after[worst], choices[worst]
-        rule.play(np.array([~0]), rounds, np.empty((0, count, 10)))
+        regret = after[worst]
+        learner.update(forecast, choices[worst])
         assert regret.max() <= factor * width * np.log(count) * (1 + 1e-9)
 
 
 @pytest.mark.parametrize(("method", "rate"), [("aa", 2 / 8), ("wa", 1 / 16)])
 def test_the_kernel_equals_the_papers_recursion(method, rate):
-    rng, steps = np.random.default_rng(0), np.arange(50)
+    rng = np.random.default_rng(0)
     quantiles = np.sort(rng.normal([[-1], [0], [2]], 1, (50, 3, 10)))
     confidence, outcomes = rng.random((50, 3)), rng.normal(0, 2.5, 50)
-    rule = MixtureRule(method, 3, LEVELS, fixed_share=0.01, bounds=(-4, 4))
-    rounds = play(rule, quantiles, confidence, outcomes, make_plan(steps, steps + 1))
+    options = {"confidence": confidence, "fixed_share": 0.01, "bounds": (-4, 4)}
+    result = combine(outcomes, quantiles, LEVELS, method, **options)
     weights = np.full(3, 1 / 3)
     for t, experts in enumerate(quantiles):
         shares, points = (
@@ -72,8 +63,8 @@ def test_the_kernel_equals_the_papers_recursion(method, rate):
             np.sort(experts.ravel()),
         )
         heights = mixed_cdf(method, shares, (experts[:, :, None] <= points).mean(axis=1))
-        np.testing.assert_allclose(rounds.shares[t], shares, rtol=1e-9)
-        np.testing.assert_array_equal(rounds.forecasts[t], points[np.searchsorted(heights, LEVELS)])
+        np.testing.assert_allclose(result.weights[t, :, 0], shares, rtol=1e-9)
+        np.testing.assert_array_equal(result.quantiles[t], points[np.searchsorted(heights, LEVELS)])
         own, theirs = exact_losses(method, shares, experts, outcomes[t], -4, 4)
         weights = weights * np.exp(-rate * (confidence[t] * theirs + (1 - confidence[t]) * own))
         weights = 0.01 / 3 + 0.99 * weights / weights.sum()

@@ -69,3 +69,13 @@ def test_export_narrows_by_gate_and_level(filled, tmp_path):
     assert list(rows.columns[-3:]) == ["mean", "q05", "q50"]
     done = filled.command("export", "forcasts", "--out", out)
     assert (done.returncode, "Did you mean 'forecasts'" in done.stderr) == (2, True)
+
+
+def test_hindsight_agrees_with_the_leaderboard(filled):
+    found = json.loads(filled.command("evaluate", "--hindsight", "--json").stdout)
+    crps = filled.table("leaderboard").query("window == 'all'").set_index("forecaster")["crps"]
+    assert found["best_expert"] == crps[["climatology", "seasonal_naive"]].idxmin()
+    assert found["expert_regret"] == pytest.approx(
+        crps["gridchorus"] - crps[found["best_expert"]], 1e-5
+    )
+    assert found["mix_regret"] >= found["expert_regret"]

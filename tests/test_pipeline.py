@@ -1,7 +1,11 @@
+import json
+
 import numpy as np
 import pytest
 from helpers import CHEAP, at, feed, stamp
 
+from gridchorus import combine
+from gridchorus.configs.aggregator import TAKES
 from gridchorus.core.errors import BadInput
 from gridchorus.experts.seasonal_naive import FittedSeasonalNaive, SeasonalNaive
 
@@ -97,3 +101,19 @@ def test_outcomes_outside_the_bounds_are_reported(site):
     site.configure(rest='[aggregator]\nmethod = "wa"\nbounds = [0, 900]\n' + CHEAP)
     site.backfill("2024-03-04", "2024-03-05")
     assert "outside_bounds" in set(site.table("events")["kind"])
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": m} for m in TAKES] + [{"smooth": [0, 50], "eta": 2}]
+)
+def test_a_series_mixes_as_combine_does(site, options):
+    lines = "".join(f"{name} = {json.dumps(value)}\n" for name, value in options.items())
+    site.configure(rest=f"[aggregator]\n{lines}{CHEAP}").backfill("2024-02-28", "2024-02-29")
+    site.backfill("2024-02-28", "2024-03-02")
+    ours, theirs = (
+        site.table(name).query("lead == 3") for name in ("forecasts", "expert_forecasts")
+    )
+    outcomes = ours["target_start"].map(feed().set_index("time")["load"])
+    quantiles = theirs.filter(regex=r"^q\d").to_numpy().reshape(-1, 2, 99)
+    expected = combine(outcomes, quantiles, np.arange(1, 100) / 100, delay=2, **options)
+    np.testing.assert_allclose(ours.filter(regex=r"^q\d"), expected.quantiles, rtol=1e-6)

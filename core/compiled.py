@@ -1,0 +1,15 @@
+"""How loops are compiled. Fused multiply-add is allowed; assuming that there is no NaN is not."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba import njit
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+_FLAGS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
+
+compiled: Decorator = njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_FLAGS)
+"""For a loop that Python calls. Its cache notices changes to its own file only."""
+
+inner: Decorator = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)
+"""For a part that only compiled code may call. Doing without wrappers halves the compile time."""

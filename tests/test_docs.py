@@ -1,0 +1,29 @@
+"""The manual's examples run."""
+
+import re
+
+import pytest
+from helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def test_the_engines_examples_run():
+    names = {}
+    exec("\n".join(blocks(ROOT / "docs/aggregators.md", "python")), names)
+    assert names["result"].weights.shape == (501, 2, 99)
+
+
+def test_the_example_series_runs(site):
+    site.series.write_text(blocks(ROOT / "docs/settings.md", "toml")[0])
+    assert site.backfill("2023-10-01", "2023-10-01T02:00").gates == 2
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [link for link in links if not (page.parent / link).exists()] == []
