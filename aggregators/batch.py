@@ -74,8 +74,10 @@ def combine(
         learned = rows + delays[first:stop] + 1
         due = (start <= learned) & (learned < min(start + block, steps + 1))
         plan = make_plan(np.where(rows >= start, rows, -1), np.where(due, learned, -1))
-        arrays = (contiguous(array[first:stop]) for array in (quantiles, confidence, outcomes))
-        chosen = grid.play(plan, *arrays, memos, result.weights[start : start + block])
+        answers, awake, seen = (
+            contiguous(a[first:stop]) for a in (quantiles, confidence, outcomes)
+        )
+        chosen = grid.play(plan, answers, awake, seen, memos, result.weights[start : start + block])
         result.chosen[start : start + block] = chosen
         result.quantiles[start:stop] = memos.forecasts[
             chosen[: stop - start], rows[start - first :] - first

@@ -3,8 +3,8 @@
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
-import numba
 import numpy as np
+from numba.core import config
 
 from ..configs.aggregator import OF_DISTRIBUTIONS, Candidate, Options
 from ..configs.fields import digest
@@ -68,7 +68,7 @@ class Grid:
                 self.rules[c].play(plan, rounds, each[c])
                 _losses(plan, memos.forecasts[c], outcomes, self.levels, losses[c])
 
-        cores: int = numba.config.NUMBA_NUM_THREADS  # pyright: ignore[reportAttributeAccessIssue]
+        cores: int = config.NUMBA_NUM_THREADS  # pyright: ignore[reportAttributeAccessIssue]
         if cores > 1 and each.size >= WORTH_THREADS:
             with ThreadPoolExecutor(cores) as threads:
                 list(threads.map(play_all, (range(i, len(each), cores) for i in range(cores))))

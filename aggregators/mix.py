@@ -47,8 +47,12 @@ class Mix:
             memos = Memos(*(rows[name][here].swapaxes(0, 1).copy() for name in Memos._fields))
             issued = here[plan[plan >= 0]] - turn.held
             weights = np.empty((len(issued), *shape))
-            answers = (rows[name][here].astype(np.float64) for name in ("quantiles", "confidence"))
-            chosen = self.lanes[lane].play(plan, *answers, turn.outcomes[here], memos, weights)
+            answers, awake = (
+                rows[name][here].astype(float) for name in ("quantiles", "confidence")
+            )
+            chosen = self.lanes[lane].play(
+                plan, answers, awake, turn.outcomes[here], memos, weights
+            )
             for name, memo in memos._asdict().items():
                 rows[name][here] = memo.swapaxes(0, 1)
             mixed.quantiles[issued] = memos.forecasts[chosen, plan[plan >= 0]]

@@ -54,7 +54,7 @@ def _play(
     rates, member = np.empty(tally.regret.shape), tally.member
     projected = np.empty(rates.shape) if len(shape.projection) else regrets
     coefficients = np.empty(rates.shape) if len(shape.expansion) else weights
-    line, spare = np.empty(size), np.empty(rates.shape[1])
+    line, spare = np.empty(size), np.empty(tally.regret.shape[1])
     shaped = len(shape.expansion) > 0 or len(shape.bands) > 0
     refresh(tuning, tally, rates)
     # Plain zeros would make numba compile the parts twice, once for the literal.

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-from numba import njit
+import numba
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+_njit: Any = numba.njit
 _FLAGS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
 
-compiled: Decorator = njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_FLAGS)
+compiled: Decorator = _njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_FLAGS)
 """For a loop that Python calls. Its cache notices changes to its own file only."""
 
-inner: Decorator = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)
+inner: Decorator = _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)
 """For a part that only compiled code may call. Doing without wrappers halves the compile time."""
