@@ -22,6 +22,9 @@ class Issued:
 class Chain:
     def __init__(self, settings: AggregatorSettings, frame: Frame, names: list[str]) -> None:
         self.ledger = Ledger(settings.learn_after, settings.learn_within)
+        if settings.bounds:
+            bounds = tuple(frame.transform.forward(np.array(settings.bounds)).tolist())
+            settings = settings.model_copy(update={"bounds": bounds})
         self.mix = Mix(settings, names, frame.levels, frame.schedule.lanes)
 
     def run(

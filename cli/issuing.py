@@ -28,15 +28,16 @@ def carry_out(paths: list[Path], store: str, order: Order, direct: bool, as_json
     for job, summary in zip(jobs, summaries, strict=True):
         out.print(sentence(summary, job.series.time_zone), end="\n\n", soft_wrap=True)
         print_board(job.series, standings(job))
+        out.print()
 
 
 def run_demo(store: str, direct: bool, as_json: bool) -> None:
-    err.print("The demo runs on a SIMULATED feed, with weather, holidays and a level shift.")
+    err.print("The demo runs on SIMULATED feeds: a carbon price, and load with a level shift.")
     paths = write_demo(store)
     carry_out(paths, store, Run(), direct, as_json)
     if not as_json:
-        series, folder = shlex.quote(str(paths[0])), shlex.quote(store)
-        out.print(f"\nThe tables are in {folder}. To see the latest forecast:")
+        series, folder = shlex.quote(str(paths[-1])), shlex.quote(store)
+        out.print(f"The tables are in {folder}. To see the latest forecast:")
         command = f"gridchorus export {series} forecasts --gate latest --out latest.csv"
         out.print(f"  {command} --store {folder}", soft_wrap=True)
 

@@ -1,5 +1,6 @@
 """The `gridchorus` command."""
 
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -123,6 +124,9 @@ def export(
 
 
 def main() -> None:
+    # The matrices are small: more threads would only spin.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
     try:
         app()
     except GridchorusError as error:

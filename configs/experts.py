@@ -1,17 +1,27 @@
 """Settings of the experts, one table for each kind."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ..core.errors import BadInput
-from ..core.times import WEEK, YEAR
-from .fields import Duration, Name, Table
+from ..core.history import Window
+from ..core.times import DAY, parse_duration
+from .fields import Name, Table
 
 Cadence = Literal["daily", "weekly", "monthly", "quarterly", "yearly"]
 Season = Literal["winter", "spring", "summer", "autumn"]
 Hour = Annotated[float, Field(ge=0, le=24)]
 Ramp = Annotated[float, Field(ge=0)]
+
+
+def _window(value: Any) -> int | str:
+    if (value if type(value) is int else parse_duration(str(value))) <= 0:
+        raise BadInput(f'{value!r} is empty. Give a duration, "3y", or a number of outcomes, 250.')
+    return value
+
+
+WindowSetting = Annotated[int | str, BeforeValidator(_window)]
 
 
 class DomainSettings(Table):
@@ -22,6 +32,8 @@ class DomainSettings(Table):
     hours: tuple[Hour, Hour] | None = None
     input: str | None = None
     between: tuple[float, float] | None = None
+    volatility: tuple[Ramp, Ramp] | None = None
+    ramp_volatility: Ramp = 0
     ramp_days: Ramp = 0
     ramp_hours: Ramp = 0
     ramp: Ramp = 0
@@ -32,13 +44,15 @@ class DomainSettings(Table):
             raise BadInput(
                 'A band needs both keys, as in input = "temperature", between = [0, 10].'
             )
-        if self.between and self.between[0] >= self.between[1]:
-            raise BadInput(f"between = {list(self.between)} is empty. Put the lower end first.")
+        for key, band in [("between", self.between), ("volatility", self.volatility)]:
+            if band and band[0] >= band[1]:
+                raise BadInput(f"{key} = {list(band)} is empty. Put the lower end first.")
         if self.hours and self.hours[0] == self.hours[1]:
             raise BadInput(f"hours = {list(self.hours)} is empty. Give a start and a later end.")
         for ramp, condition, present in [
             ("ramp_days", "months or seasons", self.months or self.seasons),
             ("ramp_hours", "hours", self.hours),
+            ("ramp_volatility", "volatility", self.volatility),
             ("ramp", "input and between", self.between),
         ]:
             if getattr(self, ramp) and not present:
@@ -51,8 +65,13 @@ class ExpertSettings(Table):
 
     name: Name | None = None
     refit: Cadence = "monthly"
-    window: Annotated[Duration, Field(gt=0)] = 3 * YEAR
+    window: WindowSetting = "3y"
     domain: DomainSettings | None = None
+
+    def training_window(self, step: int) -> Window:
+        if isinstance(self.window, str):
+            return Window(parse_duration(self.window))
+        return Window(2 * self.window * step + 30 * DAY, self.window)  # room for weekends and gaps
 
 
 class Defaults(Table):
@@ -63,7 +82,7 @@ class GmmSpecialists(ExpertSettings):
     kind: Literal["gmm_specialists"] = "gmm_specialists"
     confidence: Literal["smooth", "binary", "none"] = "smooth"
     refit: Cadence = "yearly"
-    window: Annotated[Duration, Field(gt=0)] = 6 * YEAR
+    window: WindowSetting = "6y"
 
 
 class QuantileRegression(ExpertSettings):
@@ -73,12 +92,33 @@ class QuantileRegression(ExpertSettings):
 
 class SeasonalNaive(ExpertSettings):
     kind: Literal["seasonal_naive"] = "seasonal_naive"
-    window: Annotated[Duration, Field(gt=0)] = 52 * WEEK
+    window: WindowSetting = "52w"
 
 
 class Climatology(ExpertSettings):
     kind: Literal["climatology"] = "climatology"
 
 
-OneExpert = GmmSpecialists | QuantileRegression | SeasonalNaive | Climatology
+class PriceExpert(ExpertSettings):
+    kind: Literal["smoothing", "price_regression", "arma_garch", "egarch", "garch_t", "random_walk"]
+    refit: Cadence = "daily"
+    window: WindowSetting = 250
+
+
+LoadExpert = GmmSpecialists | QuantileRegression | SeasonalNaive
+OneExpert = LoadExpert | Climatology | PriceExpert
 AnyExpert = Annotated[OneExpert | Defaults, Field(discriminator="kind")]
+
+
+def default_pool(kind: str, has_temperature: bool) -> list[OneExpert]:
+    if kind == "price":
+        kinds = ("smoothing", "price_regression", "arma_garch", "egarch", "garch_t")
+        return [PriceExpert(kind=kind) for kind in kinds]
+    return [QuantileRegression(), *[GmmSpecialists()] * has_temperature]
+
+
+def baselines(kind: str) -> list[OneExpert]:
+    """What is always scored. Skill is measured against the first."""
+    if kind == "price":
+        return [PriceExpert(kind="random_walk"), Climatology()]
+    return [SeasonalNaive(), Climatology()]

@@ -1,7 +1,7 @@
 """A whole series file."""
 
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, StrictInt, field_validator, model_validator
@@ -9,15 +9,27 @@ from pydantic import AfterValidator, Field, StrictInt, field_validator, model_va
 from ..core.arrays import Floats
 from ..core.calendar import Calendar, check_region, lies_south
 from ..core.errors import BadInput, suggest
-from ..core.grid import FixedGrid
+from ..core.grid import FixedGrid, TradingGrid
 from ..core.history import TARGET, TEMPERATURE, Frame
 from ..core.quantiles import PERCENTILES
 from ..core.schedule import Schedule
 from ..core.times import DAY, HOUR, WEEK, format_duration, parse_duration
+from ..core.transform import Transform
 from .aggregator import AggregatorSettings
-from .experts import AnyExpert, Defaults, GmmSpecialists, OneExpert, QuantileRegression
+from .experts import (
+    AnyExpert,
+    Defaults,
+    GmmSpecialists,
+    LoadExpert,
+    OneExpert,
+    baselines,
+    default_pool,
+)
 from .fields import Duration, Name, Table, TimeOfDay, Zone, digest
 from .sources import InputSettings, SourceSettings
+
+PRICE_AGGREGATOR = {"smooth": [0, *(2.0**x for x in range(-4, 14)), 2**30], "smooth_alpha": 0.5}
+LONGEST_PRICE_HORIZON = 20
 
 
 class ScheduleSettings(Table):
@@ -44,9 +56,11 @@ class CalendarSettings(Table):
 
 class Series(Table):
     name: Name
-    kind: Literal["load"] = "load"
+    kind: Literal["load", "price"] = "load"
     time_zone: Zone
-    step: Literal["15min", "30min", "1h"]
+    step: Literal["15min", "30min", "1h", "trading_day"]
+    close: TimeOfDay | None = None
+    transform: Literal["none", "log"] = "none"
     unit: str = ""
     simulated: bool = False
     levels: Annotated[tuple[float, ...], Field(min_length=1)] | None = None
@@ -57,6 +71,16 @@ class Series(Table):
     aggregator: AggregatorSettings = AggregatorSettings()
     experts: Annotated[tuple[AnyExpert, ...], Field(min_length=1)] = (Defaults(),)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_the_kind(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or data.get("kind") != "price":
+            return data
+        aggregator = data.get("aggregator", {})
+        if isinstance(aggregator, dict) and "method" not in aggregator:
+            aggregator = PRICE_AGGREGATOR | aggregator
+        return {"transform": "log"} | data | {"aggregator": aggregator}
+
     @field_validator("levels")
     @classmethod
     def _probabilities(cls, levels: tuple[float, ...] | None) -> tuple[float, ...] | None:
@@ -66,10 +90,24 @@ class Series(Table):
         return levels and tuple(sorted({round(level, 8) for level in levels}))
 
     @model_validator(mode="after")
-    def _fits_together(self) -> Self:
-        step, schedule = self.frame.grid.step, self.schedule
-        if TARGET in self.inputs:
-            raise BadInput(f"An input cannot be called {TARGET!r}. Give it another name.")
+    def _schedule_fits_the_step(self) -> Self:
+        schedule = self.schedule
+        if (self.kind == "price") != (self.step == "trading_day"):
+            raise BadInput('kind = "price" and step = "trading_day" go together. Set both or none.')
+        if self.kind == "price":
+            if (
+                schedule.every
+                or schedule.horizon == "next_day"
+                or schedule.horizon > LONGEST_PRICE_HORIZON
+            ):
+                raise BadInput(
+                    'Prices have one gate a day. Give schedule.at, such as "18:00", and a horizon '
+                    f"of 1 to {LONGEST_PRICE_HORIZON} trading days."
+                )
+            return self
+        if self.close is not None:
+            raise BadInput('close is for step = "trading_day". Remove it.')
+        step = self.frame.grid.step
         if schedule.every and schedule.every % step:
             raise BadInput(
                 f"schedule.every is not a whole number of {self.step} steps. Make it one."
@@ -78,7 +116,17 @@ class Series(Table):
             raise BadInput(
                 f"schedule.horizon = {schedule.horizon} is over a week. Use at most {WEEK // step}."
             )
+        return self
+
+    @model_validator(mode="after")
+    def _experts_have_their_data(self) -> Self:
+        if TARGET in self.inputs:
+            raise BadInput(f"An input cannot be called {TARGET!r}. Give it another name.")
+        if self.transform == "log" and min(self.aggregator.bounds or [1]) <= 0:
+            raise BadInput('With transform = "log", aggregator.bounds must be above 0. Raise them.')
         for expert in self.pool:
+            if self.kind == "price" and isinstance(expert, LoadExpert):
+                raise BadInput(f"{expert.kind} forecasts load, not prices. Remove it.")
             if isinstance(expert, GmmSpecialists) and TEMPERATURE not in self.inputs:
                 raise BadInput("gmm_specialists need [inputs.temperature]. Add it, or remove them.")
             if expert.domain and (band := expert.domain.input) and band not in self.inputs:
@@ -94,14 +142,17 @@ class Series(Table):
     @property
     def pool(self) -> list[OneExpert]:
         """The experts to mix, with `defaults` written out."""
-        defaults: list[OneExpert] = [QuantileRegression()]
-        if TEMPERATURE in self.inputs:
-            defaults.append(GmmSpecialists())
+        defaults = default_pool(self.kind, TEMPERATURE in self.inputs)
         return [
             expert
             for listed in self.experts
             for expert in (defaults if isinstance(listed, Defaults) else [listed])
         ]
+
+    @property
+    def baseline(self) -> str:
+        """The forecaster that skill is measured against."""
+        return baselines(self.kind)[0].kind
 
     @property
     def published_levels(self) -> Floats:
@@ -119,8 +170,13 @@ class Series(Table):
 
     @cached_property
     def frame(self) -> Frame:
-        grid = FixedGrid.local(self.time_zone, parse_duration(self.step))
         schedule, calendar = self.schedule, self.calendar
+        if self.step == "trading_day":
+            grid = TradingGrid(
+                self.time_zone, (schedule.at if self.close is None else self.close) or 0
+            )
+        else:
+            grid = FixedGrid.local(self.time_zone, parse_duration(self.step))
         southern = calendar.hemisphere == "south" if calendar.hemisphere else lies_south(grid.zone)
         return Frame(
             Schedule(grid, schedule.horizon, schedule.every or DAY, schedule.at),
@@ -130,6 +186,7 @@ class Series(Table):
             inputs=tuple(self.inputs),
             foreseen=frozenset(n for n, source in self.inputs.items() if source.known == "ahead"),
             delay=self.target.delay,
+            transform=Transform(log=self.transform == "log"),
         )
 
     def as_json(self) -> str:

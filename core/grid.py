@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Ints, Times
-from .times import DAY, wall_clock
+from .arrays import Ints, Mask, Times
+from .times import DAY, from_wall_clock, wall_clock
 
 _REFERENCE = 1_577_836_800  # 2020-01-01, a moment at which to read a zone's offset
 
@@ -17,6 +17,9 @@ class Grid(ABC):
     zone: str
     step: int
     """The usual length of an interval, in seconds."""
+
+    longest_gap: int = 0
+    """How many intervals in a row may have no outcome without the feed being late."""
 
     @abstractmethod
     def start(self, slots: Ints) -> Times:
@@ -37,6 +40,10 @@ class Grid(ABC):
         """The intervals that start in [start, end)."""
         first, stop = self.first_slot(np.array([start, end]))
         return np.arange(first, stop)
+
+    def has_gates(self, days: Ints) -> Mask:
+        """Whether a daily schedule has a gate on each local day."""
+        return np.ones(len(days), dtype=bool)
 
     @property
     def per_day(self) -> int:
@@ -62,3 +69,29 @@ class FixedGrid(Grid):
 
     def slot(self, moments: Times) -> Ints:
         return (moments - self.origin) // self.step
+
+
+@dataclass(frozen=True)
+class TradingGrid(Grid):
+    """Monday to Friday. A day's interval runs from the close of the weekday before to its own."""
+
+    zone: str
+    close: int
+    """Seconds after local midnight."""
+    step = DAY
+    longest_gap = 4  # Christmas can close a market for that long
+
+    def start(self, slots: Ints) -> Times:
+        weeks, weekday = np.divmod(slots - 1, 5)
+        return from_wall_clock((7 * weeks + weekday - 3) * DAY + self.close, self.zone)
+
+    def slot(self, moments: Times) -> Ints:
+        return self.slot_of_day((wall_clock(moments, self.zone) - self.close) // DAY + 1)
+
+    def slot_of_day(self, days: Ints) -> Ints:
+        """The interval that ends on each local day; for a weekend, Monday's."""
+        weeks, weekday = np.divmod(days + 3, 7)
+        return 5 * weeks + np.minimum(weekday, 5)
+
+    def has_gates(self, days: Ints) -> Mask:
+        return (days + 3) % 7 < 5

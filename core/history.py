@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .calendar import Calendar, LocalTime
 from .grid import Grid
 from .schedule import Schedule
 from .times import DAY, YEAR
+from .transform import Transform
 from .versions import Versions
 
 TARGET = "target"
@@ -31,6 +32,7 @@ class Frame:
     """The inputs that have values for intervals after the gate."""
     delay: int = 0
     """Seconds from the end of an interval until its outcome should be known."""
+    transform: Transform = field(default_factory=Transform)
 
     @property
     def grid(self) -> Grid:
@@ -59,13 +61,20 @@ class Frame:
         return earlier + drift // self.grid.step
 
 
+class Window(NamedTuple):
+    """How far back an expert trains: so many seconds, and at most so many outcomes."""
+
+    seconds: int
+    outcomes: int | None = None
+
+
 @dataclass(frozen=True)
 class History:
     """Observations. Every accessor takes gates, and gives what was known and unflagged at each."""
 
     frame: Frame
     _variables: Mapping[str, Versions]
-    _window: int = 3 * YEAR
+    _window: Window = field(default=Window(3 * YEAR))
     _inside: Callable[["History", Times, Ints], Mask] | None = None
     _shared: dict[Hashable, Any] = field(default_factory=dict)
 
@@ -77,6 +86,22 @@ class History:
         """The latest slot with a value at each gate, or -1 if there is none."""
         return self._variables[variable].newest(gates)
 
+    def latest(self, gates: Times, count: int, before: Ints | None = None) -> Floats:
+        """The last `count` outcomes at each gate, skipping gaps: (gate, count), NaN-padded.
+
+        With `before`, only intervals earlier than those slots count.
+        """
+        newest = (
+            self.newest(gates) if before is None else np.minimum(self.newest(gates), before - 1)
+        )
+        values = self.values(gates[:, None], newest[:, None] + np.arange(-2 * count - 20, 1))
+        order = np.argsort(np.isfinite(values), axis=1, kind="stable")
+        return np.take_along_axis(values, order[:, -count:], axis=1)
+
+    def stale(self, gates: Times) -> Mask:
+        """Whether an outcome that was due by each gate had not come."""
+        return self.newest(gates) < self.frame.expected(gates) - self.frame.grid.longest_gap
+
     def oldest(self, gates: Times) -> Ints:
         """The earliest slot with an outcome at each gate, or -1 if there is none."""
         return self._variables[TARGET].oldest(gates)
@@ -87,14 +112,14 @@ class History:
 
     def training_slots(self, at: int) -> Ints:
         """The intervals to fit on: in the expert's window and domain, and with an outcome."""
-        slots = self.frame.grid.slots_between(at - self._window, at)
-        slots = slots[np.isfinite(self.values(at, slots))]
+        slots = self.frame.grid.slots_between(at - self._window.seconds, at)
+        slots = slots[np.isfinite(self.values(at, slots))][-(self._window.outcomes or 0) :]
         if self._inside is None:
             return slots
         return slots[self._inside(self, np.full(len(slots), at), slots)]
 
     def narrowed(
-        self, window: int, inside: Callable[["History", Times, Ints], Mask] | None
+        self, window: Window, inside: Callable[["History", Times, Ints], Mask] | None
     ) -> "History":
         """The same data, with one expert's choice of training intervals."""
         return replace(self, _window=window, _inside=inside)

@@ -1,6 +1,6 @@
-"""The forecasters that every series has."""
+"""The forecasters that a series has without listing them."""
 
 PUBLISHED = "gridchorus"
 UNIFORM = "uniform"
-SEASONAL_NAIVE = "seasonal_naive"
+RANDOM_WALK = "random_walk"
 CLIMATOLOGY = "climatology"

@@ -40,7 +40,7 @@ class Schedule:
             ticks = FixedGrid.local(zone, self.every)
             return ticks.start(ticks.slots_between(start, end))
         days = np.arange(start // DAY - 1, end // DAY + 2)
-        gates = from_wall_clock(days * DAY + self.at, zone)
+        gates = from_wall_clock(days[self.grid.has_gates(days)] * DAY + self.at, zone)
         return gates[(start <= gates) & (gates < end)]
 
     def gate_after(self, moment: int) -> int:

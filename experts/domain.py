@@ -36,12 +36,26 @@ class Domain:
                 confidence *= _ramp(away + (away > 0) * frame.grid.step / 2 / HOUR, part.ramp_hours)
             if part.input and part.between:
                 values = best_guess(history, gates, slots, part.input)
-                away = np.maximum(part.between[0] - values, values - part.between[1]).clip(min=0)
-                confidence *= _ramp(np.nan_to_num(away, nan=np.inf), part.ramp)
+                confidence *= _ramp(_outside(values, *part.between), part.ramp)
+            if part.volatility:
+                values = _volatility(history, gates, slots)
+                confidence *= _ramp(_outside(values, *part.volatility), part.ramp_volatility)
         return confidence
 
     def inside(self, history: History, gates: Times, slots: Ints) -> Mask:
         return self.confidence(history, gates, slots) == 1
+
+
+def _volatility(history: History, gates: Times, slots: Ints) -> Floats:
+    """The size of the last 20 changes before each slot, as a multiple of that of the last 250."""
+    squares = np.diff(history.latest(gates, 251, before=slots)) ** 2
+    with np.errstate(invalid="ignore"):
+        usual = np.nansum(squares, axis=1) / np.isfinite(squares).sum(axis=1)
+        return np.sqrt(squares[:, -20:].mean(axis=1) / usual)
+
+
+def _outside(values: Floats, low: float, high: float) -> Floats:
+    return np.nan_to_num(np.maximum(low - values, values - high).clip(min=0), nan=np.inf)
 
 
 def _round_distance(values: Floats, start: float, end: float, turn: float) -> Floats:

@@ -9,19 +9,29 @@ from ..configs.series import Series
 from ..core.calendar import SEASONS
 from ..core.errors import BadInput
 from ..core.history import History
-from ..core.names import CLIMATOLOGY, PUBLISHED, SEASONAL_NAIVE, UNIFORM
+from ..core.names import PUBLISHED, UNIFORM
 from .base import Expert, Fitted
 from .climatology import Climatology
 from .domain import Domain
 from .gmm import Gmm
+from .prices.garch import ArmaGarch, Egarch, GarchT
+from .prices.random_walk import RandomWalk
+from .prices.regression import PriceRegression
+from .prices.smoothing import Smoothing
 from .quantile_regression import QuantileRegression
 from .seasonal_naive import SeasonalNaive
 
-_EXPERTS: dict[type, type[Expert]] = {
-    kinds.GmmSpecialists: Gmm,
-    kinds.QuantileRegression: QuantileRegression,
-    kinds.SeasonalNaive: SeasonalNaive,
-    kinds.Climatology: Climatology,
+EXPERTS: dict[str, type[Expert]] = {
+    "gmm_specialists": Gmm,
+    "quantile_regression": QuantileRegression,
+    "seasonal_naive": SeasonalNaive,
+    "climatology": Climatology,
+    "smoothing": Smoothing,
+    "price_regression": PriceRegression,
+    "arma_garch": ArmaGarch,
+    "egarch": Egarch,
+    "garch_t": GarchT,
+    "random_walk": RandomWalk,
 }
 _PARTS_OF_DAY = {"night": (0, 6), "morning": (6, 12), "afternoon": (12, 18), "evening": (18, 24)}
 
@@ -41,7 +51,8 @@ class Seat:
     def fit(self, history: History, at: int) -> Fitted:
         # The seed leaves out the confidence, so that its variants share their fits.
         seed = int(digest(f"{self.name} {at}")[:7], 16)
-        narrowed = history.narrowed(self.settings.window, self.trains_on.inside)
+        window = self.settings.training_window(history.frame.grid.step)
+        narrowed = history.narrowed(window, self.trains_on.inside)
         return self.expert.fit(narrowed, at, seed)
 
 
@@ -52,16 +63,17 @@ def seats(series: Series) -> list[Seat]:
     for name, count in taken.items():
         if count > 1:
             raise BadInput(f"Two forecasters are called {name!r}. Give an expert another name.")
-    for name, baseline in [(SEASONAL_NAIVE, kinds.SeasonalNaive), (CLIMATOLOGY, kinds.Climatology)]:
+    for baseline in kinds.baselines(series.kind):
+        name = baseline.kind
         if name not in taken:
-            pool.append(replace(_seats_for(baseline())[0], mixed=False))
-        elif any(seat.name == name and seat.settings != baseline() for seat in pool):
+            pool.append(replace(_seats_for(baseline)[0], mixed=False))
+        elif any(seat.name == name and seat.settings != baseline for seat in pool):
             raise BadInput(f"{name!r} is the name of a baseline. Give your variant another name.")
     return pool
 
 
 def _seats_for(settings: kinds.OneExpert) -> list[Seat]:
-    expert = _EXPERTS[type(settings)]()
+    expert = EXPERTS[settings.kind]()
     own = (settings.domain,) if settings.domain else ()
     if not isinstance(settings, kinds.GmmSpecialists):
         return [Seat(settings.name or settings.kind, expert, settings, Domain(own), Domain(own))]

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from ..core.arrays import Floats, Mask
-from ..core.history import History
-from ..core.names import CLIMATOLOGY, UNIFORM
-from ..core.schedule import Rows
+from ..core.arrays import Floats
+from ..core.names import CLIMATOLOGY, RANDOM_WALK, UNIFORM
 from ..core.times import DAY
 from ..storage.events import append_events
 from ..storage.fits import FitCache
@@ -32,15 +30,19 @@ def aggregate(job: Job, span: Span, staged_answers: str) -> None:
         chain.restore(job.store.learners())
     first_gate = state.first_gate or span.first
     detailed = (rows.gates % DAY < series.frame.schedule.every) | (rows.gates == first_gate)
-    issued = chain.run(history, rows, quantiles, confidence, detailed)
+    transform = series.frame.transform
+    working = transform.forward(quantiles)
+    issued = chain.run(history, rows, working, confidence, detailed)
 
     awake = (confidence > 0).sum(axis=1)
     nobody = awake == 0
-    published = issued.mixed.quantiles.copy()
-    published[nobody] = _last_resort(answers, names.index(CLIMATOLOGY))[nobody]
-    stale = _stale(history, rows)
+    published = transform.back(issued.mixed.quantiles.copy())
+    published[nobody] = _last_resort(
+        answers, names.index(RANDOM_WALK if series.kind == "price" else CLIMATOLOGY)
+    )[nobody]
+    stale = history.stale(rows.gates)
     status = np.where(nobody, 2, stale | answers.failed[:, :count].any(axis=1))
-    uniform = quantiles.sum(axis=1, dtype=float) / awake.clip(min=1)[:, None]
+    uniform = transform.back(working.sum(axis=1, dtype=float) / awake.clip(min=1)[:, None])
 
     tables = SpanTables(series, rows)
     for table, new in {
@@ -56,18 +58,16 @@ def aggregate(job: Job, span: Span, staged_answers: str) -> None:
         "level_weights": tables.level_weights(names[:count], issued.mixed, detailed),
     }.items():
         commit.append(table, new, at=span.first)
-    append_events(commit, span_events(series, state, rows, answers, stale, nobody, issued.outcomes))
+    append_events(
+        commit,
+        span_events(series, state, rows, answers, stale, nobody, transform.back(issued.outcomes)),
+    )
     commit.keep_learners(chain.save())
     state.first_gate, state.last_gate = first_gate, span.last
     state.unscored = sorted({*state.unscored, *(rows.gates // DAY * DAY).tolist()})
     commit.finish()
     folder.remove(staged_answers)
     FitCache(folder).prune({fit_key(job, seat) for seat in job.seats}, span.last, EARLIER_FITS + 1)
-
-
-def _stale(history: History, rows: Rows) -> Mask:
-    """Where an outcome that was due by the gate had not come."""
-    return history.newest(rows.gates) < history.frame.expected(rows.gates)
 
 
 def _last_resort(answers: Answers, place: int) -> Floats:

@@ -38,7 +38,7 @@ def span_events(
     gates, first = np.unique(rows.gates, return_index=True)
     for kind, holds, starts, ends in [
         ("stale_target", stale, "The latest outcome is overdue.", "Outcomes are on time again."),
-        ("fallback", nobody, "No expert answers; climatology serves.", "Experts answer again."),
+        ("fallback", nobody, "No expert answers; a baseline serves.", "Experts answer again."),
     ]:
         for gate, now in zip(gates.tolist(), np.logical_or.reduceat(holds, first), strict=True):
             if _changed(state, kind, kind * bool(now)):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..core.times import DAY, HOUR, now
 from ..sources.series_file import read_series
-from ..sources.simulated import simulated_load
+from ..sources.simulated import simulated_load, simulated_prices
 from ..storage.files import Folder
 from ..storage.store import Store
 
@@ -20,9 +20,14 @@ def write_demo(location: str) -> list[Path]:
     if not folder.exists("began"):
         folder.write("began", str(hour).encode())
     began = int(folder.read("began"))
-    name = "demo_load.toml"
-    folder.write(name, files("gridchorus.configs").joinpath(name).read_bytes())
-    calendar = read_series(folder.root / name).frame.calendar
-    feed = simulated_load(began - HISTORY, hour, began - SHIFT_AGO, calendar)
-    folder.write("demo_load.csv", feed.to_csv(index=False).encode())
-    return [folder.root / name]
+    paths = [folder.root / name for name in ("demo_price.toml", "demo_load.toml")]
+    for path in paths:
+        folder.write(path.name, files("gridchorus.configs").joinpath(path.name).read_bytes())
+    calendar = read_series(paths[1]).frame.calendar
+    for name, feed in {
+        # Today's price is in the file early, but is not read before the close.
+        "demo_price.csv": simulated_prices(began - HISTORY, hour + DAY),
+        "demo_load.csv": simulated_load(began - HISTORY, hour, began - SHIFT_AGO, calendar),
+    }.items():
+        folder.write(name, feed.to_csv(index=False).encode())
+    return paths

@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from ..configs.series import Series
 from ..core.history import TARGET
-from ..core.names import PUBLISHED, SEASONAL_NAIVE
+from ..core.names import PUBLISHED
 from ..core.quantiles import cdf
 from ..core.scores import crps
 from ..core.times import DAY, NEVER
@@ -38,7 +38,7 @@ def evaluate(job: Job) -> None:
             start, end = int(days[filed == period][0]), int(days[filed == period][-1]) + DAY
             scores = _scores(job, published, outcomes, start, end)
             commit.replace("scores", start, end, scores)
-            totals = daily_totals(scores.to_pandas(), SEASONAL_NAIVE)
+            totals = daily_totals(scores.to_pandas(), series.baseline)
             commit.replace("daily_scores", start, end, _as_arrow(totals))
     totals = commit.read("daily_scores").to_pandas()
     commit.replace_whole("leaderboard", _as_arrow(leaderboards(totals, _overlap_days(series))))
@@ -54,7 +54,7 @@ def standings(job: Job, start: int = 0, end: int = NEVER) -> pd.DataFrame | None
     else:
         paths = job.store.files("scores", start, end)
         tables = (between(job.store.read_file(path), "issued_at", start, end) for path in paths)
-        parts = [daily_totals(table.to_pandas(), SEASONAL_NAIVE) for table in tables]
+        parts = [daily_totals(table.to_pandas(), job.series.baseline) for table in tables]
     if not (parts := [part for part in parts if len(part)]):
         return None
     window = "all" if (start, end) == (0, NEVER) else "selected"

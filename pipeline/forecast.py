@@ -100,9 +100,8 @@ def _ask(
     gates, shape = rows.gates[asked], (len(asked), len(history.frame.levels))
     try:
         with np.errstate(all="ignore"):
-            return (
-                fitted.predict(history, gates, rows.leads[asked]).astype(np.float32).reshape(shape)
-            )
+            answer = history.frame.transform.back(fitted.predict(history, gates, rows.leads[asked]))
+            return answer.astype(np.float32).reshape(shape)
     except Exception as error:  # no expert may stop a run
         if gates[0] == gates[-1]:
             errors[int(gates[0])] = describe(error)

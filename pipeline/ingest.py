@@ -9,7 +9,7 @@ from ..configs.series import Series
 from ..core.history import TARGET
 from ..core.times import ALWAYS, DAY, format_moment, now
 from ..sources.intervals import on_grid
-from ..sources.readings import read_source
+from ..sources.readings import Rules, read_source
 from ..storage.events import Event, append_events
 from ..storage.fits import FitCache
 from ..storage.observations import UNDATED, append_versions, stored_versions
@@ -21,8 +21,10 @@ def read_sources(series: Series) -> dict[str, pd.DataFrame]:
     """For each variable, rows of start, value, dated_at and the nominal known_at."""
     frame, variables = series.frame, {}
     for name, source in series.sources.items():
-        readings = read_source(source, series.time_zone, single=name == TARGET)
-        rows = on_grid(readings, source, frame.grid, is_target=name == TARGET)
+        is_target = name == TARGET
+        rules = Rules(is_target, is_target and frame.transform.log, frame.grid.step == DAY)
+        readings = read_source(source, series.time_zone, rules)
+        rows = on_grid(readings, source, frame.grid, is_target)
         if name in frame.foreseen:
             rows = rows.assign(known_at=ALWAYS)
         else:  # an interval that is still running has no outcome yet

@@ -10,7 +10,7 @@ from ..aggregators.chain import Chain
 from ..configs.series import Series
 from ..core.arrays import Ints, Times
 from ..core.errors import BadInput
-from ..core.history import History
+from ..core.history import TARGET, History
 from ..core.schedule import Rows
 from ..core.times import NEVER, YEAR
 from ..experts.pool import Seat, seats
@@ -56,12 +56,15 @@ class Job:
 
     def history(self, first_gate: int) -> History:
         """All that an expert can need from this gate on: its window, back from an old refit."""
-        start = first_gate - max(seat.settings.window for seat in self.seats) - 5 * YEAR
         frame = self.series.frame
-        stored = {name: stored_versions(self.store, name, start) for name in self.series.sources}
-        return History(
-            frame, {name: as_versions(rows, frame.grid) for name, rows in stored.items()}
-        )
+        reach = max(seat.settings.training_window(frame.grid.step).seconds for seat in self.seats)
+        variables = {}
+        for name in self.series.sources:
+            rows = stored_versions(self.store, name, first_gate - reach - 5 * YEAR)
+            if name == TARGET:
+                rows["value"] = frame.transform.forward(rows["value"].to_numpy())
+            variables[name] = as_versions(rows, frame.grid)
+        return History(frame, variables)
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,9 @@ from ..core.times import DAY, HOUR, NEVER, WEEK, format_moment, now, parse_momen
 from .ingest import read_sources
 from .job import Job, Span
 
-LEAST_HISTORY = 2 * WEEK
+LEAST_DAYS = {"load": 14, "price": 5}
 WARM_UP = 4 * WEEK
+DAILY_WARM_UP = 13 * WEEK
 LONG_AGO = 30 * DAY
 
 log = logging.getLogger(__name__)
@@ -48,7 +49,8 @@ def spans_due(job: Job, order: Order) -> list[Span]:
     if isinstance(order, Run):
         clock = min(parse_moment(order.at, series.time_zone) if order.at else NEVER, now())
         latest = schedule.gate_by(clock)
-        start, end = min(max(latest - WARM_UP, data.ready), latest), clock + 1
+        warm_up = WARM_UP if schedule.at is None else DAILY_WARM_UP
+        start, end = min(max(latest - warm_up, data.ready), latest), clock + 1
         late_from = latest if state.last_gate is None else state.last_gate
         live_from = latest if clock - latest < min(schedule.every, HOUR) else NEVER
     else:
@@ -86,7 +88,7 @@ class _Extent:
         grid = job.series.frame.grid
         target = read_sources(job.series)[TARGET]
         known = np.sort(target.groupby("start")["known_at"].min().to_numpy())
-        needed = LEAST_HISTORY // grid.step
+        needed = LEAST_DAYS[job.series.kind] * grid.per_day
         ready = int(known[needed - 1]) if len(known) >= needed else NEVER
         return cls(ready, int(grid.end(grid.slot(target["start"].to_numpy())).max(initial=0)))
 
@@ -100,7 +102,7 @@ class _Extent:
             )
             raise NotEnoughHistory(
                 f"{path}: There is too little history before {format_moment(first, zone)}; "
-                f"{LEAST_HISTORY // DAY} days of values are needed.{start} "
+                f"{LEAST_DAYS[series.kind]} days of values are needed.{start} "
                 f"{'or add' if start else 'Add'} older data."
             )
         # A feed that has died still gets its gates, one by one. An old file does not.
@@ -150,7 +152,8 @@ def _fixed(series: Series) -> dict[str, Any]:
     """The settings that give the tables and the learners' state their meaning."""
     settings = series.model_dump(exclude_none=True)
     return {
-        key: settings.get(key) for key in ("kind", "time_zone", "step", "levels", "schedule")
+        key: settings.get(key)
+        for key in ("kind", "time_zone", "step", "close", "transform", "levels", "schedule")
     } | {
         "target.stamp": series.target.stamp,
         "aggregator": state_layout(series.aggregator),

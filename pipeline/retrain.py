@@ -57,7 +57,7 @@ class Fits:
     def _refit_times(self, seat: Seat, gates: Times) -> Times:
         grid = self._history.frame.grid
         began = grid.start(self._history.oldest(gates))
-        return refit_times(gates, seat.settings.refit, grid.zone, began)
+        return refit_times(gates, seat.settings.refit, self._history.frame, began)
 
     def _fit(self, seat: Seat, at: int) -> Fit:
         key = fit_key(self._job, seat)

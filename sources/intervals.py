@@ -6,7 +6,7 @@ import pandas as pd
 from ..configs.sources import SourceSettings
 from ..core.arrays import Ints, Times
 from ..core.errors import BadInput
-from ..core.grid import Grid
+from ..core.grid import Grid, TradingGrid
 from ..core.times import DAY, HOUR, format_duration, format_moment
 
 LONGEST_HOLD = 3 * HOUR
@@ -19,23 +19,33 @@ def on_grid(
 
     Finer readings are averaged. A coarser input is held for each interval that it covers.
     """
-    stamps = readings["stamp"].to_numpy()
-    step = _usual_step(stamps) or grid.step
-    if is_target or step > LONGEST_HOLD:
-        _refuse_misfit(stamps, step, source, grid)
-    ends = source.stamp == "end"
-    rows = readings.assign(slot=grid.slot(stamps - ends))
-    rows["known_at"] = grid.end(rows["slot"].to_numpy())
-    if step > grid.step:
-        rows = _held(rows, step // grid.step, ends, grid)
-    elif rows.drop_duplicates("stamp")["slot"].duplicated().any():
-        rows = _averaged(rows, grid)
+    if isinstance(grid, TradingGrid):
+        days = readings["stamp"].to_numpy() // DAY
+        slots = grid.slot_of_day(days)
+        rows = readings.assign(slot=slots, known_at=grid.end(slots))[grid.has_gates(days)]
+    else:
+        rows = _in_steps(readings, source, grid, is_target)
     rows = rows.assign(start=grid.start(rows["slot"].to_numpy()))
     if source.known_at:
         # No outcome is known before its interval is over, whatever the file says.
         rows["known_at"] = rows[["known_at", "dated_at"] if is_target else ["dated_at"]].max(axis=1)
     rows["known_at"] += source.delay
     return rows.drop(columns=["stamp", "slot"]).reset_index(drop=True)
+
+
+def _in_steps(
+    readings: pd.DataFrame, source: SourceSettings, grid: Grid, is_target: bool
+) -> pd.DataFrame:
+    stamps, ends = readings["stamp"].to_numpy(), source.stamp == "end"
+    step = _usual_step(stamps) or grid.step
+    if is_target or step > LONGEST_HOLD:
+        _refuse_misfit(stamps, step, source, grid)
+    slots = grid.slot(stamps - ends)
+    rows = readings.assign(slot=slots, known_at=grid.end(slots))
+    if step > grid.step:
+        return _held(rows, step // grid.step, ends, grid)
+    finer = rows.drop_duplicates("stamp")["slot"].duplicated().any()
+    return _averaged(rows, grid) if finer else rows
 
 
 def _usual_step(stamps: Times) -> int:

@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,14 +11,22 @@ from ..configs.sources import SourceSettings
 from ..core.errors import BadInput
 from ..core.times import format_moment
 from .numbers import read_numbers
-from .stamps import find_time_column, read_arrivals, read_stamps
+from .stamps import find_time_column, read_arrivals, read_dates, read_stamps
 from .table import Cells, find_files, read_cells
 
 
-def read_source(source: SourceSettings, zone: str, single: bool = False) -> pd.DataFrame:
+class Rules(NamedTuple):
+    """What the series asks of one source."""
+
+    one_column: bool = False
+    positive: bool = False
+    by_date: bool = False
+
+
+def read_source(source: SourceSettings, zone: str, rules: Rules) -> pd.DataFrame:
     """Readings in order of stamp, without duplicates. Several columns are averaged."""
     files = tuple((path, *_fingerprint(path)) for path in find_files(source.path))
-    return _read(source, zone, single, files)  # pyright: ignore[reportArgumentType]
+    return _read(source, zone, rules, files)  # pyright: ignore[reportArgumentType]
 
 
 def _fingerprint(path: Path) -> tuple[int, ...]:
@@ -27,12 +36,10 @@ def _fingerprint(path: Path) -> tuple[int, ...]:
 
 @lru_cache(maxsize=8)  # a run reads each source twice: to check it, and under the lock
 def _read(
-    source: SourceSettings, zone: str, single: bool, files: tuple[tuple, ...]
+    source: SourceSettings, zone: str, rules: Rules, files: tuple[tuple, ...]
 ) -> pd.DataFrame:
     tables = [cells for path, *_ in files if len((cells := read_cells(path)).table)]
-    parts = [
-        _readings(cells, source, zone, single).assign(file=i) for i, cells in enumerate(tables)
-    ]
+    parts = [_readings(cells, source, zone, rules).assign(file=i) for i, cells in enumerate(tables)]
     if not any(part["value"].notna().any() for part in parts):
         raise BadInput(
             f"{files[0][0]}: Column {source.column!r} has no values. Check `path` and `column`."
@@ -41,13 +48,15 @@ def _read(
     key = ["stamp", "dated_at"] if source.known_at else ["stamp"]
     rows = rows.dropna(subset="value")
     if source.duplicates == "error":
-        _refuse_conflicts(rows.drop_duplicates([*key, "value"]), key, tables, zone)
+        _refuse_conflicts(
+            rows.drop_duplicates([*key, "value"]), key, tables, "UTC" if rules.by_date else zone
+        )
     return rows.drop_duplicates(key, keep="last").sort_values(key)[[*key, "value"]]
 
 
-def _readings(cells: Cells, source: SourceSettings, zone: str, single: bool) -> pd.DataFrame:
+def _readings(cells: Cells, source: SourceSettings, zone: str, rules: Rules) -> pd.DataFrame:
     columns = cells.matching(source.column)
-    if single and len(columns) > 1:
+    if rules.one_column and len(columns) > 1:
         raise BadInput(
             f"{cells.path}: The target's column matches {', '.join(columns)}. Name just one."
         )
@@ -57,10 +66,18 @@ def _readings(cells: Cells, source: SourceSettings, zone: str, single: bool) -> 
     else:
         time = find_time_column(cells, columns + arrival)
     values = pd.DataFrame({name: read_numbers(cells, name) for name in columns}).mean(axis=1)
-    rows = {
-        "stamp": read_stamps(cells, time, zone, source.stamp == "end"),
-        "value": values.to_numpy(),
-    }
+    if rules.positive and (values <= 0).any():
+        first = int(np.argmax(values <= 0))
+        raise cells.error(
+            cells.table.index[first],
+            f"{values[first]:g} in column {columns[0]!r} has no logarithm. If the value is right, "
+            'set transform = "none"; if it marks a missing one, leave the cell empty.',
+        )
+    if rules.by_date:
+        stamps = read_dates(cells, time, rules.one_column & values.notna().to_numpy())
+    else:
+        stamps = read_stamps(cells, time, zone, source.stamp == "end")
+    rows = {"stamp": stamps, "value": values.to_numpy()}
     if arrival:
         rows["dated_at"] = read_arrivals(cells, arrival[0], zone)
     return pd.DataFrame(rows, index=cells.table.index)

@@ -1,11 +1,11 @@
-"""A simulated feed for the demo: weather, working days, holidays and a level shift."""
+"""Simulated feeds for the demo: load with weather, holidays and a level shift, and a price."""
 
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.calendar import Calendar
-from ..core.times import HOUR
+from ..core.times import DAY, HOUR
 
 SHIFT = 0.92  # a large plant closes
 
@@ -43,6 +43,22 @@ def simulated_load(
             "temperature": temperature.round(1),
         }
     )
+
+
+def simulated_prices(start: int, end: int, seed: int = 0) -> pd.DataFrame:
+    """Weekday prices for the UTC dates in [start, end), with calm and turbulent spells."""
+    dates = np.arange(start // DAY, end // DAY).astype("datetime64[D]")
+    dates = dates[np.is_busday(dates)]
+    spells = _smooth(np.random.default_rng([seed, 3]).standard_normal(len(dates)), 0.05)
+    moves = (
+        0.014
+        * np.exp(2.5 * spells.clip(-0.4, 0.4))
+        * np.random.default_rng([seed, 4]).standard_t(5, len(dates))
+    )
+    prices = pd.DataFrame(
+        {"date": dates.astype(str), "price": (70 * np.exp(moves.cumsum())).round(2)}
+    )
+    return prices[~prices["date"].str.endswith(("-12-25", "-12-26", "-01-01"))]
 
 
 def _smooth(values: Floats, rate: float) -> Floats:

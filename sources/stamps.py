@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..core.arrays import Ints, Mask, Times
 from ..core.errors import BadInput
-from ..core.times import HOUR, MINUTE, seconds_of
+from ..core.times import DAY, HOUR, MINUTE, seconds_of
 from .table import Cells
 
 _ISO = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)? ?(Z|[+-]\d\d(:?\d\d)?)?)?"
@@ -37,6 +37,21 @@ def read_stamps(cells: Cells, name: str, zone: str, ends: bool = False) -> Times
     if naive.any():
         stamps[naive] = _localise(cells, name, stamps[naive], naive, zone, ends)
     return stamps
+
+
+def read_dates(cells: Cells, name: str, weekdays: Mask) -> Times:
+    """Each row's date as it is written, as midnight UTC. The rows in `weekdays` must be such."""
+    _parse(cells, name)
+    written = cells.table[name].astype(str).str.strip().str[:10]
+    days = written.to_numpy().astype("datetime64[D]")
+    if (wrong := weekdays & ~np.is_busday(days)).any():
+        line = written.index[wrong][0]
+        raise cells.error(
+            line,
+            f"{written[line]} is at a weekend, and trading days are Monday to Friday. Remove such "
+            "rows, or write each price with the date of its trading day.",
+        )
+    return days.astype(np.int64) * DAY
 
 
 def read_arrivals(cells: Cells, name: str, zone: str) -> Times:

@@ -13,7 +13,7 @@ from gridchorus.core.times import parse_moment
 from gridchorus.pipeline.issue import issue
 from gridchorus.pipeline.job import Job
 from gridchorus.pipeline.orders import Backfill, Run
-from gridchorus.sources.simulated import simulated_load
+from gridchorus.sources.simulated import simulated_load, simulated_prices
 
 ROOT = Path(__file__).resolve().parent.parent
 BIN = Path(sys.executable).parent
@@ -49,6 +49,12 @@ def feed(until="2024-05-01"):
     """The simulated hours that have ended by `until`."""
     until = stamp(until) if isinstance(until, str) else until
     return _feed()[_feed()["time"] < until].copy()
+
+
+def prices(until="2024-04-30"):
+    """Simulated prices up to and including a date."""
+    rows = simulated_prices(at("2022-06-01"), at("2024-05-02"))
+    return rows[rows["date"] <= until].copy()
 
 
 def gridchorus(*arguments, env=None, cwd=None, program=BIN / "gridchorus"):

@@ -1,41 +1,50 @@
-"""The contract that every kind of expert keeps. A new kind is picked up from the settings."""
+"""The contract that every kind of expert keeps. A new kind is picked up by itself."""
 
 from typing import get_args
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import ZONE, at, feed
+from helpers import ZONE, at, feed, prices
 
-from gridchorus.configs.experts import DomainSettings, OneExpert
+from gridchorus.configs.experts import DomainSettings, PriceExpert
 from gridchorus.configs.series import Series
 from gridchorus.core.errors import NotEnoughHistory
-from gridchorus.core.history import History
+from gridchorus.core.history import History, Window
 from gridchorus.core.scores import crps
 from gridchorus.core.times import DAY, HOUR, format_moment, seconds_of
 from gridchorus.core.versions import Versions
 from gridchorus.experts.domain import Domain
-from gridchorus.experts.pool import seats
+from gridchorus.experts.pool import EXPERTS, seats
 from gridchorus.experts.refits import refit_times
 from gridchorus.storage.files import pack, unpack
 
-KINDS = [kind.model_fields["kind"].default for kind in get_args(OneExpert)]
+PRICE_KINDS = get_args(PriceExpert.model_fields["kind"].annotation)
 FIT_AT, MOMENT = at("2024-03-28"), at("2024-03-31T09:00")
 
 
 def series_of(kind="climatology", zone=ZONE):
     source = {"path": "unused", "column": "unused"}
     settings = {"name": "n", "time_zone": zone, "step": "1h", "experts": [{"kind": kind}]}
+    if kind in PRICE_KINDS:
+        settings |= {"kind": "price", "step": "trading_day"}
+        return Series(**settings, target=source, schedule={"at": "18:00", "horizon": 3})
     schedule = {"every": "3h", "horizon": 3}
     return Series(**settings, target=source, inputs={"temperature": source}, schedule=schedule)
 
 
 def history_of(series, missing=0.0, after=None, start=0):
     """With `after`, all that becomes known later is changed, and every earlier value is revised."""
-    rows, rng, variables = feed(), np.random.default_rng(0), {}
-    slots = series.frame.grid.slot(seconds_of(rows["time"]))
-    for name, column in [("target", "load"), ("temperature", "temperature")]:
-        keep = (rng.random(len(slots)) >= missing) & (slots * HOUR >= start)
-        slot, value, known = slots[keep], rows[column].to_numpy()[keep], (slots[keep] + 1) * HOUR
+    grid, rng, variables = series.frame.grid, np.random.default_rng(0), {}
+    if series.kind == "price":
+        slots = grid.slot(seconds_of(pd.to_datetime(prices()["date"])))
+        columns = {"target": np.log(prices()["price"])}
+    else:
+        slots = grid.slot(seconds_of(feed()["time"]))
+        columns = {"target": feed()["load"], "temperature": feed()["temperature"]}
+    for name, column in columns.items():
+        keep = (rng.random(len(slots)) >= missing) & (grid.start(slots) >= start)
+        slot, value, known = slots[keep], column.to_numpy()[keep], grid.end(slots[keep])
         if after:
             slot, value = np.tile(slot, 2), np.r_[np.where(known > after, -value, value), 3 * value]
             known = np.r_[known, np.maximum(known, after + 1)]
@@ -43,7 +52,7 @@ def history_of(series, missing=0.0, after=None, start=0):
     return History(series.frame, variables)
 
 
-@pytest.fixture(scope="module", params=KINDS)
+@pytest.fixture(scope="module", params=EXPERTS)
 def case(request):
     series = series_of(request.param)
     seat, history, schedule = seats(series)[0], history_of(series), series.frame.schedule
@@ -135,7 +144,9 @@ def test_a_band_of_an_input():
 def test_a_domain_picks_the_training_rows():
     history = history_of(series_of())
     domain = Domain((DomainSettings(months=(1,), hours=(6, 12), ramp_hours=2),))
-    local = history.frame.local(history.narrowed(365 * DAY, domain.inside).training_slots(FIT_AT))
+    local = history.frame.local(
+        history.narrowed(Window(365 * DAY), domain.inside).training_slots(FIT_AT)
+    )
     assert len(local.hour) == 31 * 6
     assert set(local.hour) == {6, 7, 8, 9, 10, 11}
 
@@ -146,5 +157,17 @@ def test_a_domain_picks_the_training_rows():
      ("2024-04-10", "05-13"), ("2024-05-05", "05-16")],
 )  # fmt: skip
 def test_a_young_series_refits_more_often(began, expected):
-    found = refit_times(np.array([at("2024-05-16T10:00")]), "yearly", ZONE, np.array([at(began)]))
+    found = refit_times(
+        np.array([at("2024-05-16T10:00")]), "yearly", series_of().frame, np.array([at(began)])
+    )
     assert format_moment(int(found[0]), ZONE)[:16] == f"2024-{expected}T00:00"
+
+
+def test_a_band_of_volatility():
+    series = series_of("random_walk")
+    history, gates = history_of(series), np.array([at("2024-04-30T18:00")])
+    changes = np.diff(np.log(prices()["price"]))[-250:]
+    ratio = np.sqrt(np.mean(changes[-20:] ** 2) / np.mean(changes**2))
+    domain = Domain((DomainSettings(volatility=(0, 0.1), ramp_volatility=5),))
+    found = domain.confidence(history, gates, series.frame.grid.first_slot(gates))
+    assert found == pytest.approx([1 - (ratio - 0.1) / 5])

@@ -8,7 +8,7 @@ from gridchorus.core.errors import BadInput
 from gridchorus.core.grid import FixedGrid
 from gridchorus.core.times import HOUR
 from gridchorus.sources.intervals import on_grid
-from gridchorus.sources.readings import read_source
+from gridchorus.sources.readings import Rules, read_source
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def read(tmp_path):
         if lines is not None:
             (tmp_path / "a.csv").write_text(lines if isinstance(lines, str) else "\n".join(lines))
         source = SourceSettings(**{"path": str(tmp_path / "*"), "column": "load"} | settings)
-        readings = read_source(source, ZONE, single=is_target)
+        readings = read_source(source, ZONE, Rules(is_target))
         return on_grid(readings, source, FixedGrid.local(ZONE, step), is_target)
 
     return read
