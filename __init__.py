@@ -9,15 +9,22 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .aggregators.batch import combine
     from .aggregators.stepwise import Aggregator
-    from .core.errors import BadInput, GridchorusError
+    from .core.errors import BadInput, GridchorusError, NotEnoughHistory
     from .evaluation.hindsight import hindsight
     from .evaluation.scoring import crps_classes, crps_ensemble, crps_quantiles
+    from .experts.base import Fitted
+    from .pipeline.backtest import backtest
+    from .pipeline.trial import check_expert
 
 __version__ = "0.1.0"
 __all__ = [
     "Aggregator",
     "BadInput",
+    "Fitted",
     "GridchorusError",
+    "NotEnoughHistory",
+    "backtest",
+    "check_expert",
     "combine",
     "crps_classes",
     "crps_ensemble",
@@ -28,7 +35,10 @@ __all__ = [
 _HOMES = {
     "aggregators.batch": ["combine"],
     "aggregators.stepwise": ["Aggregator"],
-    "core.errors": ["BadInput", "GridchorusError"],
+    "core.errors": ["BadInput", "GridchorusError", "NotEnoughHistory"],
+    "experts.base": ["Fitted"],
+    "pipeline.backtest": ["backtest"],
+    "pipeline.trial": ["check_expert"],
     "evaluation.hindsight": ["hindsight"],
     "evaluation.scoring": ["crps_classes", "crps_ensemble", "crps_quantiles"],
 }

@@ -15,6 +15,12 @@ class Ledger:
         self.learn_after, self.learn_within = learn_after, learn_within
         self.held: Arrays = {name: np.empty(0, np.int64) for name in ("gates", "slots", "lanes")}
 
+    def save(self) -> Arrays:
+        return self.held
+
+    def restore(self, saved: Arrays) -> None:
+        self.held = saved
+
     def turn(self, history: History, rows: Rows) -> Turn:
         """Enter new rows, and plan everything that happens at their gates."""
         frame, held, gates = history.frame, len(self.held["gates"]), np.unique(rows.gates)

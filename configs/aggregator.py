@@ -122,6 +122,7 @@ class Options(Table):
 
 
 class AggregatorSettings(Options):
+    recalibrate: bool = False
     learn_after: Duration = 0
     learn_within: Duration = 14 * DAY
 

@@ -1,13 +1,15 @@
 """Settings of the experts, one table for each kind."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ..core.errors import BadInput
 from ..core.history import Window
 from ..core.times import DAY, parse_duration
-from .fields import Name, Table
+from .fields import Duration, Name, Table
+from .sources import ForecastSettings
 
 Cadence = Literal["daily", "weekly", "monthly", "quarterly", "yearly"]
 Season = Literal["winter", "spring", "summer", "autumn"]
@@ -18,6 +20,12 @@ Ramp = Annotated[float, Field(ge=0)]
 def _window(value: Any) -> int | str:
     if (value if type(value) is int else parse_duration(str(value))) <= 0:
         raise BadInput(f'{value!r} is empty. Give a duration, "3y", or a number of outcomes, 250.')
+    return value
+
+
+def _factory(value: str) -> str:
+    if not re.fullmatch(r"[\w.]+:\w+", value):
+        raise BadInput(f'{value!r} names no factory. Write it like "my_module:MyExpert".')
     return value
 
 
@@ -68,6 +76,10 @@ class ExpertSettings(Table):
     window: WindowSetting = "3y"
     domain: DomainSettings | None = None
 
+    @property
+    def label(self) -> str:
+        return self.name or getattr(self, "kind")  # noqa: B009
+
     def training_window(self, step: int) -> Window:
         if isinstance(self.window, str):
             return Window(parse_duration(self.window))
@@ -81,6 +93,7 @@ class Defaults(Table):
 class GmmSpecialists(ExpertSettings):
     kind: Literal["gmm_specialists"] = "gmm_specialists"
     confidence: Literal["smooth", "binary", "none"] = "smooth"
+    panel: bool = False
     refit: Cadence = "yearly"
     window: WindowSetting = "6y"
 
@@ -88,6 +101,56 @@ class GmmSpecialists(ExpertSettings):
 class QuantileRegression(ExpertSettings):
     kind: Literal["quantile_regression"] = "quantile_regression"
     refit: Cadence = "quarterly"
+
+
+class PointExpert(ExpertSettings):
+    """The load experts that give points. Their mean is an expert too."""
+
+    window: WindowSetting = "6y"
+
+
+class Ridge(PointExpert):
+    kind: Literal["ridge"] = "ridge"
+    log: bool = True
+    seasonal: bool = False
+
+
+class Kalman(PointExpert):
+    kind: Literal["kalman"] = "kalman"
+
+
+class Flexible(PointExpert):
+    kind: Literal["boosting", "network"]
+    refit: Cadence = "quarterly"
+
+
+class External(ExpertSettings):
+    kind: Literal["external"] = "external"
+    path: str
+    column: str | None = None
+    time_column: str | None = None
+    stamp: Literal["start", "end"] = "start"
+    duplicates: Literal["error", "last"] = "error"
+    lead: Duration | None = None
+
+    @property
+    def source(self) -> ForecastSettings:
+        keys = self.model_dump(include=set(ForecastSettings.model_fields), exclude_none=True)
+        return ForecastSettings.model_validate({"column": ()} | keys)
+
+
+class Python(ExpertSettings):
+    kind: Literal["python"] = "python"
+    factory: Annotated[str, AfterValidator(_factory)]
+    options: dict[str, Any] = Field(default_factory=dict)
+    path: str = "."
+
+
+class Chronos(ExpertSettings):
+    kind: Literal["chronos"] = "chronos"
+    model: str = "amazon/chronos-2"
+    path: str | None = None
+    context: Annotated[int, Field(ge=48, le=8192)] = 2048
 
 
 class SeasonalNaive(ExpertSettings):
@@ -105,8 +168,8 @@ class PriceExpert(ExpertSettings):
     window: WindowSetting = 250
 
 
-LoadExpert = GmmSpecialists | QuantileRegression | SeasonalNaive
-OneExpert = LoadExpert | Climatology | PriceExpert
+LoadExpert = GmmSpecialists | QuantileRegression | SeasonalNaive | Ridge | Kalman | Flexible
+OneExpert = LoadExpert | External | Python | Chronos | Climatology | PriceExpert
 AnyExpert = Annotated[OneExpert | Defaults, Field(discriminator="kind")]
 
 
@@ -114,7 +177,15 @@ def default_pool(kind: str, has_temperature: bool) -> list[OneExpert]:
     if kind == "price":
         kinds = ("smoothing", "price_regression", "arma_garch", "egarch", "garch_t")
         return [PriceExpert(kind=kind) for kind in kinds]
-    return [QuantileRegression(), *[GmmSpecialists()] * has_temperature]
+    return [
+        Ridge(),
+        Ridge(name="ridge_seasonal", seasonal=True),
+        Kalman(),
+        Flexible(kind="boosting"),
+        Flexible(kind="network"),
+        QuantileRegression(),
+        *[GmmSpecialists(panel=True)] * has_temperature,
+    ]
 
 
 def baselines(kind: str) -> list[OneExpert]:

@@ -19,6 +19,7 @@ from .aggregator import AggregatorSettings
 from .experts import (
     AnyExpert,
     Defaults,
+    External,
     GmmSpecialists,
     LoadExpert,
     OneExpert,
@@ -28,6 +29,7 @@ from .experts import (
 from .fields import Duration, Name, Table, TimeOfDay, Zone, digest
 from .sources import InputSettings, SourceSettings
 
+LOAD_AGGREGATOR = {"smooth": 512, "recalibrate": True}
 PRICE_AGGREGATOR = {"smooth": [0, *(2.0**x for x in range(-4, 14)), 2**30], "smooth_alpha": 0.5}
 LONGEST_PRICE_HORIZON = 20
 
@@ -74,12 +76,12 @@ class Series(Table):
     @model_validator(mode="before")
     @classmethod
     def _defaults_of_the_kind(cls, data: Any) -> Any:
-        if not isinstance(data, dict) or data.get("kind") != "price":
+        if not isinstance(data, dict):
             return data
-        aggregator = data.get("aggregator", {})
+        is_price, aggregator = data.get("kind") == "price", data.get("aggregator", {})
         if isinstance(aggregator, dict) and "method" not in aggregator:
-            aggregator = PRICE_AGGREGATOR | aggregator
-        return {"transform": "log"} | data | {"aggregator": aggregator}
+            aggregator = (PRICE_AGGREGATOR if is_price else LOAD_AGGREGATOR) | aggregator
+        return {"transform": "log" if is_price else "none"} | data | {"aggregator": aggregator}
 
     @field_validator("levels")
     @classmethod
@@ -125,6 +127,8 @@ class Series(Table):
         if self.transform == "log" and min(self.aggregator.bounds or [1]) <= 0:
             raise BadInput('With transform = "log", aggregator.bounds must be above 0. Raise them.')
         for expert in self.pool:
+            if isinstance(expert, External) and expert.label in self.sources:
+                raise BadInput(f"{expert.label!r} names an expert and a variable. Rename one.")
             if self.kind == "price" and isinstance(expert, LoadExpert):
                 raise BadInput(f"{expert.kind} forecasts load, not prices. Remove it.")
             if isinstance(expert, GmmSpecialists) and TEMPERATURE not in self.inputs:
@@ -184,7 +188,9 @@ class Series(Table):
             # Mixing, and the mean, need the whole distribution, however few levels are published.
             levels=np.union1d(PERCENTILES, self.published_levels),
             inputs=tuple(self.inputs),
-            foreseen=frozenset(n for n, source in self.inputs.items() if source.known == "ahead"),
+            foreseen=frozenset(
+                n for n, source in self.inputs.items() if source.known == "ahead" or source.forecast
+            ),
             delay=self.target.delay,
             transform=Transform(log=self.transform == "log"),
         )
@@ -196,5 +202,9 @@ class Series(Table):
     @cached_property
     def settings_hash(self) -> str:
         """Names the settings that shape forecasts; moving the files does not change it."""
-        places = {"target": {"path"}, "inputs": {"__all__": {"path"}}}
+        places: dict[str, Any] = {
+            "target": {"path"},
+            "inputs": {"__all__": {"path": True, "forecast": {"path"}}},
+        }
+        places["experts"] = {"__all__": {"path"}}
         return digest(self.model_dump_json(exclude=places, exclude_none=True))

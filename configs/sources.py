@@ -8,14 +8,23 @@ from ..core.errors import BadInput
 from .fields import Duration, Table
 
 
-class SourceSettings(Table):
+class FileSettings(Table):
     path: str
     column: str | tuple[str, ...]
     time_column: str | None = None
     stamp: Literal["start", "end"] = "start"
-    delay: Duration = 0
     known_at: str | None = None
     duplicates: Literal["error", "last"] = "error"
+
+
+class ForecastSettings(FileSettings):
+    """Vintages are dated by a column issued_at, by `lead`, or else by when they are ingested."""
+
+    lead: Duration | None = None
+
+
+class SourceSettings(FileSettings):
+    delay: Duration = 0
 
     @model_validator(mode="after")
     def _one_clock(self) -> Self:
@@ -26,9 +35,10 @@ class SourceSettings(Table):
 
 class InputSettings(SourceSettings):
     known: Literal["observed", "ahead"] = "observed"
+    forecast: ForecastSettings | None = None
 
     @model_validator(mode="after")
     def _ahead_has_no_clock(self) -> Self:
-        if self.known == "ahead" and (self.known_at or self.delay):
-            raise BadInput('known = "ahead" means always known. Remove delay and known_at.')
+        if self.known == "ahead" and (self.known_at or self.delay or self.forecast):
+            raise BadInput('known = "ahead" is always known. Remove delay, known_at and forecast.')
         return self

@@ -20,6 +20,10 @@ class NotEnoughHistory(BadInput):
     """There is too little data for a series, or for one expert, to start."""
 
 
+class Unavailable(GridchorusError):
+    """An expert cannot run on this machine. It stays off, and that is no failure."""
+
+
 class FitFailed(GridchorusError):
     """An expert had enough data, and still found no fit that can be trusted."""
 

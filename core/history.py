@@ -10,7 +10,7 @@ from .arrays import Floats, Ints, Mask, Times
 from .calendar import Calendar, LocalTime
 from .grid import Grid
 from .schedule import Schedule
-from .times import DAY, YEAR
+from .times import DAY, NEVER, YEAR
 from .transform import Transform
 from .versions import Versions
 
@@ -18,6 +18,10 @@ TARGET = "target"
 TEMPERATURE = "temperature"
 
 T = TypeVar("T")
+
+
+def forecast_of(variable: str) -> str:
+    return f"{variable}.forecast"
 
 
 @dataclass(frozen=True)
@@ -76,15 +80,30 @@ class History:
     _variables: Mapping[str, Versions]
     _window: Window = field(default=Window(3 * YEAR))
     _inside: Callable[["History", Times, Ints], Mask] | None = None
+    seed: int = 0
+    """For an expert's random choices. It follows from the expert's name and the refit time."""
+    _until: int = NEVER
     _shared: dict[Hashable, Any] = field(default_factory=dict)
 
     def values(self, gates: Times | int, slots: Ints, variable: str = TARGET) -> Floats:
-        """The values of `slots` as known at `gates`, NaN where unknown. The two are broadcast."""
-        return self._variables[variable].at(np.asarray(gates), slots)
+        """The values of `slots` as known at `gates`, NaN where unknown. The two are broadcast.
+
+        An input that has not been observed yet is taken from its forecast, if it has one.
+        """
+        moments = np.minimum(gates, self._until)
+        values = self._variables[variable].at(moments, slots)
+        if forecast_of(variable) in self._variables:
+            foreseen = self._variables[forecast_of(variable)].at(moments, slots)
+            values = np.where(np.isnan(values), foreseen, values)
+        return values
+
+    @property
+    def variables(self) -> list[str]:
+        return list(self._variables)
 
     def newest(self, gates: Times, variable: str = TARGET) -> Ints:
         """The latest slot with a value at each gate, or -1 if there is none."""
-        return self._variables[variable].newest(gates)
+        return self._variables[variable].newest(np.minimum(gates, self._until))
 
     def latest(self, gates: Times, count: int, before: Ints | None = None) -> Floats:
         """The last `count` outcomes at each gate, skipping gaps: (gate, count), NaN-padded.
@@ -104,11 +123,11 @@ class History:
 
     def oldest(self, gates: Times) -> Ints:
         """The earliest slot with an outcome at each gate, or -1 if there is none."""
-        return self._variables[TARGET].oldest(gates)
+        return self._variables[TARGET].oldest(np.minimum(gates, self._until))
 
     def first_known(self, gates: Times, slots: Ints, not_before: Times) -> tuple[Ints, Floats]:
         """For each slot, the index of the first gate that knew its outcome, and that outcome."""
-        return self._variables[TARGET].first_known(slots, gates, not_before)
+        return self._variables[TARGET].first_known(slots, gates[gates <= self._until], not_before)
 
     def training_slots(self, at: int) -> Ints:
         """The intervals to fit on: in the expert's window and domain, and with an outcome."""
@@ -119,13 +138,19 @@ class History:
         return slots[self._inside(self, np.full(len(slots), at), slots)]
 
     def narrowed(
-        self, window: Window, inside: Callable[["History", Times, Ints], Mask] | None
+        self, window: Window, inside: Callable[["History", Times, Ints], Mask] | None, seed: int = 0
     ) -> "History":
         """The same data, with one expert's choice of training intervals."""
-        return replace(self, _window=window, _inside=inside)
+        return replace(self, _window=window, _inside=inside, seed=seed)
+
+    def until(self, moment: int) -> "History":
+        """The same data, closed at a moment: asking about a later gate reveals nothing more."""
+        return replace(self, _until=min(moment, self._until))
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute once what several experts derive alike from this data."""
-        if key not in self._shared:
+        if (key := (key, self._until)) not in self._shared:
+            if len(self._shared) >= 4:  # they are large
+                del self._shared[next(iter(self._shared))]
             self._shared[key] = compute()
         return self._shared[key]

@@ -2,5 +2,11 @@
 
 PUBLISHED = "gridchorus"
 UNIFORM = "uniform"
+POINT_MEAN = "point_mean"
 RANDOM_WALK = "random_walk"
 CLIMATOLOGY = "climatology"
+
+
+def delivered_name(expert: str) -> str:
+    """Under this name an external expert's points are scored before they get a spread."""
+    return f"{expert}_delivered"

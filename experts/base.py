@@ -7,16 +7,23 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ..core.arrays import Arrays, Floats, Ints, Times
-from ..core.errors import NotEnoughHistory
+from ..core.checks import checked_confidence
+from ..core.errors import BadInput, NotEnoughHistory
 from ..core.history import History
 
 
 class Fitted(ABC):
     """The result of one fit. A dataclass of arrays, numbers and text saves itself."""
 
+    silence: ClassVar[str] = "It gave no finite answer."
+
     @abstractmethod
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
-        """Quantiles for pairs of gate and lead: (n,), (n,) -> (n, level). NaN is no answer."""
+        """For n pairs of gate and lead, quantiles (n, level) or points (n,). NaN is no answer."""
+
+    def confidence(self, history: History, gates: Times, leads: Ints) -> Floats:
+        """How awake it is for each pair, beside what its domain says."""
+        return np.ones(len(gates))
 
     def save(self) -> Arrays:
         described: Any = self
@@ -30,11 +37,33 @@ class Fitted(ABC):
 class Expert(ABC):
     """A way to fit. It keeps nothing between calls."""
 
-    fitted: ClassVar[type[Fitted]]
+    fitted: type[Fitted] | None = None
+    """What loads its saved fits. With None, every run fits again."""
+    gives_points = False
+    together = True
+    """Whether it may be asked about many gates in one call."""
+    revision = ""
+    """Changes with code that is not ours, so that its fits are made again."""
 
     @abstractmethod
-    def fit(self, history: History, at: int, seed: int) -> Fitted:
+    def fit(self, history: History, at: int) -> Fitted:
         """Learn from `history.training_slots(at)`, as known at `at`."""
+
+
+def answer_of(fitted: Any, history: History, gates: Times, leads: Ints) -> tuple[Floats, Floats]:
+    """Quantiles (n, level), in which a point is the same at every level, and confidences (n,)."""
+    count, size, history = len(gates), len(history.frame.levels), history.until(int(gates.max()))
+    with np.errstate(all="ignore"):
+        answer = np.asarray(fitted.predict(history, gates.copy(), leads.copy()), dtype=np.float64)
+    if answer.shape not in ((count,), (count, size)):
+        raise BadInput(
+            f"predict gave the shape {answer.shape}. Give ({count},) points, or ({count}, {size}) "
+            "quantiles at history.frame.levels."
+        )
+    own = fitted.confidence(history, gates, leads) if hasattr(fitted, "confidence") else None
+    return np.broadcast_to(answer.reshape(count, -1), (count, size)), checked_confidence(
+        own, (count,)
+    )
 
 
 def require(found: int, needed: int, what: str = "training intervals") -> None:

@@ -25,7 +25,7 @@ class FittedClimatology(Fitted):
 class Climatology(Expert):
     fitted = FittedClimatology
 
-    def fit(self, history: History, at: int, seed: int) -> FittedClimatology:
+    def fit(self, history: History, at: int) -> FittedClimatology:
         frame, slots = history.frame, history.training_slots(at)
         require(len(slots), FEWEST)
         values = history.values(at, slots)

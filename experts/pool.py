@@ -1,7 +1,9 @@
 """From settings to the experts of a series, each with its name, domain and refit calendar."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ..configs import experts as kinds
 from ..configs.fields import digest
@@ -9,29 +11,45 @@ from ..configs.series import Series
 from ..core.calendar import SEASONS
 from ..core.errors import BadInput
 from ..core.history import History
-from ..core.names import PUBLISHED, UNIFORM
+from ..core.names import POINT_MEAN, PUBLISHED, UNIFORM, delivered_name
 from .base import Expert, Fitted
+from .chronos import Chronos
 from .climatology import Climatology
 from .domain import Domain
-from .gmm import Gmm
+from .external import External
+from .load.boosting import Boosting
+from .load.gmm import Gmm
+from .load.kalman import Kalman
+from .load.network import Network
+from .load.quantile_regression import QuantileRegression
+from .load.ridge import Ridge
+from .load.seasonal_naive import SeasonalNaive
+from .own import from_factory
 from .prices.garch import ArmaGarch, Egarch, GarchT
 from .prices.random_walk import RandomWalk
 from .prices.regression import PriceRegression
 from .prices.smoothing import Smoothing
-from .quantile_regression import QuantileRegression
-from .seasonal_naive import SeasonalNaive
 
 EXPERTS: dict[str, type[Expert]] = {
     "gmm_specialists": Gmm,
     "quantile_regression": QuantileRegression,
     "seasonal_naive": SeasonalNaive,
     "climatology": Climatology,
+    "kalman": Kalman,
+    "boosting": Boosting,
+    "network": Network,
     "smoothing": Smoothing,
     "price_regression": PriceRegression,
     "arma_garch": ArmaGarch,
     "egarch": Egarch,
     "garch_t": GarchT,
     "random_walk": RandomWalk,
+}
+WITH_SETTINGS: dict[str, Callable[[Any], Expert]] = {
+    "ridge": Ridge,
+    "external": External,
+    "python": from_factory,
+    "chronos": Chronos,
 }
 _PARTS_OF_DAY = {"night": (0, 6), "morning": (6, 12), "afternoon": (12, 18), "evening": (18, 24)}
 
@@ -47,19 +65,22 @@ class Seat:
     awake_in: Domain
     mixed: bool = True
     """A baseline is only scored."""
+    panel: str | None = None
 
     def fit(self, history: History, at: int) -> Fitted:
         # The seed leaves out the confidence, so that its variants share their fits.
         seed = int(digest(f"{self.name} {at}")[:7], 16)
         window = self.settings.training_window(history.frame.grid.step)
-        narrowed = history.narrowed(window, self.trains_on.inside)
-        return self.expert.fit(narrowed, at, seed)
+        narrowed = history.narrowed(window, self.trains_on.inside, seed)
+        return self.expert.fit(narrowed.until(at), at)
 
 
 def seats(series: Series) -> list[Seat]:
     """Every expert of a series: those to mix, and then the baselines that are not among them."""
     pool = [seat for settings in series.pool for seat in _seats_for(settings)]
-    taken = Counter([PUBLISHED, UNIFORM, *(seat.name for seat in pool)])
+    panels = {seat.panel for seat in pool if seat.panel}
+    delivered = [delivered_name(s.name) for s in pool if isinstance(s.settings, kinds.External)]
+    taken = Counter([PUBLISHED, UNIFORM, POINT_MEAN, *panels, *delivered, *(s.name for s in pool)])
     for name, count in taken.items():
         if count > 1:
             raise BadInput(f"Two forecasters are called {name!r}. Give an expert another name.")
@@ -73,10 +94,11 @@ def seats(series: Series) -> list[Seat]:
 
 
 def _seats_for(settings: kinds.OneExpert) -> list[Seat]:
-    expert = EXPERTS[settings.kind]()
+    kind = settings.kind
+    expert = EXPERTS[kind]() if kind in EXPERTS else WITH_SETTINGS[kind](settings)
     own = (settings.domain,) if settings.domain else ()
     if not isinstance(settings, kinds.GmmSpecialists):
-        return [Seat(settings.name or settings.kind, expert, settings, Domain(own), Domain(own))]
+        return [Seat(settings.label, expert, settings, Domain(own), Domain(own))]
     return [
         Seat(
             f"{settings.name or 'gmm'}_{name}",
@@ -84,6 +106,7 @@ def _seats_for(settings: kinds.OneExpert) -> list[Seat]:
             settings,
             trains_on=Domain(own + parts),
             awake_in=Domain(own if settings.confidence == "none" else own + parts),
+            panel=(settings.name or "gmm") if settings.panel else None,
         )
         for name, parts in _specialist_domains(smooth=settings.confidence == "smooth").items()
     ]

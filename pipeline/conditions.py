@@ -12,6 +12,7 @@ from .forecast import Answers
 _EXPERT_NEWS: dict[str, tuple[Severity, str]] = {
     "": ("info", "answers again."),
     "expert_waiting": ("info", "sleeps until there is more history."),
+    "expert_off": ("warning", "is off."),
     "fit_failed": ("warning", "could not be refitted, so an earlier fit serves."),
     "expert_failed": ("warning", "failed, and is left out."),
 }
@@ -23,6 +24,7 @@ def span_events(
     rows: Rows,
     answers: Answers,
     stale: Mask,
+    blind: Mask,
     nobody: Mask,
     outcomes: Floats,
 ) -> list[Event]:
@@ -38,6 +40,7 @@ def span_events(
     gates, first = np.unique(rows.gates, return_index=True)
     for kind, holds, starts, ends in [
         ("stale_target", stale, "The latest outcome is overdue.", "Outcomes are on time again."),
+        ("missing_input", blind, "An input's forecast is missing.", "Inputs are foreseen again."),
         ("fallback", nobody, "No expert answers; a baseline serves.", "Experts answer again."),
     ]:
         for gate, now in zip(gates.tolist(), np.logical_or.reduceat(holds, first), strict=True):

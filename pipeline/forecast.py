@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from ..core.arrays import Floats, Ints, Mask
 from ..core.history import History
 from ..core.schedule import Rows
-from ..experts.base import Fitted
+from ..experts.base import Fitted, answer_of
 from ..storage.files import Folder, pack, unpack
 from .job import Job, Span
 from .retrain import Fits, describe
@@ -73,15 +73,15 @@ def ask_experts(job: Job, history: History, rows: Rows) -> Answers:
             if fit.fitted is None:
                 answers.failed[asked, place] = fit.trouble == "expert_failed"
             else:
-                answer = _ask(fit.fitted, history, rows, asked, errors)
-                good = np.isfinite(answer).all(axis=1)
+                answer, own = _ask(fit.fitted, seat.expert.together, history, rows, asked, errors)
+                good = np.isfinite(answer).all(axis=1) & (own > 0)
                 quantiles[asked[good], place] = np.sort(answer[good], axis=1)
-                answers.confidence[asked[good], place] = confidence[asked[good]]
-                answers.failed[asked[~good], place] = True
-                silent = dict.fromkeys(
-                    rows.gates[asked[~good]].tolist(), "It gave no finite answer."
+                answers.confidence[asked[good], place] = (confidence[asked] * own)[good]
+                answers.failed[asked[~good & (own > 0)], place] = True
+                silent = rows.gates[asked][answers.failed[asked, place]].tolist()
+                errors = (
+                    dict.fromkeys(silent, getattr(fit.fitted, "silence", Fitted.silence)) | errors
                 )
-                errors = silent | errors
             previous = None
             for gate in np.unique(rows.gates[asked]).tolist():
                 how = (
@@ -94,17 +94,25 @@ def ask_experts(job: Job, history: History, rows: Rows) -> Answers:
 
 
 def _ask(
-    fitted: Fitted, history: History, rows: Rows, asked: Ints, errors: dict[int, str]
-) -> Floats:
-    """The answers, NaN at the gates where the expert raises. It notes those in `errors`."""
-    gates, shape = rows.gates[asked], (len(asked), len(history.frame.levels))
-    try:
-        with np.errstate(all="ignore"):
-            answer = history.frame.transform.back(fitted.predict(history, gates, rows.leads[asked]))
-            return answer.astype(np.float32).reshape(shape)
-    except Exception as error:  # no expert may stop a run
-        if gates[0] == gates[-1]:
-            errors[int(gates[0])] = describe(error)
-            return np.full(shape, np.nan, np.float32)
-    alone = [_ask(fitted, history, rows, asked[gates == gate], errors) for gate in np.unique(gates)]
-    return np.concatenate(alone)
+    fitted: Fitted,
+    together: bool,
+    history: History,
+    rows: Rows,
+    asked: Ints,
+    errors: dict[int, str],
+) -> tuple[Floats, Floats]:
+    """The answers and the expert's own confidence. Where it raises, NaN and a note in `errors`."""
+    gates = rows.gates[asked]
+    if together or gates[0] == gates[-1]:
+        try:
+            quantiles, own = answer_of(fitted, history, gates, rows.leads[asked])
+            with np.errstate(all="ignore"):
+                return history.frame.transform.back(quantiles).astype(np.float32), own
+        except Exception as error:  # no expert may stop a run
+            if gates[0] == gates[-1]:
+                errors[int(gates[0])] = describe(error)
+                return np.full((len(asked), len(history.frame.levels)), np.nan), np.ones(len(asked))
+    alone = [_ask(fitted, True, history, rows, asked[gates == g], errors) for g in np.unique(gates)]
+    return np.concatenate([answer for answer, _ in alone]), np.concatenate(
+        [own for _, own in alone]
+    )

@@ -7,30 +7,13 @@ import pandas as pd
 
 from ..configs.series import Series
 from ..core.history import TARGET
-from ..core.times import ALWAYS, DAY, format_moment, now
-from ..sources.intervals import on_grid
-from ..sources.readings import Rules, read_source
+from ..core.times import DAY, format_moment, now
+from ..sources.variables import read_sources
 from ..storage.events import Event, append_events
 from ..storage.fits import FitCache
 from ..storage.observations import UNDATED, append_versions, stored_versions
 from ..storage.store import State
 from .job import Job
-
-
-def read_sources(series: Series) -> dict[str, pd.DataFrame]:
-    """For each variable, rows of start, value, dated_at and the nominal known_at."""
-    frame, variables = series.frame, {}
-    for name, source in series.sources.items():
-        is_target = name == TARGET
-        rules = Rules(is_target, is_target and frame.transform.log, frame.grid.step == DAY)
-        readings = read_source(source, series.time_zone, rules)
-        rows = on_grid(readings, source, frame.grid, is_target)
-        if name in frame.foreseen:
-            rows = rows.assign(known_at=ALWAYS)
-        else:  # an interval that is still running has no outcome yet
-            rows = rows[rows["start"] < frame.grid.start(frame.grid.slot(np.array([now()])))[0]]
-        variables[name] = rows if source.known_at else rows.assign(dated_at=UNDATED)
-    return variables
 
 
 def ingest(job: Job, last_gate: int | None) -> int:
@@ -41,18 +24,21 @@ def ingest(job: Job, last_gate: int | None) -> int:
     state = commit.state
     # With no gate to issue, news first counts at the next one.
     this_run = last_gate or series.frame.schedule.gate_after(state.last_gate or now())
-    for name, rows in variables.items():
+    for name, (rows, timing) in variables.items():
+        rows = rows if "dated_at" in rows else rows.assign(dated_at=UNDATED)
         stored = stored_versions(
             job.store, name, int(rows["start"].min()) if len(rows) else this_run
         )
         new = _differing(rows, stored)
         if new.empty:
             continue
-        late = _late(new, series, state, foreseen=name in series.frame.foreseen)
+        late = _late(new, series, state, ahead=timing == "ahead")
         for kind, chosen in [("revision", new["revises"]), ("late_value", late & ~new["revises"])]:
-            if chosen.any():
+            if chosen.any() and timing != "on_arrival":
                 events.append(_news(kind, name, new[chosen], this_run, series.time_zone))
-        earliest = np.where(late | new["revises"], this_run, (state.last_gate or -1) + 1)
+        earliest = np.where(
+            late | new["revises"] | (timing == "on_arrival"), this_run, (state.last_gate or -1) + 1
+        )
         new["known_at"] = np.maximum(new["known_at"], earliest)
         append_versions(commit, name, new)
         added.append(new)
@@ -76,11 +62,11 @@ def _differing(rows: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
     return new.assign(version=version, revises=new["before"].notna())
 
 
-def _late(new: pd.DataFrame, series: Series, state: State, foreseen: bool) -> pd.Series:
+def _late(new: pd.DataFrame, series: Series, state: State, ahead: bool) -> pd.Series:
     """Which values a gate that is already issued should have seen."""
     if state.last_gate is None:
         return pd.Series(False, index=new.index)
-    if foreseen:
+    if ahead:
         reach = series.frame.schedule.rows(np.array([state.last_gate])).slots[-1:]
         return new["start"] <= series.frame.grid.start(reach)[0]
     return new["known_at"] <= state.last_gate

@@ -3,20 +3,22 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..aggregators.chain import Chain
+from ..aggregators.chain import Chain, Role
+from ..configs.experts import External, PointExpert
 from ..configs.series import Series
 from ..core.arrays import Ints, Times
 from ..core.errors import BadInput
-from ..core.history import TARGET, History
+from ..core.history import History, forecast_of
 from ..core.schedule import Rows
 from ..core.times import NEVER, YEAR
 from ..experts.pool import Seat, seats
 from ..sources.series_file import read_series
 from ..storage.commit import Commit
-from ..storage.observations import as_versions, stored_versions
+from ..storage.observations import StoredVariables, stored_columns
 from ..storage.store import Store
 
 ORIGINS = ("backfill", "late", "live")
@@ -48,8 +50,17 @@ class Job:
 
     def chain(self) -> Chain:
         """The learners, before they have learned anything."""
-        names = [seat.name for seat in self.seats if seat.mixed]
-        return Chain(self.series.aggregator, self.series.frame, names)
+        roles = [
+            Role(
+                seat.name,
+                seat.expert.gives_points,
+                isinstance(seat.settings, PointExpert) and not seat.settings.domain,
+                seat.panel,
+            )
+            for seat in self.seats
+            if seat.mixed
+        ]
+        return Chain(self.series.aggregator, self.series.frame, roles)
 
     def commit(self) -> Commit:
         return Commit(self.store, self.series.frame.schedule.rows_per_day)
@@ -58,13 +69,22 @@ class Job:
         """All that an expert can need from this gate on: its window, back from an old refit."""
         frame = self.series.frame
         reach = max(seat.settings.training_window(frame.grid.step).seconds for seat in self.seats)
-        variables = {}
-        for name in self.series.sources:
-            rows = stored_versions(self.store, name, first_gate - reach - 5 * YEAR)
-            if name == TARGET:
-                rows["value"] = frame.transform.forward(rows["value"].to_numpy())
-            variables[name] = as_versions(rows, frame.grid)
-        return History(frame, variables)
+        long_ago, recently = first_gate - reach - 5 * YEAR, first_gate - YEAR
+        starts = dict.fromkeys(self.series.sources, long_ago)
+        starts |= {
+            forecast_of(n): long_ago for n, source in self.series.inputs.items() if source.forecast
+        }
+        for expert in self.series.pool:
+            if isinstance(expert, External):
+                starts |= dict.fromkeys(
+                    stored_columns(self.store, expert.label, recently), recently
+                )
+        return History(frame, StoredVariables(self.store, frame, starts))
+
+    @cached_property
+    def unsaved_fits(self) -> dict[tuple[str, int], Any]:
+        """The fits of users' experts that cannot be saved, kept for the length of a run."""
+        return {}
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from ..configs.series import Series
 from ..core.errors import BadInput, NotEnoughHistory
 from ..core.history import TARGET
 from ..core.times import DAY, HOUR, NEVER, WEEK, format_moment, now, parse_moment
-from .ingest import read_sources
+from ..sources.variables import read_sources
 from .job import Job, Span
 
 LEAST_DAYS = {"load": 14, "price": 5}
@@ -86,7 +86,7 @@ class _Extent:
     @classmethod
     def of(cls, job: Job) -> "_Extent":
         grid = job.series.frame.grid
-        target = read_sources(job.series)[TARGET]
+        target = read_sources(job.series)[TARGET].rows
         known = np.sort(target.groupby("start")["known_at"].min().to_numpy())
         needed = LEAST_DAYS[job.series.kind] * grid.per_day
         ready = int(known[needed - 1]) if len(known) >= needed else NEVER

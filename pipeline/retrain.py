@@ -1,14 +1,16 @@
 """Step 2: make the fits that a span needs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
 from ..configs.fields import digest
-from ..core.arrays import Arrays, Floats, Ints, Times, nest, unnest
-from ..core.errors import GridchorusError, NotEnoughHistory
+from ..core.arrays import Floats, Ints, Times, nest, unnest
+from ..core.errors import GridchorusError, NotEnoughHistory, Unavailable
 from ..core.history import History
 from ..core.schedule import Rows
 from ..experts.base import Fitted
@@ -17,6 +19,7 @@ from ..experts.refits import refit_times
 from ..storage.fits import FitCache
 from .job import Job, Span
 
+T = TypeVar("T")
 EARLIER_FITS = 3
 """How many refits back a stand-in for a failed fit may be."""
 
@@ -27,7 +30,7 @@ class Fit:
 
     fitted: Fitted | None
     trouble: str = ""
-    """The kind of event to report: expert_waiting, fit_failed or expert_failed."""
+    """The kind of event to report: expert_waiting, expert_off, fit_failed or expert_failed."""
     reason: str = ""
 
 
@@ -60,22 +63,36 @@ class Fits:
         return refit_times(gates, seat.settings.refit, self._history.frame, began)
 
     def _fit(self, seat: Seat, at: int) -> Fit:
-        key = fit_key(self._job, seat)
+        key, kind = fit_key(self._job, seat), seat.expert.fitted
+        if kind is None:
+            if (key, at) not in self._job.unsaved_fits:
+                self._job.unsaved_fits[key, at] = self._make(seat, at, Fit)
+            return self._job.unsaved_fits[key, at]
         if (saved := self._cache.get(key, at)) is None:
-            saved = self._make(seat, at)
+            made = self._make(seat, at, lambda fitted: nest("fit", fitted.save()))
+            if isinstance(made, Fit) and made.trouble == "expert_off":
+                return made  # not cached: the next run may find it installed
+            saved = (
+                {"trouble": np.array([made.trouble, made.reason])}
+                if isinstance(made, Fit)
+                else made
+            )
             self._cache.put(key, at, saved)
         # A fresh fit is loaded from its saved form too, so that there is one path.
         if "trouble" in saved:
-            return Fit(None, str(saved["trouble"]), str(saved["reason"]))
-        return Fit(seat.expert.fitted.load(unnest("fit", saved)))
+            return Fit(None, *saved["trouble"].tolist())
+        return Fit(kind.load(unnest("fit", saved)))
 
-    def _make(self, seat: Seat, at: int) -> Arrays:
+    def _make(self, seat: Seat, at: int, keep: Callable[[Fitted], T]) -> T | Fit:
         self.made += 1
         try:
-            return nest("fit", seat.fit(self._history, at).save())
+            return keep(seat.fit(self._history, at))
+        except NotEnoughHistory as error:
+            return Fit(None, "expert_waiting", str(error))
+        except Unavailable as error:
+            return Fit(None, "expert_off", str(error))
         except Exception as error:  # no expert may stop a run
-            trouble = "expert_waiting" if isinstance(error, NotEnoughHistory) else "expert_failed"
-            return {"trouble": np.array(trouble), "reason": np.array(describe(error))}
+            return Fit(None, "expert_failed", describe(error))
 
 
 def retrain(job: Job, span: Span) -> int:
@@ -92,8 +109,9 @@ def retrain(job: Job, span: Span) -> int:
 def fit_key(job: Job, seat: Seat) -> str:
     """Names an expert together with every setting that its fits depend on."""
     series = job.series
-    shared = [__version__, series.calendar, series.target.delay, sorted(series.inputs)]
-    return f"{seat.name}-{digest(repr([*shared, sorted(series.frame.foreseen), seat.settings]))}"
+    inputs = (sorted(series.inputs), sorted(series.frame.foreseen))
+    shared = (__version__, series.calendar, series.target.delay, inputs)
+    return f"{seat.name}-{digest(repr((shared, seat.settings, seat.expert.revision)))}"
 
 
 def describe(error: Exception) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from .. import __version__
+from ..aggregators.chain import Voices
 from ..aggregators.mix import Mixed
 from ..configs.series import Series
 from ..core.arrays import Floats, Ints, Mask
@@ -34,13 +35,11 @@ class SpanTables:
         }
         return pa.table(self._keys(np.arange(len(same))) | columns | self._by_level(quantiles))
 
-    def answers(
-        self, title: str, names: list[str], quantiles: Floats, confidence: Floats
-    ) -> pa.Table:
+    def answers(self, title: str, voices: Voices) -> pa.Table:
         """A row wherever a forecaster is awake."""
-        row, who = np.nonzero(confidence)
-        columns = {title: labels(names, who), "confidence": confidence[row, who].astype(np.float32)}
-        return pa.table(self._keys(row) | columns | self._by_level(quantiles[row, who]))
+        row, who = np.nonzero(voices.confidence)
+        columns = {title: labels(voices.names, who), "confidence": voices.confidence[row, who]}
+        return pa.table(self._keys(row) | columns | self._by_level(voices.quantiles[row, who]))
 
     def weights(self, names: list[str], weights: Floats) -> pa.Table:
         row, who = np.indices(weights.shape).reshape(2, -1)

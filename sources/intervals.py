@@ -1,9 +1,9 @@
-"""From readings to the intervals of the grid, each with the moment it is nominally known."""
+"""From readings to the intervals of the grid, each with the moment it is complete."""
 
 import numpy as np
 import pandas as pd
 
-from ..configs.sources import SourceSettings
+from ..configs.sources import FileSettings
 from ..core.arrays import Ints, Times
 from ..core.errors import BadInput
 from ..core.grid import Grid, TradingGrid
@@ -13,7 +13,7 @@ LONGEST_HOLD = 3 * HOUR
 
 
 def on_grid(
-    readings: pd.DataFrame, source: SourceSettings, grid: Grid, is_target: bool
+    readings: pd.DataFrame, source: FileSettings, grid: Grid, is_target: bool
 ) -> pd.DataFrame:
     """Rows of start, value and known_at, and dated_at if the source has it.
 
@@ -26,15 +26,14 @@ def on_grid(
     else:
         rows = _in_steps(readings, source, grid, is_target)
     rows = rows.assign(start=grid.start(rows["slot"].to_numpy()))
-    if source.known_at:
+    if "dated_at" in rows:
         # No outcome is known before its interval is over, whatever the file says.
         rows["known_at"] = rows[["known_at", "dated_at"] if is_target else ["dated_at"]].max(axis=1)
-    rows["known_at"] += source.delay
     return rows.drop(columns=["stamp", "slot"]).reset_index(drop=True)
 
 
 def _in_steps(
-    readings: pd.DataFrame, source: SourceSettings, grid: Grid, is_target: bool
+    readings: pd.DataFrame, source: FileSettings, grid: Grid, is_target: bool
 ) -> pd.DataFrame:
     stamps, ends = readings["stamp"].to_numpy(), source.stamp == "end"
     step = _usual_step(stamps) or grid.step
@@ -54,7 +53,7 @@ def _usual_step(stamps: Times) -> int:
     return int(steps[counts.argmax()]) if counts.max(initial=0) >= 12 else 0
 
 
-def _refuse_misfit(stamps: Times, step: int, source: SourceSettings, grid: Grid) -> None:
+def _refuse_misfit(stamps: Times, step: int, source: FileSettings, grid: Grid) -> None:
     if step > grid.step:
         raise BadInput(
             f"{source.path}: The values are {format_duration(step)} apart, but step is "

@@ -25,6 +25,10 @@ def read_series(path: str | Path) -> Series:
 
 
 def _anchor(node: Any, folder: Path) -> None:
+    if isinstance(node, dict) and node.get("kind") in ("python", "chronos"):
+        if isinstance(path := node.get("path", "." if node["kind"] == "python" else None), str):
+            node["path"] = str(folder / Path(path).expanduser())
+        return
     if isinstance(node, dict) and isinstance(node.get("path"), str):
         # The setting may be a glob; the folder around it is not.
         node["path"] = str(glob.escape(str(folder)) / Path(node["path"]).expanduser())

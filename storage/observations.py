@@ -1,5 +1,6 @@
 """The observations table: append-only versions of (variable, start), in files by variable."""
 
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ..core.grid import Grid
+from ..core.history import TARGET, Frame
 from ..core.versions import Versions
 from .commit import Commit
 from .files import Folder
@@ -17,15 +19,47 @@ UNDATED = -1
 _COLUMNS = ["start", "version", "value", "known_at", "dated_at"]
 
 
+class StoredVariables(Mapping[str, Versions]):
+    """Variables on the experts' scale, each read from its `start` on when it is first asked for."""
+
+    def __init__(self, store: Store, frame: Frame, starts: dict[str, int]) -> None:
+        self._store, self._frame, self._starts = store, frame, starts
+        self._read: dict[str, Versions] = {}
+
+    def __getitem__(self, name: str) -> Versions:
+        if name not in self._read:
+            rows = stored_versions(self._store, name, self._starts[name])
+            if name == TARGET:
+                rows["value"] = self._frame.transform.forward(rows["value"].to_numpy())
+            self._read[name] = as_versions(rows, self._frame.grid)
+        return self._read[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._starts)
+
+    def __len__(self) -> int:
+        return len(self._starts)
+
+
 def stored_versions(store: Store, variable: str, start: int) -> pd.DataFrame:
     """The versions of a variable from the year of `start` on, with times in seconds."""
-    paths = store.files("observations", start, part=variable)
+    paths = store.files("observations", start, part=_part(variable))
     parts = [_file(store.folder, path, store.folder.fingerprint(path)) for path in paths]
     if not parts:
         return pd.DataFrame({name: np.empty(0, np.int64) for name in _COLUMNS}).astype(
             {"value": float}
         )
     return pd.concat(parts, ignore_index=True)
+
+
+def stored_columns(store: Store, source: str, start: int) -> list[str]:
+    """The variables called `source`.something that have versions from the year of `start` on."""
+    paths = store.files("observations", start, part=_part(f"{source}.*"))
+    return sorted({path.split(".")[-2].replace("+", ".") for path in paths})
+
+
+def _part(variable: str) -> str:
+    return variable.replace(".", "+")  # dots set the part off in a file's name
 
 
 def as_versions(rows: pd.DataFrame, grid: Grid) -> Versions:
@@ -46,7 +80,7 @@ def append_versions(commit: Commit, variable: str, rows: pd.DataFrame) -> None:
         "flag": pa.nulls(len(rows), pa.string()),
         "dated_at": timestamps(dated_at, missing=dated_at == UNDATED),
     }
-    commit.append("observations", pa.table(table), part=variable)
+    commit.append("observations", pa.table(table), part=_part(variable))
 
 
 @lru_cache(maxsize=128)

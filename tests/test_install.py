@@ -17,7 +17,8 @@ def test_the_wheel_holds_all_the_source_and_runs_the_demo(tmp_path):
     wanted = {
         f
         for f in files
-        if not f.startswith(NOT_INSTALLED) and ("/" in f or f in ("__init__.py", "py.typed"))
+        if not f.startswith(NOT_INSTALLED)
+        and ("/" in f or f in ("__init__.py", "__main__.py", "py.typed"))
     }
     build = [BIN / "uv", "build", "--quiet", "--wheel", "--out-dir", tmp_path, source]
     subprocess.run(build, check=True)

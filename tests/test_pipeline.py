@@ -7,7 +7,7 @@ from helpers import CHEAP, at, feed, stamp
 from gridchorus import combine
 from gridchorus.configs.aggregator import TAKES
 from gridchorus.core.errors import BadInput
-from gridchorus.experts.seasonal_naive import FittedSeasonalNaive, SeasonalNaive
+from gridchorus.experts.load.seasonal_naive import FittedSeasonalNaive, SeasonalNaive
 
 NAIVE = '[[experts]]\nkind = "seasonal_naive"\n'
 
@@ -71,8 +71,8 @@ def test_an_expert_that_raises_costs_only_its_own_answer_at_that_gate(site, monk
 def test_an_earlier_fit_serves_for_a_bounded_time_and_then_climatology(site, monkeypatch):
     fit = SeasonalNaive.fit
 
-    def failing(self, history, moment, seed):
-        return 1 / 0 if moment >= at("2024-03-02") else fit(self, history, moment, seed)
+    def failing(self, history, moment):
+        return 1 / 0 if moment >= at("2024-03-02") else fit(self, history, moment)
 
     monkeypatch.setattr(SeasonalNaive, "fit", failing)
     site.configure('at = "12:00"\nhorizon = 1', NAIVE + 'name = "n"\nrefit = "daily"')
@@ -104,7 +104,7 @@ def test_outcomes_outside_the_bounds_are_reported(site):
 
 
 @pytest.mark.parametrize(
-    "options", [{"method": m} for m in TAKES] + [{"smooth": [0, 50], "eta": 2}]
+    "options", [{"method": m} for m in TAKES] + [{"method": "boa", "smooth": [0, 50], "eta": 2}]
 )
 def test_a_series_mixes_as_combine_does(site, options):
     lines = "".join(f"{name} = {json.dumps(value)}\n" for name, value in options.items())

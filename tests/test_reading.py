@@ -51,12 +51,12 @@ def test_local_stamps_across_a_clock_change(read, date, hours, stamp, order):
     assert rows["value"].tolist() == list(range(6))
 
 
-def test_offsets_blank_cells_delay_and_snapping(read):
+def test_offsets_blank_cells_and_snapping(read):
     text = "load,time\n1,2024-01-01T00:00Z\n,2024-01-01T01:00Z\n\n 3 ,2024-01-01T03:59:59+02:00\n"
-    rows = read(text, delay="30min")
+    rows = read(text)
     assert rows["start"].tolist() == [at("2024-01-01T01:00"), at("2024-01-01T03:00")]
     assert rows["value"].tolist() == [1, 3]
-    assert (rows["known_at"] - rows["start"]).tolist() == [5400, 5400]
+    assert (rows["known_at"] - rows["start"]).tolist() == [3600, 3600]
 
 
 @pytest.mark.parametrize("zone", [None, "UTC"])

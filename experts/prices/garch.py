@@ -50,12 +50,14 @@ class GarchT(Expert):
     fitted = FittedGarch
     exponential, heavy = False, True
 
-    def fit(self, history: History, at: int, seed: int) -> FittedGarch:
+    def fit(self, history: History, at: int) -> FittedGarch:
         sample = Sample.known_at(history, at)
         drift, recursion, freedom = fit_volatility(
             sample.moves, self.exponential, self.heavy, False
         )
-        return FittedGarch(sample.scale, sample.last, seed, drift, 0.0, 0.0, recursion, freedom)
+        return FittedGarch(
+            sample.scale, sample.last, history.seed, drift, 0.0, 0.0, recursion, freedom
+        )
 
 
 class Egarch(GarchT):
@@ -67,14 +69,16 @@ class ArmaGarch(Expert):
 
     fitted = FittedGarch
 
-    def fit(self, history: History, at: int, seed: int) -> FittedGarch:
+    def fit(self, history: History, at: int) -> FittedGarch:
         from scipy.optimize import fminbound
 
         sample = Sample.known_at(history, at)
         echo = float(np.asarray(fminbound(lambda e: np.sum(_arma(sample, e)[2] ** 2), -0.9, 0.9)))
         drift, pull, errors = _arma(sample, echo)
         _, recursion, freedom = fit_volatility(errors, exponential=False, heavy=False, centred=True)
-        return FittedGarch(sample.scale, sample.last, seed, drift, pull, echo, recursion, freedom)
+        return FittedGarch(
+            sample.scale, sample.last, history.seed, drift, pull, echo, recursion, freedom
+        )
 
 
 def _arma(sample: Sample, echo: float) -> tuple[float, float, Floats]:

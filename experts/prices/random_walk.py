@@ -25,7 +25,7 @@ class FittedRandomWalk(Fitted):
 class RandomWalk(Expert):
     fitted = FittedRandomWalk
 
-    def fit(self, history: History, at: int, seed: int) -> FittedRandomWalk:
+    def fit(self, history: History, at: int) -> FittedRandomWalk:
         changes = training_changes(history, at)
         require(len(changes), FEWEST, "price moves")
         return FittedRandomWalk(np.quantile(np.append(changes, -changes), history.frame.levels))

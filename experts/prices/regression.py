@@ -38,9 +38,9 @@ class FittedPriceRegression(FittedPrice):
 class PriceRegression(Expert):
     fitted = FittedPriceRegression
 
-    def fit(self, history: History, at: int, seed: int) -> FittedPriceRegression:
+    def fit(self, history: History, at: int) -> FittedPriceRegression:
         sample = Sample.known_at(history, at)
         moves = sample.moves
         features = np.column_stack([np.ones(len(moves) - 1), sample.path[1:-1], np.abs(moves[:-1])])
         coefficients = fit_levels(features, moves[1:], history.frame.levels)
-        return FittedPriceRegression(sample.scale, sample.last, seed, coefficients)
+        return FittedPriceRegression(sample.scale, sample.last, history.seed, coefficients)

@@ -25,13 +25,13 @@ class FittedSmoothing(FittedPrice):
 class Smoothing(Expert):
     fitted = FittedSmoothing
 
-    def fit(self, history: History, at: int, seed: int) -> FittedSmoothing:
+    def fit(self, history: History, at: int) -> FittedSmoothing:
         from scipy.optimize import fminbound
 
         sample = Sample.known_at(history, at)
         rate = float(np.asarray(fminbound(lambda r: np.sum(_errors(sample.moves, r) ** 2), 0, 1)))
         spread = float(np.sqrt(np.mean(_errors(sample.moves, rate) ** 2)))
-        return FittedSmoothing(sample.scale, sample.last, seed, rate, spread)
+        return FittedSmoothing(sample.scale, sample.last, history.seed, rate, spread)
 
 
 def _errors(moves: Floats, rate: float) -> Floats:

@@ -4,14 +4,16 @@ Fitting and predicting build their features from the same `Cases`, so the two ca
 A case's *gap* is the number of steps from the last outcome that it may use to its own interval.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, Mask, Times
-from ..core.history import TARGET, Frame, History
-from ..core.times import DAY
-from .paths import filled
+from ...core.arrays import Floats, Ints, Mask, Times
+from ...core.history import TARGET, TEMPERATURE, Frame, History, forecast_of
+from ...core.times import DAY
+from ..paths import filled
 
 LOOKBACK_DAYS = 24
 LONGEST_SILENCE_DAYS = 7
@@ -28,17 +30,28 @@ class Paths:
     known: Mask
     """Where the target is an outcome and not a filling."""
     clock: Ints
+    _derived: dict[Hashable, Any] = field(default_factory=dict)
 
     @classmethod
-    def known_at(cls, history: History, moments: Times, first: Ints, length: int) -> "Paths":
+    def known_at(
+        cls, history: History, moments: Times, first: Ints, length: int, fitting: bool = False
+    ) -> "Paths":
         def read() -> Paths:
             frame, slots = history.frame, first[:, None] + np.arange(length)
             raw = {v: history.values(moments[:, None], slots, v) for v in (TARGET, *frame.inputs)}
+            if fitting and (foreseen := forecast_of(TEMPERATURE)) in history.variables:
+                vintages = history.values(moments[:, None], slots, foreseen)
+                raw[foreseen] = np.where(np.isnan(vintages), raw[TEMPERATURE], vintages)
             variables = {name: filled(values, frame.grid.per_day) for name, values in raw.items()}
             clock = frame.local(np.arange(slots.min(), slots.max() + 1)).clock[slots - slots.min()]
             return cls(frame, first, variables, np.isfinite(raw[TARGET]), clock)
 
         return history.shared(("paths", moments.tobytes(), first.tobytes(), length), read)
+
+    def derived(self, key: Hashable, compute: Callable[[], Any]) -> Any:
+        if key not in self._derived:
+            self._derived[key] = compute()
+        return self._derived[key]
 
 
 @dataclass(frozen=True)
@@ -47,6 +60,8 @@ class Cases:
     path: Ints
     column: Ints
     gap: Ints
+    scheduled_gap: Ints | int = 1
+    """What the gap would be with every outcome on time."""
 
     @classmethod
     def to_predict(cls, history: History, gates: Times, leads: Ints) -> "Cases":
@@ -60,13 +75,17 @@ class Cases:
         newest = np.minimum(history.newest(moments), first + back - 1)
         silent = first + back - newest > LONGEST_SILENCE_DAYS * frame.grid.per_day + 1
         gap = np.where(silent[path], -1, frame.slots(gates, leads) - newest[path])
-        return cls(paths, path, back + leads - 1, gap)
+        return cls(
+            paths, path, back + leads - 1, gap, frame.slots(gates, leads) - frame.expected(gates)
+        )
 
     @classmethod
     def to_fit(cls, history: History, at: int, slots: Ints) -> "Cases":
         """One long path, as known at `at`. The gaps are 1 until `with_gap` sets them."""
         first = slots[:1] - LOOKBACK_DAYS * history.frame.grid.per_day
-        paths = Paths.known_at(history, np.array([at]), first, int(slots[-1] - first[0]) + 1)
+        paths = Paths.known_at(
+            history, np.array([at]), first, int(slots[-1] - first[0]) + 1, fitting=True
+        )
         return cls(paths, np.zeros_like(slots), slots - first, np.ones_like(slots))
 
     def __len__(self) -> int:
@@ -77,6 +96,10 @@ class Cases:
 
     def with_gap(self, gap: Ints | int) -> "Cases":
         return replace(self, gap=np.broadcast_to(gap, self.column.shape))
+
+    @property
+    def slots(self) -> Ints:
+        return self.paths.first[self.path] + self.column
 
     @property
     def origin(self) -> Ints:
@@ -92,6 +115,18 @@ class Cases:
 
     def read(self, columns: Ints, variable: str = TARGET) -> Floats:
         return self.paths.variables[variable][self.path, columns]
+
+    def recent_mean(self, key: Hashable, values: Callable[[], Floats], days: int) -> Floats:
+        """The mean over the days up to each origin of some (path, column, …) values."""
+
+        def running() -> tuple[Floats, Ints]:
+            made = values()
+            return np.nancumsum(made, axis=1), np.isfinite(made).cumsum(axis=1, dtype=np.int32)
+
+        sums, counts = self.paths.derived(("sums", key), running)
+        now = (self.path, self.origin)
+        then = (self.path, np.maximum(self.origin - days * self.paths.frame.grid.per_day, 0))
+        return (sums[now] - sums[then]) / np.maximum(counts[now] - counts[then], 1)
 
     def days_before(self, days: Ints | int, columns: Ints | None = None) -> Ints:
         """The column at the same local time some days earlier, but never after the origin."""

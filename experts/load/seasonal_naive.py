@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, Times
-from ..core.history import History
-from .base import Expert, Fitted, require
+from ...core.arrays import Floats, Ints, Times
+from ...core.history import History
+from ..base import Expert, Fitted, require
 
 MOST_WEEKS = 3
 
@@ -28,7 +28,7 @@ class FittedSeasonalNaive(Fitted):
 class SeasonalNaive(Expert):
     fitted = FittedSeasonalNaive
 
-    def fit(self, history: History, at: int, seed: int) -> FittedSeasonalNaive:
+    def fit(self, history: History, at: int) -> FittedSeasonalNaive:
         slots = history.training_slots(at)
         errors = history.values(at, slots) - history.values(at, history.frame.days_before(slots, 7))
         errors = errors[np.isfinite(errors)]

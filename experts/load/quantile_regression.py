@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, Times
-from ..core.calendar import LocalTime
-from ..core.history import TEMPERATURE, History
-from ..core.quantile_regression import fit_levels
-from ..core.quantiles import at_levels
+from ...core.arrays import Floats, Ints, Times
+from ...core.calendar import LocalTime
+from ...core.history import TEMPERATURE, History
+from ...core.quantile_regression import fit_levels
+from ...core.quantiles import at_levels
+from ..base import Expert, Fitted, require
 from .bank import assign, bank_keys, training_sets
-from .base import Expert, Fitted, require
 from .cases import Cases
 
 LEVELS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98])  # the others are interpolated
@@ -34,7 +34,7 @@ class FittedQuantileRegression(Fitted):
 class QuantileRegression(Expert):
     fitted = FittedQuantileRegression
 
-    def fit(self, history: History, at: int, seed: int) -> FittedQuantileRegression:
+    def fit(self, history: History, at: int) -> FittedQuantileRegression:
         slots = history.training_slots(at)
         require(len(slots), 1)
         cases = Cases.to_fit(history, at, slots)

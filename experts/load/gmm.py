@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, Times
-from ..core.errors import FitFailed
-from ..core.history import TEMPERATURE, Frame, History
-from ..core.quantiles import normal_mixture
-from ..core.times import HOUR
-from .base import Expert, Fitted, require
-from .paths import best_guess
+from ...core.arrays import Floats, Ints, Times
+from ...core.errors import FitFailed
+from ...core.history import TEMPERATURE, Frame, History
+from ...core.quantiles import normal_mixture
+from ...core.times import HOUR
+from ..base import Expert, Fitted, require
+from ..paths import best_guess
 
 MOST_POINTS = 3000  # ample for 17 parameters
 STARTS = 3  # one start of EM can land badly
@@ -46,7 +46,7 @@ class FittedGmm(Fitted):
 class Gmm(Expert):
     fitted = FittedGmm
 
-    def fit(self, history: History, at: int, seed: int) -> FittedGmm:
+    def fit(self, history: History, at: int) -> FittedGmm:
         from sklearn.exceptions import ConvergenceWarning
         from sklearn.mixture import GaussianMixture
 
@@ -59,7 +59,7 @@ class Gmm(Expert):
         )
         points = points[np.isfinite(points[:, 0])]
         require(len(points), 3 * history.frame.grid.per_day, "intervals with a temperature")
-        points = np.random.default_rng(seed).permutation(points)[:MOST_POINTS]
+        points = np.random.default_rng(history.seed).permutation(points)[:MOST_POINTS]
         centre, scale = points.mean(axis=0), points.std(axis=0)
         if not (np.ptp(points, axis=0) > 0).all():
             raise FitFailed("The temperature or the load never changes.")
@@ -67,7 +67,10 @@ class Gmm(Expert):
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             mixtures = [
                 GaussianMixture(
-                    count, n_init=STARTS if count > 1 else 1, reg_covar=1e-4, random_state=seed
+                    count,
+                    n_init=STARTS if count > 1 else 1,
+                    reg_covar=1e-4,
+                    random_state=history.seed,
                 ).fit(points)
                 for count in (1, 2, 3)
             ]

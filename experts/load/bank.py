@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core.arrays import Ints
-from ..core.history import Frame
-from ..core.times import DAY, HOUR
-from .cases import LONGEST_SILENCE_DAYS, Cases
+from ...core.arrays import Ints
+from ...core.history import Frame
+from ...core.times import DAY, HOUR
+from .cases import Cases
 
+FILLED_HOURS = 4
 _ORDINARY_DAYS = 1_579_046_400  # 2020-01-15: far from any clock change
 _HALF_YEAR = 182 * DAY
 
@@ -28,7 +29,7 @@ def bank_keys(frame: Frame, most: int, spare_hours: tuple[int, ...]) -> Ints:
     so many hours beyond the longest scheduled one, serve when outcomes are late.
     """
     scheduled, grid = scheduled_gaps(frame), frame.grid
-    spare = np.array([*spare_hours, LONGEST_SILENCE_DAYS * 24]) * HOUR // grid.step
+    spare = np.array(spare_hours, dtype=np.int64) * HOUR // grid.step
     keys = []
     for time in range(grid.per_day):
         # A clock change can bring up a time of day that ordinary days do not.
@@ -49,9 +50,14 @@ def training_sets(cases: Cases, keys: Ints) -> Iterator[Cases]:
 
 
 def assign(cases: Cases, keys: Ints) -> tuple[Cases, Ints]:
-    """Give each case the model of the shortest gap that it can serve, and that gap; else -1."""
-    scale, time_of_day = int(keys[:, 1].max() + cases.gap.max(initial=0)) + 2, cases.time_of_day
-    model = np.searchsorted(keys[:, 0] * scale + keys[:, 1], time_of_day * scale + cases.gap)
-    model = np.minimum(model, len(keys) - 1)
-    served = (keys[model, 0] == time_of_day) & (keys[model, 1] >= cases.gap) & (cases.gap > 0)
-    return cases.with_gap(np.where(served, keys[model, 1], 1)), np.where(served, model, -1)
+    """Give each case a model and its gap: the shortest that has its outcomes, or else -1.
+
+    Outcomes that are only a little late, or later than any model allows, are filled in instead.
+    """
+    grid, time_of_day = cases.paths.frame.grid, cases.time_of_day
+    slightly = cases.gap - cases.scheduled_gap <= FILLED_HOURS * HOUR // grid.step
+    gap = np.where(slightly, np.minimum(cases.gap, cases.scheduled_gap), cases.gap)
+    scale = int(keys[:, 1].max() + gap.max(initial=0)) + 2
+    model = np.searchsorted(keys[:, 0] * scale + keys[:, 1], time_of_day * scale + gap.clip(min=0))
+    model = np.minimum(model, np.searchsorted(keys[:, 0], time_of_day, side="right") - 1)
+    return cases.with_gap(keys[model, 1]), np.where(cases.gap > 0, model, -1)

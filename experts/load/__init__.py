@@ -1,0 +1,1 @@
+"""The load experts, and the cases and features that they share."""

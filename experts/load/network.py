@@ -1,0 +1,71 @@
+"""A small neural network, trained by scikit-learn and kept as plain arrays."""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from ...core.arrays import Floats
+from .tabular import FittedTabular, Recipe, Tabular
+
+WIDTH = 96
+EPOCHS = 36
+FARTHEST = 6  # in standard deviations; a network is not to be trusted beyond its data
+
+
+@dataclass(frozen=True)
+class FittedNetwork(FittedTabular):
+    centre: Floats
+    spread: Floats
+    first: Floats
+    """Each layer is (inputs + 1, outputs), with the biases last."""
+    second: Floats
+    last: Floats
+
+    def regress(self, table: Floats) -> Floats:
+        values = _standardised(table, self.centre, self.spread)
+        for layer in (self.first, self.second):
+            values = np.maximum(values @ layer[:-1] + layer[-1], 0)
+        return values @ self.last[:-1, 0] + self.last[-1, 0]
+
+
+class Network(Tabular):
+    fitted = FittedNetwork
+
+    def learn(
+        self, table: Floats, targets: Floats, weights: Floats, recipe: Recipe, seed: int
+    ) -> FittedNetwork:
+        from sklearn.neural_network import MLPRegressor
+
+        centre, rng = table.mean(axis=0), np.random.default_rng(seed)
+        # Holidays are rare, and would be huge if they were scaled by their spread.
+        flags = ((table == 0) | (table == 1)).all(axis=0)
+        spread = np.where(flags | (table.std(axis=0) < 1e-9), 0.5, table.std(axis=0))
+        inputs, targets = (
+            _standardised(table, centre, spread).astype(np.float32),
+            targets.astype(np.float32),
+        )
+        network = MLPRegressor(
+            hidden_layer_sizes=(WIDTH, WIDTH // 2),
+            alpha=0.03,
+            batch_size=min(256, len(table)),  # pyright: ignore[reportArgumentType]
+            learning_rate_init=0.003,
+            shuffle=False,
+            random_state=seed,
+        )
+        snapshots = []
+        for _ in range(EPOCHS):
+            rows = rng.choice(len(table), len(table), p=weights / weights.sum())
+            network.partial_fit(inputs[rows], targets[rows])
+            snapshots.append(
+                [np.vstack(pair) for pair in zip(network.coefs_, network.intercepts_, strict=True)]
+            )
+        # The mean of the late epochs' weights is much steadier than the last epoch's.
+        late = zip(*snapshots[EPOCHS // 2 :], strict=True)
+        first, second, last = (np.mean(layer, axis=0, dtype=np.float64) for layer in late)
+        return FittedNetwork(
+            **asdict(recipe), centre=centre, spread=spread, first=first, second=second, last=last
+        )
+
+
+def _standardised(table: Floats, centre: Floats, spread: Floats) -> Floats:
+    return ((table - centre) / spread).clip(-FARTHEST, FARTHEST)
