@@ -74,7 +74,9 @@ class Chain:
         self.averaged *= len(self.averaged) > 1
         mean = [POINT_MEAN] * bool(self.averaged)
         self.ledger = Ledger(settings.learn_after, settings.learn_within)
-        self.spread = Spread([role.name for role in roles if role.gives_points] + mean, frame)
+        self.spread = Spread(
+            [role.name for role in roles if role.gives_points] + mean, self.averaged, frame
+        )
         self.panels = {
             panel: Mix(PANEL, [role.name for role in roles if role.panel == panel], levels, lanes)
             for panel in dict.fromkeys(role.panel for role in roles if role.panel)

@@ -43,12 +43,15 @@ class _Rows(NamedTuple):
     """(row, expert); NaN where the expert gave none."""
     hours: Ints
     widening: Floats
+    disagreement: Floats
     issued: Floats
     """(row, expert, 5): unit, usual error, scale, disagreement and centre, as issued."""
 
 
 class Spread:
-    def __init__(self, names: list[str], frame: Frame) -> None:
+    def __init__(self, names: list[str], jury: list[str], frame: Frame) -> None:
+        """Disagreement is judged among the `jury`, so that a stranger's noise cannot blur it."""
+        self.jury = np.array([names.index(name) for name in jury or names], dtype=np.int64)
         self.names, self.frame, count, lanes = names, frame, len(names), frame.schedule.lanes
         shapes = [(4,), (lanes, 3), (lanes, 24, 3), (3, 2), (histogram.BINS,)]
         self.record = _Record(*(np.zeros((count, *shape)) for shape in shapes))
@@ -56,7 +59,13 @@ class Spread:
 
     def play(self, turn: Turn, points: Floats, hours: Ints, widening: Floats) -> Floats:
         """(row, expert) points -> (row, expert, level) quantiles, NaN where there is no point."""
-        new = _Rows(points, hours, widening, np.zeros((*points.shape, 5)))
+        new = _Rows(
+            points,
+            hours,
+            widening,
+            _disagreement(points[:, self.jury]),
+            np.zeros((*points.shape, 5)),
+        )
         rows = _Rows(**turn.joined(self.held, new._asdict()))
         quantiles = np.full((*points.shape, len(self.frame.levels)), np.nan)
         schedule, relative = self.frame.schedule, not self.frame.transform.log
@@ -93,6 +102,16 @@ class Spread:
         }
 
 
+def _disagreement(points: Floats) -> Floats:
+    """The mean distance between a row's points, less the largest quarter of the distances."""
+    first, second = np.triu_indices(points.shape[1], 1)
+    distances = np.sort(np.abs(points[:, first] - points[:, second]), axis=1)
+    used = (3 * np.isfinite(distances).sum(axis=1) + 3) // 4
+    return np.where(np.arange(len(first)) < used[:, None], distances, 0).sum(axis=1) / used.clip(
+        min=1
+    )
+
+
 @compiled
 def _play(
     plan: Ints,
@@ -116,31 +135,12 @@ def _play(
             continue
         for k in range(count if stale else 0):
             histogram.read(record.shape[k], prior, levels, shapes[k])
-        stale, disagreement = False, _disagreement(rows.points[move])
+        stale, disagreement = False, rows.disagreement[move]
         for k in range(count):
             if np.isfinite(rows.points[move, k]):
                 centre, width = _issue(record, rows, move, k, lanes[move], disagreement, relative)
                 for p in range(len(levels)):
                     quantiles[move - held, k, p] = centre + width * shapes[k, p]
-
-
-@inner
-def _disagreement(points: Floats) -> float:
-    """The mean distance between points, less the largest quarter: one wild point adds little."""
-    distances = np.empty(len(points) ** 2)
-    found = 0
-    for a in range(len(points)):
-        for b in range(a):
-            if np.isfinite(points[a] - points[b]):
-                place, distance = found, abs(points[a] - points[b])
-                while place and distances[place - 1] > distance:
-                    distances[place] = distances[place - 1]
-                    place -= 1
-                distances[place], found = distance, found + 1
-    total, used = 0.0, (3 * found + 3) // 4
-    for i in range(used):
-        total += distances[i]
-    return total / max(used, 1)
 
 
 @inner

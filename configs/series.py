@@ -29,7 +29,7 @@ from .experts import (
 from .fields import Duration, Name, Table, TimeOfDay, Zone, digest
 from .sources import InputSettings, SourceSettings
 
-LOAD_AGGREGATOR = {"smooth": 512, "recalibrate": True}
+LOAD_AGGREGATOR = {"smooth": 512, "eta": [1, 4], "recalibrate": True}
 PRICE_AGGREGATOR = {"smooth": [0, *(2.0**x for x in range(-4, 14)), 2**30], "smooth_alpha": 0.5}
 LONGEST_PRICE_HORIZON = 20
 

@@ -42,7 +42,7 @@ def aggregate(job: Job, span: Span, staged_answers: str) -> None:
     )
 
     nobody, published = (
-        ~issued.experts.confidence.any(axis=1),
+        issued.experts.confidence.sum(axis=1) == 0,
         transform.back(issued.published.copy()),
     )
     published[nobody] = np.where(last_resort.confidence, last_resort.quantiles[:, 0], np.nan)[

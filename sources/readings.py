@@ -58,7 +58,7 @@ def _read(
     parts = defaultdict(list)
     for place, cells in enumerate(tables):
         values = extract(cells, source, rules)
-        present = np.isfinite(list(values.values())).any(axis=0)
+        present = np.isfinite(list(values.values())).sum(axis=0) > 0
         times = _times(cells, source, zone, rules, present).assign(file=place)
         for name, column in values.items():
             if np.isfinite(column).any():

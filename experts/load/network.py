@@ -61,7 +61,7 @@ class Network(Tabular):
             )
         # The mean of the late epochs' weights is much steadier than the last epoch's.
         late = zip(*snapshots[EPOCHS // 2 :], strict=True)
-        first, second, last = (np.mean(layer, axis=0, dtype=np.float64) for layer in late)
+        first, second, last = (np.sum(layer, axis=0) / np.float64(len(layer)) for layer in late)
         return FittedNetwork(
             **asdict(recipe), centre=centre, spread=spread, first=first, second=second, last=last
         )

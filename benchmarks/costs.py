@@ -1,0 +1,54 @@
+"""The cost of the pipeline with the default pool, each figure for a whole process.
+
+python benchmarks/costs.py [hourly] [prefect] [five_years]
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from common import SHARED, backfill, command
+
+ROLLING = SHARED / "tasks/gefcom_l_rolling.toml"
+
+
+def hourly(folder):
+    """A year's backfill, and then hourly runs on that store and on a month's, in turns."""
+    seconds, gigabytes = backfill(ROLLING, folder / "year", "2010-12-15", "2011-12-15")
+    print(f"A year of gefcom_l_rolling: {seconds:.0f} CPU s, {gigabytes:.2f} GB.", flush=True)
+    backfill(ROLLING, folder / "month", "2011-11-15", "2011-12-15")
+
+    def run(store, hour):
+        at = f"2011-12-15T{hour:02}:00"
+        return command("run", ROLLING, "--at", at, "--direct", "--store", folder / store)[1]
+
+    month, year = np.median([(run("month", h), run("year", h)) for h in range(7)], axis=0)
+    print(f"An hourly run: {month:.2f} CPU s on a month's store, {year:.2f} on a year's.")
+
+
+def prefect(folder):
+    """Wall time, as the server works in another process. Its start is timed by an idle run."""
+
+    def seconds(store, *more):
+        dates, began = ("--from", "2010-10-01", "--to", "2012-01-01"), time.perf_counter()
+        command(
+            "backfill", SHARED / "tasks/gefcom_l_day.toml", *dates, "--store", folder / store, *more
+        )
+        return time.perf_counter() - began
+
+    direct, flow = seconds("direct", "--direct"), seconds("flow")
+    start = seconds("flow") - seconds("direct", "--direct")
+    print(f"gefcom_l_day: {direct:.0f} s direct; {flow:.0f} s as a flow, {start:.0f} s to start.")
+
+
+def five_years(folder):
+    seconds, gigabytes = backfill(ROLLING, folder, "2007-01-01", "2012-01-01")
+    print(f"Five years of gefcom_l_rolling: {seconds:.0f} CPU s, {gigabytes:.2f} GB.")
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ["hourly", "prefect", "five_years"]:
+        with tempfile.TemporaryDirectory() as scratch:
+            globals()[name](Path(scratch))

@@ -1,0 +1,29 @@
+import os
+from importlib.util import find_spec
+
+import pytest
+
+from gridchorus.configs.experts import Chronos as Settings
+from gridchorus.experts.chronos import Chronos
+from gridchorus.experts.contract import CHECKS
+from gridchorus.pipeline.trial import trial_of
+
+pytestmark = pytest.mark.skipif(
+    not find_spec("chronos") and not os.environ.get("CI"), reason="The chronos extra is missing."
+)
+
+
+def test_chronos_keeps_the_contract():
+    trial = trial_of(Chronos(Settings(context=128)), "load")
+    for check in CHECKS:
+        check(trial)
+
+
+def test_chronos_forecasts_a_series_with_late_outcomes(site):
+    expert = '[[experts]]\nkind = "chronos"\ncontext = 512'
+    site.configure(
+        'at = "10:00"\nhorizon = "next_day"', expert, 'delay = "2h"', temperature='known = "ahead"'
+    )
+    site.backfill("2024-03-01", "2024-03-15")
+    assert set(site.table("forecasts")["status"]) == {"ok"}
+    assert site.table("leaderboard").query("forecaster == 'chronos'")["skill"].iloc[0] > 0.1
