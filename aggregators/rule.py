@@ -53,4 +53,4 @@ def regrouped(array: np.ndarray, places: Ints, axis: int = 0) -> np.ndarray:
 
 def places_of(names: list[str], before: list[str]) -> Ints:
     """Where each name stood before, or -1."""
-    return np.array([before.index(name) if name in before else -1 for name in names])
+    return np.array([before.index(name) if name in before else -1 for name in names], np.int64)
