@@ -31,8 +31,8 @@ def moment(text, days=0):
 def run(folder, name, text, end=END, alike_until=END):
     """Backfill a variant. The plain run's fits serve it for as long as its load is the same."""
 
-    def ingest_and_borrow(job, last_gate):
-        added = ingest(job, last_gate)
+    def ingest_and_borrow(job, last_gate, clock):
+        added = ingest(job, last_gate, clock)
         for fits in folder.glob("plain/*/_fits") if name != "plain" else ():
             shutil.copytree(fits, job.store.folder.root / "_fits")
             FitCache(job.store.folder).drop_from(moment(alike_until).timestamp())

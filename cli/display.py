@@ -10,10 +10,11 @@ import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TaskID
-from rich.table import Table
+from rich.table import Column, Table
 
 from ..configs.series import Series
 from ..core.names import PUBLISHED
+from ..core.quantiles import level_name
 from ..pipeline.report import HEADINGS, LEGEND, board_cells
 
 out = Console(markup=False, highlight=False)
@@ -72,6 +73,21 @@ def print_board(series: Series, board: pd.DataFrame | None) -> None:
         out.print(table)
         out.print(LEGEND, style="dim")
     print_caveats(series, out)
+
+
+def print_forecast(series: Series, rows: pd.DataFrame) -> None:
+    """One gate, with its outer and middle levels."""
+    names = [level_name(level) for level in series.published_levels]
+    shown = (
+        ["q05", "q25", "q50", "q75", "q95"] if len(names) == 99 else names[:: -(-len(names) // 7)]
+    )
+    gate, status = rows["issued_at"].iloc[0].tz_convert(series.time_zone), rows["status"].iloc[0]
+    out.print(f"{series.name}: preview of {gate:%Y-%m-%d %H:%M %Z} ({status}). Nothing is stored.")
+    table = Table("from", *(Column(name, justify="right") for name in shown), box=box.SIMPLE_HEAD)
+    for row in rows.to_dict("records"):
+        start = row["target_start"].tz_convert(series.time_zone)
+        table.add_row(f"{start:%a %d %b %H:%M}", *(f"{row[name]:,.2f}" for name in shown))
+    out.print(table)
 
 
 def print_caveats(series: Series, console: Console) -> None:

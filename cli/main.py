@@ -9,7 +9,18 @@ from typer import Argument, Exit, Option, Typer
 
 from .. import __version__
 from ..core.errors import GridchorusError
-from .options import DEFAULT_STORE, Direct, From, Json, SeriesFile, SeriesFiles, StoreFolder, To
+from .options import (
+    DEFAULT_STORE,
+    At,
+    Direct,
+    From,
+    Json,
+    PrefectPort,
+    SeriesFile,
+    SeriesFiles,
+    StoreFolder,
+    To,
+)
 
 app = Typer(
     add_completion=False,
@@ -39,17 +50,59 @@ def gridchorus(
 
 
 @app.command()
-def demo(store: StoreFolder = DEFAULT_STORE, direct: Direct = False, json: Json = False) -> None:
+def demo(
+    serve: Annotated[bool, Option("--serve", help="Keep running, as `serve` does.")] = False,
+    prefect_port: PrefectPort = 4200,
+    store: StoreFolder = DEFAULT_STORE,
+    direct: Direct = False,
+    json: Json = False,
+) -> None:
     """Run the main job on a simulated feed."""
     from .issuing import run_demo
 
-    run_demo(store, direct, json)
+    run_demo(store, direct or serve, json)
+    if serve:
+        from ..pipeline.demo import write_demo
+        from . import serving
+
+        serving.serve(write_demo(store), store, prefect_port, each_round=lambda: write_demo(store))
+
+
+@app.command()
+def serve(
+    series: SeriesFiles, prefect_port: PrefectPort = 4200, store: StoreFolder = DEFAULT_STORE
+) -> None:
+    """Issue every gate on schedule, until stopped.
+
+    It starts a Prefect server, or joins the one at PREFECT_API_URL.
+    """
+    from . import serving
+
+    serving.serve(series, store, prefect_port)
+
+
+@app.command()
+def status(
+    series: Annotated[
+        list[Path] | None, Argument(metavar="[SERIES]...", help="By default, all.")
+    ] = None,
+    at: At = None,
+    store: StoreFolder = DEFAULT_STORE,
+    json: Json = False,
+) -> None:
+    """Say whether all is well; exit with 1 if not."""
+    from .status import print_status
+
+    raise Exit(0 if print_status(series or [], store, at, json) else 1)
 
 
 @app.command()
 def run(
     series: SeriesFiles,
-    at: Annotated[str | None, Option(metavar="TIME", help="Run as of this time, not now.")] = None,
+    at: At = None,
+    preview: Annotated[
+        bool, Option("--preview", help="Print the next gate; store nothing.")
+    ] = False,
     store: StoreFolder = DEFAULT_STORE,
     direct: Direct = False,
     json: Json = False,
@@ -59,9 +112,12 @@ def run(
     An empty store is first warmed up on recent history.
     """
     from ..pipeline.orders import Run
-    from .issuing import carry_out
+    from .issuing import issue_and_report, print_previews
 
-    carry_out(series, store, Run(at), direct, json)
+    if preview:
+        print_previews(series, store, Run(at), json)
+    else:
+        issue_and_report(series, store, Run(at), direct, json)
 
 
 @app.command()
@@ -69,6 +125,9 @@ def backfill(
     series: SeriesFiles,
     start: From = None,
     end: To = None,
+    rebuild: Annotated[
+        bool, Option("--rebuild", help="Replay the store; keep what run published.")
+    ] = False,
     store: StoreFolder = DEFAULT_STORE,
     direct: Direct = False,
     json: Json = False,
@@ -78,9 +137,9 @@ def backfill(
     Without dates it takes the last year of the data. It resumes where it stopped.
     """
     from ..pipeline.orders import Backfill
-    from .issuing import carry_out
+    from .issuing import issue_and_report
 
-    carry_out(series, store, Backfill(start, end), direct, json)
+    issue_and_report(series, store, Backfill(start, end, rebuild), direct, json)
 
 
 @app.command()

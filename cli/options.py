@@ -16,3 +16,7 @@ From = Annotated[str | None, Option("--from", metavar="TIME", help="From this ti
 To = Annotated[str | None, Option("--to", metavar="TIME", help="Up to this time, not included.")]
 Direct = Annotated[bool, Option("--direct", help="Call the same steps without Prefect.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+At = Annotated[str | None, Option("--at", metavar="TIME", help="As of this time, not now.")]
+PrefectPort = Annotated[
+    int, Option("--prefect-port", help="For the Prefect server that it starts.")
+]

@@ -3,11 +3,11 @@
 from dataclasses import asdict
 from pathlib import Path
 
+from ..core.times import period
 from ..pipeline.evaluate import standings
 from ..pipeline.export import last_issued
 from ..pipeline.hindsight import regrets
 from ..pipeline.job import Job
-from ..pipeline.orders import period
 from .display import board_records, err, out, print_board, print_caveats, print_json
 
 

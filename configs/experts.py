@@ -7,8 +7,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ..core.errors import BadInput
 from ..core.history import Window
-from ..core.times import DAY, parse_duration
-from .fields import Duration, Name, Table
+from ..core.times import DAY, MINUTE, parse_duration
+from .fields import Duration, Name, Periods, Table
 from .sources import ForecastSettings
 
 Cadence = Literal["daily", "weekly", "monthly", "quarterly", "yearly"]
@@ -75,6 +75,8 @@ class ExpertSettings(Table):
     refit: Cadence = "monthly"
     window: WindowSetting = "3y"
     domain: DomainSettings | None = None
+    asleep: Periods = ()
+    timeout: Annotated[Duration, Field(gt=0)] = 5 * MINUTE
 
     @property
     def label(self) -> str:

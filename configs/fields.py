@@ -5,6 +5,7 @@ import re
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -15,8 +16,9 @@ from pydantic import (
     model_validator,
 )
 
+from ..core.arrays import Mask, Times
 from ..core.errors import BadInput, suggest
-from ..core.times import HOUR, MINUTE, format_duration, parse_duration
+from ..core.times import HOUR, MINUTE, format_duration, parse_duration, parse_moment
 
 
 class Table(BaseModel):
@@ -66,6 +68,19 @@ def _name(name: str) -> str:
     return name
 
 
+def within(periods: "Periods", moments: Times, zone: str) -> Mask:
+    """Whether each moment lies in one of some [from, to) periods."""
+    inside = np.zeros(len(moments), dtype=bool)
+    for written in periods:
+        start, end = (parse_moment(text, zone) for text in written)
+        if start >= end:
+            raise BadInput(f"{list(written)} is empty. The end is not included: give a later one.")
+        inside |= (start <= moments) & (moments < end)
+    return inside
+
+
+_Moment = Annotated[str, BeforeValidator(str)]  # TOML's own dates are welcome too
+Periods = tuple[tuple[_Moment, _Moment], ...]
 Duration = Annotated[int, BeforeValidator(_duration), PlainSerializer(format_duration)]
 TimeOfDay = Annotated[
     int,

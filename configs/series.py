@@ -26,8 +26,9 @@ from .experts import (
     baselines,
     default_pool,
 )
-from .fields import Duration, Name, Table, TimeOfDay, Zone, digest
-from .sources import InputSettings, SourceSettings
+from .fields import Duration, Name, Table, TimeOfDay, Zone, digest, within
+from .operations import PublishSettings, RetentionSettings
+from .sources import InputSettings, SourceSettings, TargetSettings
 
 LOAD_AGGREGATOR = {"smooth": 512, "eta": [1, 4], "recalibrate": True}
 PRICE_AGGREGATOR = {"smooth": [0, *(2.0**x for x in range(-4, 14)), 2**30], "smooth_alpha": 0.5}
@@ -38,6 +39,7 @@ class ScheduleSettings(Table):
     every: Annotated[Duration, Field(gt=0)] | None = None
     at: TimeOfDay | None = None
     horizon: Annotated[StrictInt, Field(ge=1)] | Literal["next_day"]
+    deadline: Annotated[Duration, Field(gt=0)] | None = None
 
     @model_validator(mode="after")
     def _one_rhythm(self) -> Self:
@@ -66,12 +68,14 @@ class Series(Table):
     unit: str = ""
     simulated: bool = False
     levels: Annotated[tuple[float, ...], Field(min_length=1)] | None = None
-    target: SourceSettings
+    target: TargetSettings
     inputs: dict[Name, InputSettings] = Field(default_factory=dict)
     schedule: ScheduleSettings
     calendar: CalendarSettings = CalendarSettings()
     aggregator: AggregatorSettings = AggregatorSettings()
     experts: Annotated[tuple[AnyExpert, ...], Field(min_length=1)] = (Defaults(),)
+    publish: PublishSettings | None = None
+    retention: RetentionSettings = RetentionSettings()
 
     @model_validator(mode="before")
     @classmethod
@@ -126,6 +130,8 @@ class Series(Table):
             raise BadInput(f"An input cannot be called {TARGET!r}. Give it another name.")
         if self.transform == "log" and min(self.aggregator.bounds or [1]) <= 0:
             raise BadInput('With transform = "log", aggregator.bounds must be above 0. Raise them.')
+        for periods in (self.target.exclude, self.target.trust, *(e.asleep for e in self.pool)):
+            within(periods, np.empty(0, np.int64), self.time_zone)
         for expert in self.pool:
             if isinstance(expert, External) and expert.label in self.sources:
                 raise BadInput(f"{expert.label!r} names an expert and a variable. Rename one.")
@@ -206,5 +212,6 @@ class Series(Table):
             "target": {"path"},
             "inputs": {"__all__": {"path": True, "forecast": {"path"}}},
         }
+        places |= {"publish": True, "retention": True}
         places["experts"] = {"__all__": {"path"}}
         return digest(self.model_dump_json(exclude=places, exclude_none=True))

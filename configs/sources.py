@@ -5,7 +5,8 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from ..core.errors import BadInput
-from .fields import Duration, Table
+from ..core.times import HOUR
+from .fields import Duration, Periods, Table
 
 
 class FileSettings(Table):
@@ -31,6 +32,12 @@ class SourceSettings(FileSettings):
         if self.known_at and self.delay:
             raise BadInput("Both delay and known_at say when a value is known. Keep one.")
         return self
+
+
+class TargetSettings(SourceSettings):
+    exclude: Periods = ()
+    trust: Periods = ()
+    stale_after: Duration = 3 * HOUR
 
 
 class InputSettings(SourceSettings):

@@ -32,6 +32,12 @@ class StoreError(GridchorusError):
     """The store is locked, damaged or from a newer release."""
 
 
+class Damaged(StoreError):
+    def __init__(self, path: str, remedy: str) -> None:
+        super().__init__(f"{path} is missing or damaged. {remedy}")
+        self.path = path
+
+
 def suggest(found: str, known: Iterable[str]) -> str:
     """The remedy for a name that does not exist: the nearest known one, or else the list."""
     by_folded = {name.casefold(): name for name in known}

@@ -62,6 +62,15 @@ def parse_moment(text: str, zone: str) -> int:
     return int(moment.timestamp())
 
 
+def period(start: str | None, end: str | None, zone: str) -> tuple[int, int]:
+    """Read --from and --to. One that is missing sets no limit."""
+    first = parse_moment(start, zone) if start else 0
+    stop = parse_moment(end, zone) if end else NEVER
+    if first >= stop:
+        raise BadInput(f"--from {start} is not before --to {end}. Put the earlier time first.")
+    return first, stop
+
+
 def format_moment(moment: int, zone: str = "UTC") -> str:
     """A moment for people to read, which `parse_moment` also reads."""
     return datetime.fromtimestamp(moment, ZoneInfo(zone)).isoformat(timespec="minutes")

@@ -1,15 +1,19 @@
 """The flows `run` and `backfill`."""
 
 import logging
+import time
 
 from prefect import flow
 from prefect.artifacts import create_markdown_artifact
+from prefect.events import emit_event
 from prefect.runtime import flow_run
 
+from ..pipeline.alerts import Alert
 from ..pipeline.evaluate import standings
-from ..pipeline.issue import Summary, issue
+from ..pipeline.issue import Summary
 from ..pipeline.job import Job
 from ..pipeline.orders import Backfill, Order, Run
+from ..pipeline.rebuild import carry_out
 from ..pipeline.report import HEADINGS, LEGEND, board_cells, sentence
 from .tasks import TASKS
 
@@ -19,24 +23,45 @@ log = logging.getLogger(__name__)
 @flow(name="run", persist_result=False)
 def run(series: list[str], store: str, at: str | None = None) -> list[Summary]:
     """Issue every gate that is due at `at`, which is now by default."""
+    # A runner may start a tick a moment early, and its gate would not be due yet.
+    if at is None and (early := flow_run.scheduled_start_time.timestamp() - time.time()) > 0:
+        time.sleep(min(early, 60))
     return _issue_all(series, store, Run(at))
 
 
 @flow(name="backfill", persist_result=False)
 def backfill(
-    series: list[str], store: str, start: str | None = None, end: str | None = None
+    series: list[str],
+    store: str,
+    start: str | None = None,
+    end: str | None = None,
+    rebuild: bool = False,
 ) -> list[Summary]:
     """Issue the gates from `start` up to `end`; by default, the last year of the data."""
-    return _issue_all(series, store, Backfill(start, end))
+    return _issue_all(series, store, Backfill(start, end, rebuild))
 
 
 def _issue_all(series: list[str], store: str, order: Order) -> list[Summary]:
     log.info("Running as the Prefect flow run %s/%s.", flow_run.flow_name, flow_run.name)
     jobs = [Job.open(path, store) for path in series]
-    summaries = [issue(job, order, TASKS) for job in jobs]
-    sections = map(_section, jobs, summaries)
-    create_markdown_artifact("\n\n".join(sections), key=f"gridchorus-{flow_run.flow_name}")
+    summaries = [carry_out(job, order, TASKS, {"Prefect events": _emit}) for job in jobs]
+    try:
+        sections = map(_section, jobs, summaries)
+        create_markdown_artifact("\n\n".join(sections), key=f"gridchorus-{flow_run.flow_name}")
+    except Exception as error:  # the forecasts are out, whatever becomes of the report
+        log.warning("The summary artifact failed: %s", error)
     return summaries
+
+
+def _emit(alert: Alert) -> None:
+    emit_event(
+        f"gridchorus.alert.{'cleared' if alert.cleared else 'started'}",
+        {
+            "prefect.resource.id": f"gridchorus.series.{alert.series}",
+            "gridchorus.alert": alert.condition.kind,
+        },
+        payload={"text": alert.text},
+    )
 
 
 def _section(job: Job, summary: Summary) -> str:

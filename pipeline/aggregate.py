@@ -4,19 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..aggregators.chain import Voices
+from ..aggregators.chain import Chain, Issued, Voices
 from ..configs.experts import External
 from ..core.arrays import Mask
 from ..core.history import History
 from ..core.names import CLIMATOLOGY, RANDOM_WALK, UNIFORM, delivered_name
 from ..core.schedule import Rows
-from ..core.times import DAY
-from ..storage.events import append_events
+from ..core.times import DAY, NEVER, month_start
+from ..storage.commit import Commit
+from ..storage.events import Event
 from ..storage.fits import FitCache
-from .conditions import span_events
+from ..storage.store import CHECKPOINT
+from .conditions import Conditions
 from .forecast import Answers
 from .job import Job, Span
 from .retrain import EARLIER_FITS, fit_key
+from .span_news import outside_bounds, statuses
 from .tables import SpanTables
 
 
@@ -25,21 +28,18 @@ def aggregate(job: Job, span: Span, staged_answers: str) -> None:
     state, series, folder = commit.state, job.series, job.store.folder
     if state.last_gate is not None and state.last_gate >= span.last:
         return  # a retry after the commit
-    history, rows = job.history(span.first), span.rows(job)
-    answers = Answers.staged(folder, staged_answers)
-    transform, first_gate = series.frame.transform, state.first_gate or span.first
-    said = Voices([seat.name for seat in job.seats], answers.quantiles, answers.confidence)
-    count = sum(seat.mixed for seat in job.seats)  # those come first
-    references = said.only(said.names[count:]).beside(_as_delivered(job, said))
-    last_resort = said.only([RANDOM_WALK if series.kind == "price" else CLIMATOLOGY])
-
-    chain = job.chain()
-    if state.last_gate is not None:
-        chain.restore(job.store.learners())
-    detailed = (rows.gates % DAY < series.frame.schedule.every) | (rows.gates == first_gate)
-    issued = chain.run(
-        history, rows, replace(said, quantiles=transform.forward(said.quantiles)), detailed
+    history, rows, chain = job.history(span.first), span.rows(job), _resumed(job, commit, span)
+    answers, conditions = Answers.staged(folder, staged_answers), Conditions(commit)
+    if state.first_gate is None:
+        conditions.events.append(Event(span.first, "info", "started", "The first gate was issued."))
+        state.first_gate, state.warm_until = span.first, span.late_from % NEVER
+    said, transform = voices(job, answers), series.frame.transform
+    references = said.only([s.name for s in job.seats if not s.mixed]).beside(
+        _as_delivered(job, said)
     )
+    last_resort = said.only([RANDOM_WALK if series.kind == "price" else CLIMATOLOGY])
+    detailed = (rows.gates % DAY < series.frame.schedule.every) | (rows.gates == state.first_gate)
+    issued = learn(chain, history, rows, said, detailed)
 
     nobody, published = (
         issued.experts.confidence.sum(axis=1) == 0,
@@ -48,30 +48,57 @@ def aggregate(job: Job, span: Span, staged_answers: str) -> None:
     published[nobody] = np.where(last_resort.confidence, last_resort.quantiles[:, 0], np.nan)[
         nobody
     ]
-    stale, blind = history.stale(rows.gates), _blind(history, rows)
-    status = np.where(nobody, 2, stale | blind | answers.failed[:, :count].any(axis=1))
     experts, others = (
-        replace(voices, quantiles=transform.back(voices.quantiles))
-        for voices in (issued.experts, _uniform(issued.experts).beside(issued.members))
+        replace(some, quantiles=transform.back(some.quantiles))
+        for some in (issued.experts, _uniform(issued.experts).beside(issued.members))
     )
-
+    status, origins = (
+        statuses(job, history, rows, answers, nobody, conditions),
+        span.origins(rows.gates),
+    )
     tables = SpanTables(series, rows)
     for table, new in {
-        "forecasts": tables.forecasts(published, status, span.origins(rows.gates)),
+        "forecasts": tables.forecasts(published, status, origins),
         "expert_forecasts": tables.answers("expert", experts),
         "reference_forecasts": tables.answers("forecaster", others.beside(references)),
         "weights": tables.weights(experts.names, issued.mixed.weights),
         "level_weights": tables.level_weights(experts.names, issued.mixed, detailed),
     }.items():
         commit.append(table, new, at=span.first)
-    outcomes = transform.back(issued.outcomes)
-    append_events(commit, span_events(series, state, rows, answers, stale, blind, nobody, outcomes))
-    commit.keep_learners(chain.save())
-    state.first_gate, state.last_gate = first_gate, span.last
+    conditions.events += outside_bounds(
+        series.aggregator.bounds, transform.back(issued.outcomes), span.last
+    )
+    seated = {f"expert {seat.name}" for seat in job.seats}
+    for subject in [s for s in state.conditions if s.startswith("expert ") and s not in seated]:
+        conditions.set(subject, "", "", span.first)
+
+    commit.keep_learners(chain.save(), span.last)
+    state.last_gate = span.last
     state.unscored = sorted({*state.unscored, *(rows.gates // DAY * DAY).tolist()})
-    commit.finish()
+    if series.publish:
+        state.undelivered += np.unique(rows.gates[origins > 0]).tolist()
+    conditions.finish()
     folder.remove(staged_answers)
     FitCache(folder).prune({fit_key(job, seat) for seat in job.seats}, span.last, EARLIER_FITS + 1)
+
+
+def voices(job: Job, answers: Answers) -> Voices:
+    return Voices([seat.name for seat in job.seats], answers.quantiles, answers.confidence)
+
+
+def learn(chain: Chain, history: History, rows: Rows, said: Voices, detailed: Mask) -> Issued:
+    working = replace(said, quantiles=history.frame.transform.forward(said.quantiles))
+    return chain.run(history, rows, working, detailed)
+
+
+def _resumed(job: Job, commit: Commit, span: Span) -> Chain:
+    chain, last_gate = job.chain(), commit.state.last_gate
+    if last_gate is not None:
+        saved, _ = job.store.learners()
+        if np.ptp(month_start(np.array([last_gate, span.first]))):
+            commit.keep_learners(saved, last_gate, CHECKPOINT)
+        chain.restore(saved)
+    return chain
 
 
 def _uniform(experts: Voices) -> Voices:
@@ -91,9 +118,3 @@ def _as_delivered(job: Job, said: Voices) -> Voices:
     return Voices(
         list(map(delivered_name, theirs.names)), theirs.quantiles, theirs.confidence * is_point
     )
-
-
-def _blind(history: History, rows: Rows) -> Mask:
-    """Where an input that should be foreseen is not."""
-    missing = (np.isnan(history.values(rows.gates, rows.slots, n)) for n in history.frame.foreseen)
-    return np.any([np.zeros(len(rows), dtype=bool), *missing], axis=0)

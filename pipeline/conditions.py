@@ -1,62 +1,47 @@
-"""What to tell the operator about a span: each condition once as it starts, and once as it ends."""
+"""Things that hold for a while. Each is an event once as it starts, and once as it clears."""
 
-import numpy as np
+from ..storage.commit import Commit
+from ..storage.events import Event, append_events
+from ..storage.store import Condition
 
-from ..configs.series import Series
-from ..core.arrays import Floats, Mask
-from ..core.schedule import Rows
-from ..storage.events import Event, Severity
-from ..storage.store import State
-from .forecast import Answers
-
-_EXPERT_NEWS: dict[str, tuple[Severity, str]] = {
-    "": ("info", "answers again."),
-    "expert_waiting": ("info", "sleeps until there is more history."),
-    "expert_off": ("warning", "is off."),
-    "fit_failed": ("warning", "could not be refitted, so an earlier fit serves."),
-    "expert_failed": ("warning", "failed, and is left out."),
-}
+QUIET = ("expert_waiting", "stale_target")
+"""The kinds that are on record but wake nobody. A feed that stays late is `stale_feed`."""
 
 
-def span_events(
-    series: Series,
-    state: State,
-    rows: Rows,
-    answers: Answers,
-    stale: Mask,
-    blind: Mask,
-    nobody: Mask,
-    outcomes: Floats,
-) -> list[Event]:
-    """The events of a span. It brings `state.conditions` up to date."""
-    events = []
-    if state.last_gate is None:
-        events.append(Event(int(rows.gates[0]), "info", "started", "The first gate was issued."))
-    for gate, expert, trouble, reason in answers.remarks:
-        if _changed(state, f"expert {expert}", trouble):
-            severity, news = _EXPERT_NEWS[trouble]
-            message = f"{expert} {news} {reason}".strip()
-            events.append(Event(gate, severity, trouble or "expert_back", message))
-    gates, first = np.unique(rows.gates, return_index=True)
-    for kind, holds, starts, ends in [
-        ("stale_target", stale, "The latest outcome is overdue.", "Outcomes are on time again."),
-        ("missing_input", blind, "An input's forecast is missing.", "Inputs are foreseen again."),
-        ("fallback", nobody, "No expert answers; a baseline serves.", "Experts answer again."),
-    ]:
-        for gate, now in zip(gates.tolist(), np.logical_or.reduceat(holds, first), strict=True):
-            if _changed(state, kind, kind * bool(now)):
-                news = ("warning", kind, starts) if now else ("info", f"{kind}_cleared", ends)
-                events.append(Event(gate, *news))
-    if bounds := series.aggregator.bounds:
-        outside = ((outcomes < bounds[0]) | (outcomes > bounds[1])).sum()
-        if outside:
-            message = f"{outside} outcomes outside {list(bounds)} were clipped. Widen the bounds."
-            events.append(Event(int(gates[-1]), "warning", "outside_bounds", message))
-    return events
+class Conditions:
+    """Keeps the conditions in a commit's state, and collects their events."""
 
+    def __init__(self, commit: Commit) -> None:
+        self._commit, self._holding = commit, commit.state.conditions
+        self.events: list[Event] = []
 
-def _changed(state: State, subject: str, condition: str) -> bool:
-    before = state.conditions.pop(subject, "")
-    if condition:
-        state.conditions[subject] = condition
-    return condition != before
+    def set(self, subject: str, kind: str, message: str, at: int) -> None:
+        """Say what holds of a subject from `at` on. An empty message is all well."""
+        before = self._holding.get(subject)
+        if before and message and before.kind == kind:
+            return
+        if before:
+            del self._holding[subject]
+            self.events.append(
+                Event(at, "info", f"{before.kind}_cleared", f"Cleared: {before.message}")
+            )
+        if message:
+            self._holding[subject] = Condition(kind=kind, message=message, since=at)
+            self.events.append(
+                Event(at, "info" if kind == "expert_waiting" else "warning", kind, message)
+            )
+
+    def replace(self, kind: str, messages: dict[str, str], at: int) -> None:
+        """Say for which things, by name, a kind holds. For all others it clears."""
+        subjects = {f"{kind} {name}": message for name, message in messages.items()}
+        held = [subject for subject, condition in self._holding.items() if condition.kind == kind]
+        for subject in dict.fromkeys([*held, *subjects]):
+            self.set(subject, kind, subjects.get(subject, ""), at)
+
+    def holds(self, kind: str) -> bool:
+        return any(condition.kind == kind for condition in self._holding.values())
+
+    def finish(self) -> None:
+        """Finish the commit, with the events in it."""
+        append_events(self._commit, self.events)
+        self._commit.finish()

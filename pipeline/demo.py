@@ -25,9 +25,11 @@ def write_demo(location: str) -> list[Path]:
         folder.write(path.name, files("gridchorus.configs").joinpath(path.name).read_bytes())
     calendar = read_series(paths[1]).frame.calendar
     for name, feed in {
-        # Today's price is in the file early, but is not read before the close.
+        # The files run a little ahead, but no value is read before its interval is over.
         "demo_price.csv": simulated_prices(began - HISTORY, hour + DAY),
-        "demo_load.csv": simulated_load(began - HISTORY, hour, began - SHIFT_AGO, calendar),
+        "demo_load.csv": simulated_load(
+            began - HISTORY, hour + 2 * HOUR, began - SHIFT_AGO, calendar
+        ),
     }.items():
         folder.write(name, feed.to_csv(index=False).encode())
     return paths

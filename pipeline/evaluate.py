@@ -15,7 +15,9 @@ from ..evaluation.leaderboard import daily_totals, leaderboard, leaderboards
 from ..storage.layout import extent, file_unit, periods
 from ..storage.observations import as_versions, stored_versions
 from ..storage.parquet import between, labels, moments_in, quantiles_in
+from .conditions import Conditions
 from .job import Job
+from .watch import watch_drift
 
 _FORECASTERS = {
     "forecasts": None,
@@ -29,12 +31,14 @@ def evaluate(job: Job) -> None:
     days = np.array(commit.state.unscored)
     if not len(days):
         return
-    outcomes = as_versions(stored_versions(job.store, TARGET, days[0]), series.frame.grid)
+    outcomes = as_versions(
+        stored_versions(job.store, TARGET, days[0]), series.frame.grid, scoring=True
+    )
     filed = periods(days, file_unit("scores", series.frame.schedule.rows_per_day))
     months = periods(days, "M")
     for month in np.unique(months):
         published = job.store.read("forecasts", *extent(month))
-        for period in np.unique(filed[months == month]):
+        for period in np.unique(filed[months == month]) if published else ():
             start, end = int(days[filed == period][0]), int(days[filed == period][-1]) + DAY
             scores = _scores(job, published, outcomes, start, end)
             commit.replace("scores", start, end, scores)
@@ -42,8 +46,16 @@ def evaluate(job: Job) -> None:
             commit.replace("daily_scores", start, end, _as_arrow(totals))
     totals = commit.read("daily_scores").to_pandas()
     commit.replace_whole("leaderboard", _as_arrow(leaderboards(totals, _overlap_days(series))))
-    commit.state.unscored = []
-    commit.finish()
+    commit.state.unscored, conditions, last_gate = (
+        [],
+        Conditions(commit),
+        commit.state.last_gate or 0,
+    )
+    watch_drift(totals, conditions, last_gate, is_price=series.kind == "price")
+    if kept := series.retention.expert_forecasts:
+        for table in ("expert_forecasts", "reference_forecasts", "level_weights"):
+            commit.drop_before(table, last_gate - kept)
+    conditions.finish()
 
 
 def standings(job: Job, start: int = 0, end: int = NEVER) -> pd.DataFrame | None:
@@ -79,6 +91,11 @@ def _scores(
             "pit": cdf(outcome, quantiles, levels),
         }
         parts.append(pa.table(scores).filter(np.isfinite(losses)))
+    if not job.store.files("reference_forecasts", start, end) and (
+        old := job.store.read("scores", start, end)
+    ):
+        # Retention has removed the others' forecasts, so their scores stay as they are.
+        parts.append(old.filter(old["forecaster"].to_numpy() != PUBLISHED))
     order = [(name, "ascending") for name in ("issued_at", "lead", "forecaster")]
     return pa.concat_tables(parts).sort_by(order)
 

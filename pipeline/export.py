@@ -6,10 +6,9 @@ import pandas as pd
 
 from ..core.errors import BadInput, suggest
 from ..core.quantiles import level_name, named_level
-from ..core.times import NEVER, format_moment, parse_moment
+from ..core.times import NEVER, format_moment, parse_moment, period
 from ..storage.layout import TABLES
 from .job import Job
-from .orders import period
 
 
 def select(

@@ -1,7 +1,9 @@
 """Step 3: ask every expert about every row of a span."""
 
 import json
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +13,13 @@ from ..core.arrays import Floats, Ints, Mask
 from ..core.history import History
 from ..core.schedule import Rows
 from ..experts.base import Fitted, answer_of
+from ..experts.pool import Seat
 from ..storage.files import Folder, pack, unpack
 from .job import Job, Span
+from .patience import TimedOut, in_time
 from .retrain import Fits, describe
+
+MOST_TIMEOUTS = 3  # in one span
 
 
 class Remark(NamedTuple):
@@ -58,22 +64,26 @@ class Answers:
 def forecast(job: Job, span: Span) -> str:
     """Stage the answers, and return where they are."""
     with threadpool_limits(1):
-        return ask_experts(job, job.history(span.first), span.rows(job)).stage(job.store.folder)
+        return ask_experts(job, job.history(span.first), span.rows(job), span.due_by).stage(
+            job.store.folder
+        )
 
 
-def ask_experts(job: Job, history: History, rows: Rows) -> Answers:
-    fits, shape = Fits(job, history), (len(rows), len(job.seats))
+def ask_experts(job: Job, history: History, rows: Rows, due_by: float | None = None) -> Answers:
+    fits, shape = Fits(job, history, due_by), (len(rows), len(job.seats))
     quantiles = np.zeros((*shape, len(history.frame.levels)), np.float32)
     answers = Answers(quantiles, np.zeros(shape, np.float32), np.zeros(shape, bool), [])
     for place, seat in enumerate(job.seats):
         confidence, served = fits.needed(seat, rows)
+        if not served and seat.settings.asleep:  # switching an expert off clears its alert
+            answers.remarks.append(Remark(int(rows.gates[0]), seat.name, "", ""))
         for at, asked in served.items():
             fit = fits.serving(seat, at)
             errors: dict[int, str] = {}
             if fit.fitted is None:
                 answers.failed[asked, place] = fit.trouble == "expert_failed"
             else:
-                answer, own = _ask(fit.fitted, seat.expert.together, history, rows, asked, errors)
+                answer, own = _Asking(seat, fit.fitted, history, rows, due_by, errors).ask(asked)
                 good = np.isfinite(answer).all(axis=1) & (own > 0)
                 quantiles[asked[good], place] = np.sort(answer[good], axis=1)
                 answers.confidence[asked[good], place] = (confidence[asked] * own)[good]
@@ -93,26 +103,45 @@ def ask_experts(job: Job, history: History, rows: Rows) -> Answers:
     return answers
 
 
-def _ask(
-    fitted: Fitted,
-    together: bool,
-    history: History,
-    rows: Rows,
-    asked: Ints,
-    errors: dict[int, str],
-) -> tuple[Floats, Floats]:
-    """The answers and the expert's own confidence. Where it raises, NaN and a note in `errors`."""
-    gates = rows.gates[asked]
-    if together or gates[0] == gates[-1]:
-        try:
-            quantiles, own = answer_of(fitted, history, gates, rows.leads[asked])
-            with np.errstate(all="ignore"):
-                return history.frame.transform.back(quantiles).astype(np.float32), own
-        except Exception as error:  # no expert may stop a run
-            if gates[0] == gates[-1]:
-                errors[int(gates[0])] = describe(error)
-                return np.full((len(asked), len(history.frame.levels)), np.nan), np.ones(len(asked))
-    alone = [_ask(fitted, True, history, rows, asked[gates == g], errors) for g in np.unique(gates)]
-    return np.concatenate([answer for answer, _ in alone]), np.concatenate(
-        [own for _, own in alone]
-    )
+@dataclass
+class _Asking:
+    """Questions to one fit. Where it raises or hangs there is NaN, and a note in `errors`."""
+
+    seat: Seat
+    fitted: Fitted
+    history: History
+    rows: Rows
+    due_by: float | None
+    errors: dict[int, str]
+    timeouts: int = 0
+
+    def ask(self, asked: Ints) -> tuple[Floats, Floats]:
+        """The answers and the expert's own confidence: all gates at once, or else one by one."""
+        gates = self.rows.gates[asked]
+        if self.seat.expert.together and gates[0] != gates[-1]:
+            with suppress(Exception):
+                return self._once(asked)
+        alone = [self._at_gate(asked[gates == gate], int(gate)) for gate in np.unique(gates)]
+        return np.concatenate([answer for answer, _ in alone]), np.concatenate(
+            [own for _, own in alone]
+        )
+
+    def _at_gate(self, asked: Ints, gate: int) -> tuple[Floats, Floats]:
+        self.errors[gate] = "It kept timing out."
+        if self.timeouts < MOST_TIMEOUTS:
+            try:
+                answer = self._once(asked)
+                del self.errors[gate]
+                return answer
+            except Exception as error:  # no expert may stop a run
+                self.timeouts += isinstance(error, TimedOut)
+                self.errors[gate] = describe(error)
+        return np.full((len(asked), len(self.history.frame.levels)), np.nan), np.ones(len(asked))
+
+    def _once(self, asked: Ints) -> tuple[Floats, Floats]:
+        question = partial(
+            answer_of, self.fitted, self.history, self.rows.gates[asked], self.rows.leads[asked]
+        )
+        quantiles, own = in_time(self.seat, self.due_by, question)
+        with np.errstate(all="ignore"):
+            return self.history.frame.transform.back(quantiles).astype(np.float32), own

@@ -38,7 +38,9 @@ def regrets(job: Job, start: int, end: int) -> Regrets:
         raise BadInput("--hindsight found no answers of experts. Check --from and --to.")
     grid, levels = job.series.frame.grid, job.series.published_levels
     starts = moments_in(ours, "target_start")
-    versions = as_versions(stored_versions(job.store, TARGET, int(starts.min())), grid)
+    versions = as_versions(
+        stored_versions(job.store, TARGET, int(starts.min())), grid, scoring=True
+    )
     outcomes = versions.at(np.array(NEVER), grid.slot(starts))
     keys = [
         moments_in(table, "issued_at") * 10_000 + table["lead"].to_numpy()

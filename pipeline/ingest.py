@@ -1,65 +1,104 @@
 """Step 1: append to the observations whatever the sources now say differently."""
 
-import json
-
 import numpy as np
 import pandas as pd
 
 from ..configs.series import Series
+from ..core.arrays import Times
 from ..core.history import TARGET
-from ..core.times import DAY, format_moment, now
-from ..sources.variables import read_sources
-from ..storage.events import Event, append_events
+from ..core.times import DAY, format_duration, format_moment, now
+from ..sources.variables import Variable, read_sources
+from ..storage.events import Event
 from ..storage.fits import FitCache
 from ..storage.observations import UNDATED, append_versions, stored_versions
 from ..storage.store import State
+from .conditions import Conditions
+from .flags import findings, flags, overruled
 from .job import Job
 
+CHECKS_LOOK_BACK = 100 * DAY
 
-def ingest(job: Job, last_gate: int | None) -> int:
-    """Return how many versions were added. `last_gate` is the last that this run will issue."""
-    series, variables = job.series, read_sources(job.series)
-    job.store.describe(json.loads(series.as_json()))
-    commit, added, events = job.commit(), [], []
-    state = commit.state
+
+def ingest(job: Job, last_gate: int | None, clock: int | None = None) -> int:
+    """Return how many versions were added. `last_gate` is the last that this run will issue.
+
+    A scheduled run gives its `clock`. A source that it cannot read is then an alert, not an error.
+    """
+    series, problems = job.series, {}
+    variables = read_sources(series, problems if clock else None)
+    commit, added = job.commit(), []
+    state, conditions = commit.state, Conditions(commit)
     # With no gate to issue, news first counts at the next one.
     this_run = last_gate or series.frame.schedule.gate_after(state.last_gate or now())
-    for name, (rows, timing) in variables.items():
-        rows = rows if "dated_at" in rows else rows.assign(dated_at=UNDATED)
-        stored = stored_versions(
-            job.store, name, int(rows["start"].min()) if len(rows) else this_run
-        )
-        new = _differing(rows, stored)
-        if new.empty:
-            continue
-        late = _late(new, series, state, ahead=timing == "ahead")
-        for kind, chosen in [("revision", new["revises"]), ("late_value", late & ~new["revises"])]:
-            if chosen.any() and timing != "on_arrival":
-                events.append(_news(kind, name, new[chosen], this_run, series.time_zone))
-        earliest = np.where(
-            late | new["revises"] | (timing == "on_arrival"), this_run, (state.last_gate or -1) + 1
-        )
-        new["known_at"] = np.maximum(new["known_at"], earliest)
-        append_versions(commit, name, new)
-        added.append(new)
-        if name == TARGET:
-            state.unscored = sorted({*state.unscored, *_days_forecasting(new, series, state)})
+    for name, variable in variables.items():
+        new = _new_versions(job, name, variable, state, this_run, conditions.events)
+        if len(new):
+            append_versions(commit, name, new)
+            added.append(new)
+        if len(new) and name == TARGET:
+            days = days_forecasting(new["start"].to_numpy(), series, state)
+            state.unscored = sorted({*state.unscored, *days})
+            state.newest = max(state.newest, int(new["start"].max()))
+    conditions.replace("unreadable_source", problems, clock or this_run)
+    if clock:
+        conditions.set("feed", "stale_feed", _overdue(series, state.newest, clock), clock)
     if added:
         FitCache(job.store.folder).drop_from(min(int(new["known_at"].min()) for new in added))
-        append_events(commit, events)
-        commit.finish()
+    if added or conditions.events:
+        conditions.finish()
     return sum(map(len, added))
 
 
+def days_forecasting(starts: Times, series: Series, state: State) -> list[int]:
+    """The days with issued gates that may have forecast these intervals."""
+    if state.first_gate is None or state.last_gate is None:
+        return []
+    frame = series.frame
+    earliest = frame.grid.start(frame.grid.slot(starts) - frame.schedule.longest_lead)
+    days = np.arange(state.first_gate // DAY, state.last_gate // DAY + 1) * DAY
+    opened = np.searchsorted(np.sort(earliest), days + DAY)
+    return days[opened > np.searchsorted(np.sort(starts), days)].tolist()
+
+
+def _new_versions(
+    job: Job, name: str, variable: Variable, state: State, this_run: int, events: list[Event]
+) -> pd.DataFrame:
+    series, (rows, timing) = job.series, variable
+    rows = rows if "dated_at" in rows else rows.assign(dated_at=UNDATED)
+    since = int(rows["start"].to_numpy().min(initial=this_run)) - CHECKS_LOOK_BACK
+    has_levers = name == TARGET and (series.target.exclude or series.target.trust)
+    stored = stored_versions(job.store, name, 0 if has_levers else since)
+    new = _differing(rows, stored)
+    late = _late(new, series, state, ahead=timing == "ahead")
+    for kind, chosen in [("revision", new["revises"]), ("late_value", late & ~new["revises"])]:
+        if chosen.any() and timing != "on_arrival":
+            events.append(_news(kind, name, new[chosen], this_run, series.time_zone))
+    on_arrival = late | new["revises"] | (timing == "on_arrival")
+    new["known_at"] = np.maximum(
+        new["known_at"], np.where(on_arrival, this_run, (state.last_gate or -1) + 1)
+    )
+    if name == TARGET and len(again := overruled(series, stored)):
+        again = again[~again["start"].isin(new["start"])]
+        new = pd.concat(
+            [new, again.assign(known_at=again["known_at"].clip(lower=this_run))], ignore_index=True
+        )
+    if new.empty:
+        return new
+    versions = new["start"].map(stored.groupby("start")["version"].max()).fillna(0).astype(int)
+    new = new.assign(version=versions + new.groupby("start").cumcount() + 1, flag="")
+    if name == TARGET:
+        new["flag"] = flags(series, new, stored)
+        events += findings(series, new, stored, this_run)
+    return new
+
+
 def _differing(rows: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
-    """The rows that the store does not have, with their version, and whether each revises one."""
+    """The rows that the store does not have, and whether each revises one."""
     key = ["start", "dated_at"]
     latest = stored.drop_duplicates(key, keep="last")[[*key, "value"]]
     rows = rows.merge(latest.rename(columns={"value": "before"}), on=key, how="left")
     new = rows[~np.isclose(rows["value"], rows["before"], rtol=1e-12, atol=0)]
-    versions = new["start"].map(stored.groupby("start")["version"].max()).fillna(0).astype(int)
-    version = versions + new.groupby("start").cumcount() + 1
-    return new.assign(version=version, revises=new["before"].notna())
+    return new.assign(revises=new["before"].notna())
 
 
 def _late(new: pd.DataFrame, series: Series, state: State, ahead: bool) -> pd.Series:
@@ -72,15 +111,13 @@ def _late(new: pd.DataFrame, series: Series, state: State, ahead: bool) -> pd.Se
     return new["known_at"] <= state.last_gate
 
 
-def _days_forecasting(new: pd.DataFrame, series: Series, state: State) -> list[int]:
-    """The days with issued gates that may have forecast these intervals."""
-    if state.first_gate is None or state.last_gate is None:
-        return []
-    frame, starts = series.frame, new["start"].to_numpy()
-    earliest = frame.grid.start(frame.grid.slot(starts) - frame.schedule.longest_lead)
-    days = np.arange(state.first_gate // DAY, state.last_gate // DAY + 1) * DAY
-    opened = np.searchsorted(np.sort(earliest), days + DAY)
-    return days[opened > np.searchsorted(np.sort(starts), days)].tolist()
+def _overdue(series: Series, newest: int, clock: int) -> str:
+    frame, patience = series.frame, series.target.stale_after
+    due = frame.expected(np.array([clock - patience]))[0] - frame.grid.longest_gap
+    if frame.grid.slot(np.array([newest]))[0] >= due:
+        return ""
+    since = format_moment(newest, series.time_zone)
+    return f"The next outcome after that of {since} is over {format_duration(patience)} late."
 
 
 def _news(kind: str, variable: str, rows: pd.DataFrame, at: int, zone: str) -> Event:

@@ -1,17 +1,27 @@
 """The one path: every run, backfill and backtest goes through `issue`."""
 
+import json
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
+from ..core.times import now
 from .aggregate import aggregate
+from .alerts import Channels, send_alerts
+from .conditions import Conditions
+from .deliver import deliver
 from .evaluate import evaluate
 from .forecast import forecast
 from .ingest import ingest
 from .job import Job, Span
-from .orders import Order, spans_due
-from .retrain import retrain
+from .orders import Order, plan_for
+from .recovery import recover
+from .retrain import describe, retrain
+from .watch import watch_vendors
 
+log = logging.getLogger(__name__)
 progress = logging.getLogger("gridchorus.progress")
 """Its records have the arguments (series, gates done, gates in all)."""
 
@@ -20,7 +30,7 @@ progress = logging.getLogger("gridchorus.progress")
 class Steps:
     """The five steps. A Prefect flow passes its tasks in their place."""
 
-    ingest: Callable[[Job, int | None], int] = ingest
+    ingest: Callable[[Job, int | None, int | None], int] = ingest
     retrain: Callable[[Job, Span], int] = retrain
     forecast: Callable[[Job, Span], str] = forecast
     aggregate: Callable[[Job, Span, str], None] = aggregate
@@ -42,20 +52,48 @@ class Summary:
     fits: int
 
 
-def issue(job: Job, order: Order, steps: Steps = DIRECT) -> Summary:
-    spans_due(job, order)  # taking the lock creates the folder, which bad input must not
-    with job.store.writing():
-        spans = spans_due(job, order)  # another writer may have come first
+def issue(
+    job: Job, order: Order, steps: Steps = DIRECT, channels: Channels | None = None
+) -> Summary:
+    plan_for(job, order)  # taking the lock creates the folder, which bad input must not
+    with job.store.locked():
+        recover(job)
+        spans, clock, forgiving = plan_for(job, order)  # another writer may have come first
         first, last = (spans[0].first, spans[-1].last) if spans else (None, None)
-        total, done, fits = sum(len(span.gates(job)) for span in spans), 0, 0
-        observations = steps.ingest(job, last)
-        for span in spans:
-            progress.debug("%s: %d of %d gates", job.series.name, done, total)
+        job.store.describe(json.loads(job.series.as_json()))
+        observations = steps.ingest(job, last, clock if forgiving else None)
+        gates, fits = issue_spans(job, spans, steps)
+        if clock:
+            _on_the_side(job, "watch", partial(watch_vendors, job, clock))
+    if clock:
+        send_alerts(job, clock, channels)
+    return Summary(job.series.name, gates, first, last, observations, fits)
+
+
+def issue_spans(job: Job, spans: list[Span], steps: Steps) -> tuple[int, int]:
+    """Return how many gates were issued, and how many fits made."""
+    total, done, fits = sum(len(span.gates(job)) for span in spans), 0, 0
+    for span in spans or [None]:
+        progress.debug("%s: %d of %d gates", job.series.name, done, total)
+        if span:
             fits += steps.retrain(job, span)
             steps.aggregate(job, span, steps.forecast(job, span))
-            steps.evaluate(job)
             done += len(span.gates(job))
-        if not spans:
-            steps.evaluate(job)
-        progress.debug("%s: %d of %d gates", job.series.name, done, total)
-    return Summary(job.series.name, total, first, last, observations, fits)
+        _on_the_side(job, "delivery", partial(deliver, job))
+        _on_the_side(job, "evaluation", partial(steps.evaluate, job))
+    progress.debug("%s: %d of %d gates", job.series.name, done, total)
+    return total, fits
+
+
+def _on_the_side(job: Job, name: str, work: Callable[[], None]) -> None:
+    """Do what must never block publishing. A failure is an alert, and the next run tries again."""
+    problem = ""
+    try:
+        work()
+    except Exception as error:
+        log.warning(problem := f"The {name} of {job.series.name} failed: {describe(error)}")
+    with suppress(OSError):  # a full disk has no room for the news either
+        conditions = Conditions(job.commit())
+        conditions.set(f"step {name}", "step_failed", problem, now())
+        if conditions.events:
+            conditions.finish()

@@ -83,7 +83,7 @@ class Job:
 
     @cached_property
     def unsaved_fits(self) -> dict[tuple[str, int], Any]:
-        """The fits of users' experts that cannot be saved, kept for the length of a run."""
+        """What is kept for the length of a run only: timeouts, and fits that cannot be saved."""
         return {}
 
 
@@ -95,6 +95,8 @@ class Span:
     last: int
     late_from: int = NEVER
     live_from: int = NEVER
+    due_by: float | None = None
+    """When, by the real clock, the deadline of its run falls."""
 
     def gates(self, job: Job) -> Times:
         return job.series.frame.schedule.gates(self.first, self.last + 1)

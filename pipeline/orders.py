@@ -1,24 +1,32 @@
 """What a `run` or a `backfill` was asked for, and which gates that means. Nothing here writes."""
 
 import logging
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..aggregators.grid import state_layout
+from ..configs.experts import External
 from ..configs.messages import validated
 from ..configs.series import Series
 from ..core.errors import BadInput, NotEnoughHistory
 from ..core.history import TARGET
-from ..core.times import DAY, HOUR, NEVER, WEEK, format_moment, now, parse_moment
+from ..core.times import DAY, HOUR, NEVER, WEEK, format_moment, now, parse_moment, period
 from ..sources.variables import read_sources
+from ..storage.store import State
 from .job import Job, Span
+from .recovery import best_known_state
 
 LEAST_DAYS = {"load": 14, "price": 5}
 WARM_UP = 4 * WEEK
 DAILY_WARM_UP = 13 * WEEK
 LONG_AGO = 30 * DAY
+
+_NEW_STATE = "cannot follow. Run `gridchorus backfill --rebuild`"
+_NEW_GRID = "cannot follow, even with --rebuild. Give the series another name"
 
 log = logging.getLogger(__name__)
 
@@ -36,43 +44,81 @@ class Backfill:
 
     start: str | None = None
     end: str | None = None
+    rebuild: bool = False
 
 
 Order = Run | Backfill
 
 
-def spans_due(job: Job, order: Order) -> list[Span]:
-    """The spans to issue. This raises for bad input of every kind, before anything is written."""
-    series, schedule = job.series, job.series.frame.schedule
-    _refuse_changed_settings(job)
-    state, data = job.store.state(), _Extent.of(job)
+class Plan(NamedTuple):
+    spans: list[Span]
+    clock: int | None = None
+    """The time of a run."""
+    forgiving: bool = False
+    """The sources have been read before, so one that fails now must not cost the gate."""
+
+
+def plan_for(job: Job, order: Order) -> Plan:
+    """This raises for bad input of every kind, before anything is written."""
+    if isinstance(order, Backfill) and order.rebuild and job.store.settings():
+        rebuild_range(job, order)
+        return Plan([])
+    before = stored_series(job)
+    if before:
+        _refuse_changes(job, before, _grid_of, _NEW_GRID)
+        _refuse_changes(job, before, _state_of, _NEW_STATE)
+    state = best_known_state(job)
     if isinstance(order, Run):
-        clock = min(parse_moment(order.at, series.time_zone) if order.at else NEVER, now())
-        latest = schedule.gate_by(clock)
-        warm_up = WARM_UP if schedule.at is None else DAILY_WARM_UP
-        start, end = min(max(latest - warm_up, data.ready), latest), clock + 1
-        late_from = latest if state.last_gate is None else state.last_gate
-        live_from = latest if clock - latest < min(schedule.every, HOUR) else NEVER
-    else:
-        start, end = _backfill_range(job, order, data)
-        late_from = live_from = NEVER
-    if state.last_gate is not None:
-        if isinstance(order, Backfill) and schedule.gate_after(state.last_gate) < start:
-            log.info("%s starts where its store ends, so that it has no hole.", series.name)
-        start = state.last_gate + 1
-    gates = schedule.gates(start, end)
-    if len(gates):
-        data.check(series, int(gates[0]), int(gates[-1]), new=state.last_gate is None)
-    return [Span(int(g[0]), int(g[-1]), late_from, live_from) for g in schedule.spans(gates)]
+        same_sources = before is not None and _sources_of(before) == _sources_of(job.series)
+        return _plan_run(job, order, state, forgiving=same_sources and state.last_gate is not None)
+    data = _Extent.of(job, state)
+    start, end = _backfill_range(job, order, data, state.first_gate)
+    if (
+        state.last_gate is not None
+        and job.series.frame.schedule.gate_after(state.last_gate) < start
+    ):
+        log.info("%s starts where its store ends, so that it has no hole.", job.series.name)
+    return Plan([Span(first, last) for first, last in _spans(job, state, data, start, end)])
 
 
-def period(start: str | None, end: str | None, zone: str) -> tuple[int, int]:
-    """Read --from and --to. One that is missing sets no limit."""
-    first = parse_moment(start, zone) if start else 0
-    stop = parse_moment(end, zone) if end else NEVER
-    if first >= stop:
-        raise BadInput(f"--from {start} is not before --to {end}. Put the earlier time first.")
-    return first, stop
+def rebuild_range(job: Job, order: Backfill) -> tuple[int, int]:
+    """By default a rebuild covers the gates that the store has."""
+    if before := stored_series(job):
+        _refuse_changes(job, before, _grid_of, _NEW_GRID)
+    state = best_known_state(job)
+    data = _Extent.of(job, state)
+    start, end = _backfill_range(job, order, data, None)
+    start = start if order.start else state.first_gate or start
+    end = end if order.end or not state.last_gate else max(state.last_gate, start) + 1
+    if not _spans(job, State(), data, start, end):
+        raise BadInput("There is no gate to rebuild. Give an earlier --from or a later --to.")
+    return start, end
+
+
+def stored_series(job: Job) -> Series | None:
+    stored = job.store.settings()
+    return None if stored is None else validated(Series, stored, str(job.store.folder.root))
+
+
+def _plan_run(job: Job, order: Run, state: State, forgiving: bool) -> Plan:
+    series, schedule, deadline = job.series, job.series.frame.schedule, job.series.schedule.deadline
+    clock = min(parse_moment(order.at, series.time_zone) if order.at else NEVER, now())
+    latest, data = schedule.gate_by(clock), _Extent.of(job, state, forgiving)
+    warm_up = WARM_UP if schedule.at is None else DAILY_WARM_UP
+    # A warm-up that was cut short is still a warm-up when it resumes.
+    late_from = latest if state.last_gate is None else max(state.last_gate, state.warm_until)
+    live = clock - latest < (deadline or min(schedule.every, HOUR))
+    # Once the deadline has passed, or while warming up, hurrying would only spoil the forecast.
+    hurried = (
+        deadline and live and state.last_gate is not None and state.last_gate >= state.warm_until
+    )
+    due_by = time.time() + latest + deadline - clock if hurried and deadline else None
+    spans = _spans(job, state, data, min(max(latest - warm_up, data.ready), latest), clock + 1)
+    return Plan(
+        [Span(*ends, late_from, latest if live else NEVER, due_by) for ends in spans],
+        clock,
+        forgiving,
+    )
 
 
 @dataclass(frozen=True)
@@ -84,39 +130,49 @@ class _Extent:
     end: int
 
     @classmethod
-    def of(cls, job: Job) -> "_Extent":
-        grid = job.series.frame.grid
-        target = read_sources(job.series)[TARGET].rows
+    def of(cls, job: Job, state: State, forgiving: bool = False) -> "_Extent":
+        grid, variables = job.series.frame.grid, read_sources(job.series, {} if forgiving else None)
+        if TARGET not in variables:
+            return cls(0, state.newest)
+        target = variables[TARGET].rows
         known = np.sort(target.groupby("start")["known_at"].min().to_numpy())
         needed = LEAST_DAYS[job.series.kind] * grid.per_day
         ready = int(known[needed - 1]) if len(known) >= needed else NEVER
-        return cls(ready, int(grid.end(grid.slot(target["start"].to_numpy())).max(initial=0)))
-
-    def check(self, series: Series, first: int, last: int, new: bool) -> None:
-        path, zone = series.target.path, series.time_zone
-        if new and first < self.ready:
-            start = (
-                f" Start at {format_moment(self.ready, zone)} or later,"
-                if self.ready < NEVER
-                else ""
-            )
-            raise NotEnoughHistory(
-                f"{path}: There is too little history before {format_moment(first, zone)}; "
-                f"{LEAST_DAYS[series.kind]} days of values are needed.{start} "
-                f"{'or add' if start else 'Add'} older data."
-            )
-        # A feed that has died still gets its gates, one by one. An old file does not.
-        if last - self.end > LONG_AGO and (new or last - first > LONG_AGO):
-            end = format_moment(self.end, zone)
-            raise BadInput(
-                f"{path}: The data end at {end}, long before {format_moment(last, zone)}. "
-                f"Use `gridchorus backfill` with dates up to that end, or `run --at {end}`."
-            )
+        newest = np.array([target["start"].to_numpy().max(initial=state.newest)])
+        return cls(ready, int(grid.end(grid.slot(newest))[0]))
 
 
-def _backfill_range(job: Job, order: Backfill, data: _Extent) -> tuple[int, int]:
-    series, first_gate = job.series, job.store.state().first_gate
-    schedule, zone = series.frame.schedule, series.time_zone
+def _spans(job: Job, state: State, data: _Extent, start: int, end: int) -> list[tuple[int, int]]:
+    """The first and last gate of each span. A store that has begun goes on from its last gate."""
+    series, schedule, new = job.series, job.series.frame.schedule, state.last_gate is None
+    gates = schedule.gates(start if state.last_gate is None else state.last_gate + 1, end)
+    if not len(gates):
+        return []
+    first, last, path, zone = int(gates[0]), int(gates[-1]), series.target.path, series.time_zone
+    if new and first < data.ready:
+        later = (
+            f"Start at {format_moment(data.ready, zone)} or later, or add"
+            if data.ready < NEVER
+            else "Add"
+        )
+        raise NotEnoughHistory(
+            f"{path}: There is too little history before {format_moment(first, zone)}; "
+            f"{LEAST_DAYS[series.kind]} days of values are needed. {later} older data."
+        )
+    # A feed that has died still gets its gates, one by one. An old file does not.
+    if last - data.end > LONG_AGO and (new or last - first > LONG_AGO):
+        until = format_moment(data.end, zone)
+        raise BadInput(
+            f"{path}: The data end at {until}, long before {format_moment(last, zone)}. "
+            f"Use `gridchorus backfill` with dates up to that end, or `run --at {until}`."
+        )
+    return [(int(span[0]), int(span[-1])) for span in schedule.spans(gates)]
+
+
+def _backfill_range(
+    job: Job, order: Backfill, data: _Extent, first_gate: int | None
+) -> tuple[int, int]:
+    schedule, zone = job.series.frame.schedule, job.series.time_zone
     start, end = period(order.start, order.end, zone)
     end = min(end if order.end else data.end, now() + 1)
     if not order.start:
@@ -129,32 +185,39 @@ def _backfill_range(job: Job, order: Backfill, data: _Extent) -> tuple[int, int]
     elif first_gate is not None and gates[0] < first_gate:
         raise BadInput(
             f"--from {order.start} is before this store's first gate, "
-            f"{format_moment(first_gate, zone)}, and a store only moves forward. "
-            "Use another --store."
+            f"{format_moment(first_gate, zone)}, and a store only moves forward. Add --rebuild."
         )
     return start, end
 
 
-def _refuse_changed_settings(job: Job) -> None:
-    stored = job.store.settings()
-    if stored is None:
-        return
-    before = _fixed(validated(Series, stored, str(job.store.folder.root)))
-    for key, value in _fixed(job.series).items():
-        if value != before[key]:
+def _refuse_changes(
+    job: Job, before: Series, part: Callable[[Series], dict[str, Any]], remedy: str
+) -> None:
+    old = part(before)
+    for key, value in part(job.series).items():
+        if value != old[key]:
             raise BadInput(
-                f"{key} has changed from {before[key]} to {value}, which the store at "
-                f"{job.store.folder.root} cannot follow. Change it back, or use another --store."
+                f"{key} has changed from {old[key]} to {value}, which the store at "
+                f"{job.store.folder.root} {remedy}, or change it back."
             )
 
 
-def _fixed(series: Series) -> dict[str, Any]:
-    """The settings that give the tables and the learners' state their meaning."""
-    settings = series.model_dump(exclude_none=True)
-    return {
-        key: settings.get(key)
-        for key in ("kind", "time_zone", "step", "close", "transform", "levels", "schedule")
-    } | {
+def _grid_of(series: Series) -> dict[str, Any]:
+    """The settings that give the observations their meaning."""
+    plain = series.model_dump(include={"kind", "time_zone", "step"})
+    return plain | {
+        "close": getattr(series.frame.grid, "close", None),
         "target.stamp": series.target.stamp,
-        "aggregator": state_layout(series.aggregator),
     }
+
+
+def _state_of(series: Series) -> dict[str, Any]:
+    """The settings that give the learners' state and the other tables their meaning."""
+    schedule = series.schedule.model_dump(exclude={"deadline"}, exclude_none=True)
+    plain = series.model_dump(include={"transform", "levels"})
+    return plain | {"schedule": schedule, "aggregator": state_layout(series.aggregator)}
+
+
+def _sources_of(series: Series) -> list[Any]:
+    files = [*series.sources.values(), *(e.source for e in series.pool if isinstance(e, External))]
+    return [source.model_dump(exclude={"exclude", "trust", "stale_after"}) for source in files]

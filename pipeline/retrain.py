@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
-from ..configs.fields import digest
+from ..configs.fields import digest, within
 from ..core.arrays import Floats, Ints, Times, nest, unnest
 from ..core.errors import GridchorusError, NotEnoughHistory, Unavailable
 from ..core.history import History
@@ -18,6 +18,7 @@ from ..experts.pool import Seat
 from ..experts.refits import refit_times
 from ..storage.fits import FitCache
 from .job import Job, Span
+from .patience import TimedOut, in_time
 
 T = TypeVar("T")
 EARLIER_FITS = 3
@@ -32,18 +33,22 @@ class Fit:
     trouble: str = ""
     """The kind of event to report: expert_waiting, expert_off, fit_failed or expert_failed."""
     reason: str = ""
+    passing: bool = False
+    """The trouble is this run's alone, and the next should try again."""
 
 
 class Fits:
     """The fits of a series: from the cache, or else made and put there."""
 
-    def __init__(self, job: Job, history: History) -> None:
+    def __init__(self, job: Job, history: History, due_by: float | None = None) -> None:
+        self._due_by = due_by
         self._job, self._history, self._cache = job, history, FitCache(job.store.folder)
         self.made = 0
 
     def needed(self, seat: Seat, rows: Rows) -> tuple[Floats, dict[int, Ints]]:
         """The seat's confidence in each row, and the awake rows that each refit time serves."""
         confidence = seat.awake_in.confidence(self._history, rows.gates, rows.slots)
+        confidence *= ~within(seat.settings.asleep, rows.gates, self._job.series.time_zone)
         awake = np.flatnonzero(confidence.astype(np.float32) > 0)
         gates, gate = np.unique(rows.gates[awake], return_inverse=True)
         times = self._refit_times(seat, gates)[gate]
@@ -53,7 +58,11 @@ class Fits:
         latest = self._fit(seat, at)
         for _ in range(EARLIER_FITS if latest.trouble == "expert_failed" else 0):
             at = int(self._refit_times(seat, np.array([at - 1]))[0])
-            if earlier := self._fit(seat, at).fitted:
+            # After a timeout, only a fit that is at hand: making another would hang as well.
+            at_hand = "timed out" not in latest.reason or self._cache.get(
+                fit_key(self._job, seat), at
+            )
+            if at_hand and (earlier := self._fit(seat, at).fitted):
                 return Fit(earlier, "fit_failed", latest.reason)
         return latest
 
@@ -64,14 +73,14 @@ class Fits:
 
     def _fit(self, seat: Seat, at: int) -> Fit:
         key, kind = fit_key(self._job, seat), seat.expert.fitted
+        if (key, at) in (unsaved := self._job.unsaved_fits):
+            return unsaved[key, at]
         if kind is None:
-            if (key, at) not in self._job.unsaved_fits:
-                self._job.unsaved_fits[key, at] = self._make(seat, at, Fit)
-            return self._job.unsaved_fits[key, at]
+            return unsaved.setdefault((key, at), self._make(seat, at, Fit))
         if (saved := self._cache.get(key, at)) is None:
             made = self._make(seat, at, lambda fitted: nest("fit", fitted.save()))
-            if isinstance(made, Fit) and made.trouble == "expert_off":
-                return made  # not cached: the next run may find it installed
+            if isinstance(made, Fit) and made.passing:
+                return unsaved.setdefault((key, at), made)
             saved = (
                 {"trouble": np.array([made.trouble, made.reason])}
                 if isinstance(made, Fit)
@@ -81,23 +90,28 @@ class Fits:
         # A fresh fit is loaded from its saved form too, so that there is one path.
         if "trouble" in saved:
             return Fit(None, *saved["trouble"].tolist())
-        return Fit(kind.load(unnest("fit", saved)))
+        try:
+            return Fit(kind.load(unnest("fit", saved)))
+        except Exception as error:  # it may be the user's code
+            return Fit(None, "expert_failed", describe(error))
 
     def _make(self, seat: Seat, at: int, keep: Callable[[Fitted], T]) -> T | Fit:
         self.made += 1
         try:
-            return keep(seat.fit(self._history, at))
+            return in_time(seat, self._due_by, lambda: keep(seat.fit(self._history, at)))
+        except TimedOut as error:
+            return Fit(None, "expert_failed", str(error), passing=error.by_deadline)
         except NotEnoughHistory as error:
             return Fit(None, "expert_waiting", str(error))
         except Unavailable as error:
-            return Fit(None, "expert_off", str(error))
+            return Fit(None, "expert_off", str(error), passing=True)
         except Exception as error:  # no expert may stop a run
             return Fit(None, "expert_failed", describe(error))
 
 
 def retrain(job: Job, span: Span) -> int:
     """Return how many fits were made."""
-    fits, rows = Fits(job, job.history(span.first)), span.rows(job)
+    fits, rows = Fits(job, job.history(span.first), span.due_by), span.rows(job)
     # The matrices are small, and sums must not depend on how many cores a machine has.
     with threadpool_limits(1):
         for seat in job.seats:
@@ -111,7 +125,8 @@ def fit_key(job: Job, seat: Seat) -> str:
     series = job.series
     inputs = (sorted(series.inputs), sorted(series.frame.foreseen))
     shared = (__version__, series.calendar, series.target.delay, inputs)
-    return f"{seat.name}-{digest(repr((shared, seat.settings, seat.expert.revision)))}"
+    own = seat.settings.model_dump(exclude={"asleep", "timeout"})
+    return f"{seat.name}-{digest(repr((shared, own, seat.expert.revision)))}"
 
 
 def describe(error: Exception) -> str:

@@ -20,7 +20,10 @@ def read_series(path: str | Path) -> Series:
         data = tomllib.loads(decode(path.read_bytes()))
     except tomllib.TOMLDecodeError as error:
         raise BadInput(f"{path}: This is not valid TOML: {error}. Correct that line.") from None
-    _anchor(data, path.resolve().parent)
+    folder, publish = path.resolve().parent, data.get("publish")
+    _anchor({key: value for key, value in data.items() if key != "publish"}, folder)
+    if isinstance(publish, dict) and isinstance(publish.get("path"), str):
+        publish["path"] = str(folder / Path(publish["path"]).expanduser())
     return validated(Series, data, str(path))
 
 

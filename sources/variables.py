@@ -1,5 +1,7 @@
 """Everything that a series' sources say, by variable, on the series' grid."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -22,16 +24,34 @@ class Variable(NamedTuple):
     timing: Literal["stated", "ahead", "on_arrival"] = "stated"
 
 
-def read_sources(series: Series) -> dict[str, Variable]:
-    variables = {name: _observed(series, name) for name in series.sources}
+def read_sources(series: Series, problems: dict[str, str] | None = None) -> dict[str, Variable]:
+    """Given `problems`, a source that cannot be read is noted there and left out."""
+    variables = {}
+
+    @contextmanager
+    def reading(source: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # a half-written file can fail in any way
+            if problems is None:
+                raise
+            problems[source] = f"{source} cannot be read. {error}"
+
+    for name in series.sources:
+        with reading(name):
+            variables[name] = _observed(series, name)
     for name, source in series.inputs.items():
         if source.forecast:
-            readings = read_weather(source.forecast, series.time_zone)
-            variables[forecast_of(name)] = _foreseen(series, source.forecast, readings)
+            with reading(forecast_of(name)):
+                readings = read_weather(source.forecast, series.time_zone)
+                variables[forecast_of(name)] = _foreseen(series, source.forecast, readings)
     for expert in series.pool:
         if isinstance(expert, External):
-            for column, readings in read_external(expert, series.time_zone).items():
-                variables[f"{expert.label}.{column}"] = _foreseen(series, expert.source, readings)
+            with reading(expert.label):
+                for column, readings in read_external(expert, series.time_zone).items():
+                    variables[f"{expert.label}.{column}"] = _foreseen(
+                        series, expert.source, readings
+                    )
     return variables
 
 

@@ -5,17 +5,18 @@ import pyarrow as pa
 
 from ..core.arrays import Arrays
 from .files import pack
-from .layout import TABLES, extent, file_of, file_unit, periods
+from .layout import TABLES, extent, file_of, file_unit, period_of, periods
 from .parquet import encode, moments_in
-from .store import LEARNERS, STATE, Store
+from .store import LEARNERS, STATE, State, Store
 
 
 class Commit:
     """Changes that become visible together or not at all. Change `state`, then call `finish`."""
 
-    def __init__(self, store: Store, rows_per_day: int) -> None:
+    def __init__(self, store: Store, rows_per_day: int, state: State | None = None) -> None:
         self._store, self._rows_per_day = store, rows_per_day
-        self.state = store.roll_forward()
+        self.state = state or store.roll_forward()
+        self._removals: list[str] = []
         self._staged: dict[str, str] = {}
 
     def append(self, table: str, rows: pa.Table, part: str = "", at: int | None = None) -> None:
@@ -42,10 +43,21 @@ class Commit:
         parts = [self._store.read_file(self._staged.get(path, path)) for path in paths]
         return pa.concat_tables(parts, promote_options="default")
 
-    def keep_learners(self, arrays: Arrays) -> None:
-        self._stage(LEARNERS, pack(arrays))
+    def keep_learners(self, arrays: Arrays, last_gate: int, path: str = LEARNERS) -> None:
+        self._stage(path, pack(arrays | {"last_gate": np.array(last_gate)}))
+
+    def adopt(self, folder: str, paths: list[str], dropping: list[str]) -> None:
+        """Move in another folder's files, and remove those of `dropping` that none replaces."""
+        self._staged |= {path: f"{folder}/{path}" for path in paths}
+        self._removals += sorted(set(dropping) - set(paths))
+
+    def drop_before(self, table: str, moment: int) -> None:
+        """Remove the files that hold only older rows."""
+        paths = self._store.files(table, 0, moment)
+        self._removals += [path for path in paths if extent(period_of(path))[1] <= moment]
 
     def finish(self) -> None:
+        self.state.removals = self._removals
         self.state.moves = {staged: target for target, staged in self._staged.items()}
         self._store.folder.write(STATE, self.state.model_dump_json().encode())
         self._store.roll_forward()

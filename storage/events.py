@@ -19,8 +19,13 @@ class Event(NamedTuple):
     message: str
 
 
+def events_table(events: Sequence[Event]) -> pa.Table:
+    at, severity, kind, message = zip(*sorted(events, key=lambda event: event.at), strict=True)
+    return pa.table(
+        {"at": timestamps(np.array(at)), "severity": severity, "kind": kind, "message": message}
+    )
+
+
 def append_events(commit: Commit, events: Sequence[Event]) -> None:
     if events:
-        at, severity, kind, message = zip(*sorted(events), strict=True)
-        table = {"at": timestamps(np.array(at)), "severity": severity, "kind": kind}
-        commit.append("events", pa.table(table | {"message": message}))
+        commit.append("events", events_table(events))

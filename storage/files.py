@@ -3,8 +3,7 @@
 import io
 import os
 import shutil
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -63,6 +62,19 @@ class Folder:
         else:
             (self.root / path).unlink(missing_ok=True)
 
+    def below(self, path: str) -> "Folder":
+        return Folder(self.root / path)
+
+    def copy_to(self, other: "Folder", paths: Iterable[str]) -> None:
+        """Copy those of some files and folders that are there."""
+        for path in filter(self.exists, paths):
+            source, target = self.root / path, other.root / path
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if source.is_dir():
+                shutil.copytree(source, target, dirs_exist_ok=True, copy_function=shutil.copyfile)
+            else:
+                shutil.copyfile(source, target)
+
     @contextmanager
     def locked(self, patience: float) -> Iterator[None]:
         """Hold a lock that dies with this process."""
@@ -92,5 +104,5 @@ def unpack(data: bytes) -> Arrays:
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
             return dict(archive)
-    except (zipfile.BadZipFile, EOFError, OSError, NotImplementedError) as error:
+    except Exception as error:
         raise ValueError(str(error)) from error

@@ -16,7 +16,8 @@ from .parquet import decode, labels, moments_in, timestamps
 from .store import Store
 
 UNDATED = -1
-_COLUMNS = ["start", "version", "value", "known_at", "dated_at"]
+EXCLUDED = "excluded"
+_COLUMNS = ["start", "version", "value", "known_at", "dated_at", "flag"]
 
 
 class StoredVariables(Mapping[str, Versions]):
@@ -47,7 +48,7 @@ def stored_versions(store: Store, variable: str, start: int) -> pd.DataFrame:
     parts = [_file(store.folder, path, store.folder.fingerprint(path)) for path in paths]
     if not parts:
         return pd.DataFrame({name: np.empty(0, np.int64) for name in _COLUMNS}).astype(
-            {"value": float}
+            {"value": float, "flag": object}
         )
     return pd.concat(parts, ignore_index=True)
 
@@ -62,11 +63,13 @@ def _part(variable: str) -> str:
     return variable.replace(".", "+")  # dots set the part off in a file's name
 
 
-def as_versions(rows: pd.DataFrame, grid: Grid) -> Versions:
+def as_versions(rows: pd.DataFrame, grid: Grid, scoring: bool = False) -> Versions:
+    """A flag withdraws a value. One that the operator excluded is real, so it is still scored."""
     # An old vintage that arrives late must not overrule a newer one.
     rows = rows.iloc[np.lexsort((rows["version"], rows["dated_at"]))]
     slots = grid.slot(rows["start"].to_numpy())
-    return Versions(slots, rows["known_at"].to_numpy(), rows["value"].to_numpy())
+    sound = rows["flag"].isin(["", EXCLUDED] if scoring else [""])
+    return Versions(slots, rows["known_at"].to_numpy(), rows["value"].where(sound).to_numpy())
 
 
 def append_versions(commit: Commit, variable: str, rows: pd.DataFrame) -> None:
@@ -77,7 +80,9 @@ def append_versions(commit: Commit, variable: str, rows: pd.DataFrame) -> None:
         "version": rows["version"].to_numpy(np.int32),
         "value": rows["value"].to_numpy(),
         "known_at": timestamps(rows["known_at"].to_numpy()),
-        "flag": pa.nulls(len(rows), pa.string()),
+        "flag": pa.array(
+            rows["flag"].to_numpy(object), pa.string(), mask=(rows["flag"] == "").to_numpy()
+        ),
         "dated_at": timestamps(dated_at, missing=dated_at == UNDATED),
     }
     commit.append("observations", pa.table(table), part=_part(variable))
@@ -88,4 +93,5 @@ def _file(folder: Folder, path: str, fingerprint: tuple[int, ...]) -> pd.DataFra
     """Every step of every span reads the same years, so keep them while they are unchanged."""
     table = decode(folder.read(path), _COLUMNS)
     times = {name: moments_in(table, name, UNDATED) for name in ("start", "known_at", "dated_at")}
+    times["flag"] = table["flag"].fill_null("").to_pandas()
     return pd.DataFrame(times | {name: table[name].to_numpy() for name in ("version", "value")})

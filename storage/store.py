@@ -1,38 +1,55 @@
 """One series' folder in the store: reading its tables, its state and its lock."""
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from ..core.arrays import Arrays
-from ..core.errors import BadInput, StoreError
+from ..core.errors import BadInput, Damaged, StoreError
 from ..core.times import NEVER
-from .files import STAGING, Folder, unpack
+from .files import Folder, unpack
 from .layout import FORMAT, TABLES, extent, period_of
 from .parquet import between, decode
 
 DESCRIPTION = "series.json"
 STATE = "_state/state.json"
 LEARNERS = "_state/learners.npz"
+CHECKPOINT = "_state/checkpoint.npz"
 PATIENCE = 600  # seconds to wait for another writer
 
 
-class State(BaseModel):
+class Condition(BaseModel):
+    kind: str
+    message: str
+    since: int
+
+
+class State(BaseModel, extra="forbid"):
     """Where a series stands. Writing it is what commits a change."""
 
     first_gate: int | None = None
     last_gate: int | None = None
+    warm_until: int = 0
+    """The gates before this one are the warm-up of the first run."""
+    newest: int = 0
+    """The start of the latest interval with an outcome."""
     unscored: list[int] = []
     """The starts of the UTC days whose gates must be scored, or scored again."""
-    conditions: dict[str, str] = {}
-    """What has been reported and still holds, so that it is not reported twice."""
+    undelivered: list[int] = []
+    conditions: dict[str, Condition] = {}
+    """What has been reported and still holds, by subject."""
     moves: dict[str, str] = {}
     """The staged files of the last commit, and where each belongs."""
+    removals: list[str] = []
+
+
+def series_names(location: str) -> list[str]:
+    found = Store(location, "").folder.find(f"*/{DESCRIPTION}")
+    return [path.partition("/")[0] for path in found]
 
 
 class Store:
@@ -57,7 +74,7 @@ class Store:
                 )
             return description["settings"]
         except (ValueError, KeyError, TypeError) as error:
-            raise self._damaged(DESCRIPTION) from error
+            raise self.damaged(DESCRIPTION) from error
 
     def describe(self, settings: dict[str, Any]) -> None:
         if settings != self.settings():
@@ -67,18 +84,23 @@ class Store:
     def state(self) -> State:
         if not self.folder.exists(STATE):
             if self.files("forecasts"):
-                raise self._damaged(STATE)
+                raise self.damaged(STATE)
             return State()
         try:
-            return State.model_validate_json(self.folder.read(STATE))
-        except ValidationError as error:
-            raise self._damaged(STATE) from error
+            text = self.folder.read(STATE)
+            if json.loads(text).keys() != State.model_fields.keys():
+                raise ValueError("Keys are missing.")
+            return State.model_validate_json(text)
+        except (ValueError, AttributeError) as error:
+            raise self.damaged(STATE) from error
 
-    def learners(self) -> Arrays:
+    def learners(self, path: str = LEARNERS) -> tuple[Arrays, int]:
+        """The learners' state, and the last gate that it has seen."""
         try:
-            return unpack(self.folder.read(LEARNERS))
-        except (ValueError, FileNotFoundError) as error:
-            raise self._damaged(LEARNERS) from error
+            arrays = unpack(self.folder.read(path))
+            return arrays, int(arrays.pop("last_gate"))
+        except (ValueError, KeyError, FileNotFoundError) as error:
+            raise self.damaged(path) from error
 
     def files(self, table: str, start: int = 0, end: int = NEVER, part: str = "") -> list[str]:
         """The files that can hold rows in [start, end), in order."""
@@ -91,25 +113,23 @@ class Store:
     def read_file(self, path: str, columns: list[str] | None = None) -> pa.Table:
         try:
             return decode(self.folder.read(path), columns)
-        except pa.ArrowInvalid as error:
-            raise self._damaged(path) from error
+        except (pa.ArrowException, OSError) as error:
+            raise self.damaged(path) from error
 
-    def read(self, table: str, start: int = 0, end: int = NEVER, part: str = "") -> pa.Table | None:
+    def read(
+        self, table: str, start: int = 0, end: int = NEVER, columns: list[str] | None = None
+    ) -> pa.Table | None:
         """The rows in [start, end), or None if no file can hold any."""
-        parts = [self.read_file(path) for path in self.files(table, start, end, part)]
+        parts = [self.read_file(path, columns) for path in self.files(table, start, end)]
         if not parts:
             return None
         rows = pa.concat_tables(parts, promote_options="default")
         time = TABLES[table].time
         return between(rows, time, start, end) if time else rows
 
-    @contextmanager
-    def writing(self) -> Iterator[None]:
-        """Be the only writer. What a crashed one committed is finished; the rest is dropped."""
-        with self.folder.locked(PATIENCE):
-            self.roll_forward()
-            self.folder.remove(STAGING)
-            yield
+    def locked(self) -> AbstractContextManager[None]:
+        """Be the only writer."""
+        return self.folder.locked(PATIENCE)
 
     def roll_forward(self) -> State:
         """Move the files of the last commit into place, and return its state."""
@@ -117,10 +137,11 @@ class Store:
         for staged, target in state.moves.items():
             if self.folder.exists(staged):
                 self.folder.move(staged, target)
+        for path in state.removals:
+            self.folder.remove(path)
         return state
 
-    def _damaged(self, path: str) -> StoreError:
-        return StoreError(
-            f"{self.folder.root / path} is missing or damaged. Restore the series' folder from a "
-            "backup, or backfill into another store."
-        )
+    def damaged(self, path: str) -> Damaged:
+        mended = path.startswith("_state/")
+        remedy = "The next run rebuilds it." if mended else "Restore it from a backup."
+        return Damaged(str(self.folder.root / path), remedy)

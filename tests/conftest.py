@@ -1,12 +1,14 @@
+import json
 import os
-import socket
 import subprocess
+import threading
 import time
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import httpx
 import pytest
-from helpers import BIN, ROOT, Site
+from helpers import BIN, ROOT, Site, free_port
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -33,9 +35,7 @@ def prefect_env(tmp_path_factory):
     """The environment for commands that use one shared Prefect server on loopback."""
     import gridchorus.flows  # noqa: F401  (it turns telemetry off)
 
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = free_port()
     home, url = tmp_path_factory.mktemp("prefect"), f"http://127.0.0.1:{port}/api"
     env = os.environ | {"PREFECT_HOME": str(home), "PREFECT_API_URL": url}
     command = [BIN / "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
@@ -53,3 +53,31 @@ def prefect_env(tmp_path_factory):
     finally:
         server.terminate()
         server.wait(60)
+
+
+@pytest.fixture
+def receiver():
+    """A server on loopback that keeps what is posted to it, and answers with `status`."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            if server.status == 200:
+                server.posts.append((body, self.headers))
+            self.send_response(server.status)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.posts, server.status = [], 200
+        server.url = f"http://127.0.0.1:{server.server_port}/hook"
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture(autouse=True)
+def no_real_webhook(monkeypatch):
+    monkeypatch.delenv("GRIDCHORUS_WEBHOOK_URL", raising=False)

@@ -1,6 +1,7 @@
 """A small simulated series on disk, and ways to run it and compare stores."""
 
 import hashlib
+import socket
 import subprocess
 import sys
 from functools import cache
@@ -10,9 +11,9 @@ import pandas as pd
 
 from gridchorus.core.calendar import Calendar
 from gridchorus.core.times import parse_moment
-from gridchorus.pipeline.issue import issue
 from gridchorus.pipeline.job import Job
 from gridchorus.pipeline.orders import Backfill, Run
+from gridchorus.pipeline.rebuild import carry_out
 from gridchorus.sources.simulated import simulated_load, simulated_prices
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -57,6 +58,12 @@ def prices(until="2024-04-30"):
     return rows[rows["date"] <= until].copy()
 
 
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
 def gridchorus(*arguments, env=None, cwd=None, program=BIN / "gridchorus"):
     command = [program, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, env=env, cwd=cwd, timeout=1500)
@@ -88,11 +95,11 @@ class Site:
     def job(self):
         return Job.open(self.series, str(self.store))
 
-    def backfill(self, start=None, end=None):
-        return issue(self.job, Backfill(start, end))
+    def backfill(self, start=None, end=None, rebuild=False):
+        return carry_out(self.job, Backfill(start, end, rebuild))
 
     def run(self, moment):
-        return issue(self.job, Run(moment if isinstance(moment, str) else moment.isoformat()))
+        return carry_out(self.job, Run(moment if isinstance(moment, str) else moment.isoformat()))
 
     def command(self, name, *arguments, env=None):
         return gridchorus(name, self.series, *arguments, "--store", self.store, env=env)

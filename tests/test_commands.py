@@ -47,7 +47,7 @@ def test_bad_input_leaves_an_existing_store_as_it_was(site):
     site.backfill(DAYS[1], DAYS[3])
     before = site.snapshot()
     site.deliver(feed().assign(load=1.0, temperature="warm"))
-    assert site.command("run", "--at", "2024-03-09").returncode == 2
+    assert site.command("backfill").returncode == 2
     assert site.snapshot() == before
 
 

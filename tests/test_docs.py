@@ -18,6 +18,15 @@ def test_the_engines_examples_run():
     assert names["result"].weights.shape == (501, 2, 99)
 
 
+def test_every_alert_has_a_runbook_entry():
+    source = "".join(path.read_text() for path in (ROOT / "pipeline").glob("*.py"))
+    runbook = (ROOT / "docs/operations.md").read_text()
+    kinds = set(re.findall(r"^\| `(\w+)` \|", runbook.partition("## Runbook")[2], re.MULTILINE))
+    raised = set(re.findall(r'conditions\.(?:set\([^,]+, |replace\()"(\w+)"|kind="(\w+)"', source))
+    assert {a or b for a, b in raised} <= kinds
+    assert all(f'"{kind}"' in source for kind in kinds)
+
+
 def test_the_example_series_runs(site):
     site.series.write_text(blocks(ROOT / "docs/settings.md", "toml")[0])
     assert site.backfill("2023-10-01", "2023-10-01T02:00").gates == 2

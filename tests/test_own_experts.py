@@ -91,7 +91,7 @@ def test_a_vendor_that_starts_late_and_stops_is_reported_and_the_others_carry_on
         "degraded"
     ]
     assert len(vendor_quantiles(site)) == 36
-    assert site.table("events")["message"].str.contains("vendor.*delivered nothing").sum() == 1
+    assert site.table("events")["message"].str.contains("^vendor.*delivered nothing").sum() == 1
 
 
 def test_daily_deliveries_equal_a_backfill(tmp_path):

@@ -65,7 +65,7 @@ def test_an_expert_that_raises_costs_only_its_own_answer_at_that_gate(site, monk
     assert by_gate(site)[lambda status: status != "ok"].to_dict() == {stamp(bad): "degraded"}
     events = site.table("events").set_index("kind")
     assert "ZeroDivisionError" in events["message"]["expert_failed"]
-    assert events["at"]["expert_back"] == stamp("2024-03-01T06:00")
+    assert events["at"]["expert_failed_cleared"] == stamp("2024-03-01T06:00")
 
 
 def test_an_earlier_fit_serves_for_a_bounded_time_and_then_climatology(site, monkeypatch):

@@ -102,7 +102,7 @@ def test_a_flat_stretch_puts_experts_to_sleep_and_the_run_publishes(tmp_path):
     status = site.table("forecasts").query("lead == 1")["status"].tolist()
     assert (status[0], status[17], status[-1]) == ("ok", "fallback", "ok")
     assert np.isfinite(quantiles(site)).all()
-    assert site.table("events")["message"].str.contains("garch_t failed.*not moved").any()
+    assert site.table("events")["message"].str.contains("^garch_t failed.*not moved").any()
 
 
 def test_a_short_history_is_served_by_the_random_walk(tmp_path):

@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -9,10 +8,6 @@ from gridchorus.core.errors import BadInput, StoreError
 from gridchorus.storage import store as store_module
 
 DAYS = ("2024-03-31", "2024-04-02")
-
-
-class Crash(BaseException):
-    pass
 
 
 def test_every_table_opens_in_pandas_from_the_first_gate(site):
@@ -31,34 +26,9 @@ def test_a_finished_backfill_changes_nothing_and_a_vanished_row_stays(site):
     assert site.snapshot() == before
 
 
-def test_a_crash_at_any_write_is_mended_by_a_rerun(tmp_path, monkeypatch):
-    def prepared(name):
-        return Site(tmp_path / name).deliver(feed("2024-04-03").iloc[-500:])
-
-    days, replace, moves = ("2024-03-31T23:00", "2024-04-01T01:00"), Path.replace, []
-
-    def counted(path, target):
-        moves.append(target)
-        if len(moves) == fatal:
-            raise Crash
-        return replace(path, target)
-
-    monkeypatch.setattr(Path, "replace", counted)
-    calm, fatal = prepared("calm"), 0
-    calm.backfill(*days)
-    for fatal in range(1, len(moves) + 1):
-        moves.clear()
-        site = prepared(str(fatal))
-        with pytest.raises(Crash):
-            site.backfill(*days)
-        site.backfill(*days)
-        assert_same_tables(calm, site, [*ISSUED, *SCORED, "observations"], ignore=())
-        assert not list(site.store.glob("north/.staging/*"))
-
-
 def test_a_second_writer_waits_and_then_says_so(site, monkeypatch):
     monkeypatch.setattr(store_module, "PATIENCE", 0.1)
-    with site.job.store.writing(), pytest.raises(StoreError, match="Another run"):
+    with site.job.store.locked(), pytest.raises(StoreError, match="Another run"):
         site.backfill(*DAYS)
     assert site.backfill(*DAYS).gates == 47
 
@@ -103,5 +73,5 @@ def test_a_store_only_moves_forward_and_keeps_its_shape(site):
     with pytest.raises(BadInput, match="first gate"):
         site.backfill("2024-03-01", "2024-03-02")
     assert site.backfill("2024-04-03", "2024-04-04").gates == 48
-    with pytest.raises(BadInput, match="schedule has changed"):
+    with pytest.raises(BadInput, match=r"schedule has changed.*--rebuild"):
         site.configure('every = "1h"\nhorizon = 4').run("2024-04-05")

@@ -1,0 +1,35 @@
+"""Settings for running unattended: delivery and retention."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from ..core.errors import BadInput
+from ..core.times import DAY
+from .fields import Duration, Table
+
+
+class PublishSettings(Table):
+    path: str | None = None
+    url: str | None = None
+    token_env: str | None = None
+
+    @model_validator(mode="after")
+    def _has_a_destination(self) -> Self:
+        if not (self.path or self.url) or (self.token_env and not self.url):
+            raise BadInput('Give path = "outbox/{series}_{gate}.csv", or a url.')
+        if self.path and not self.path.lower().endswith((".csv", ".parquet")):
+            raise BadInput(f"path = {self.path!r} must end in .csv or .parquet.")
+        if self.url and (not self.url.startswith(("http://", "https://")) or "@" in self.url):
+            raise BadInput("url must begin with http:// or https://. Give a secret by token_env.")
+        return self
+
+
+class RetentionSettings(Table):
+    expert_forecasts: Duration | None = None
+
+    @model_validator(mode="after")
+    def _long_enough(self) -> Self:
+        if self.expert_forecasts is not None and self.expert_forecasts < 30 * DAY:
+            raise BadInput('Forecasts must be kept until they are scored. Give at least "30d".')
+        return self

@@ -1,0 +1,60 @@
+"""Flags on the target: the data checks' verdicts, and the operator's `exclude` and `trust`."""
+
+import numpy as np
+import pandas as pd
+
+from ..configs.fields import within
+from ..configs.series import Series
+from ..core.times import format_moment
+from ..sources.checks import DESCRIPTIONS, verdicts
+from ..storage.events import Event
+from ..storage.observations import EXCLUDED, as_versions
+
+
+def overruled(series: Series, stored: pd.DataFrame) -> pd.DataFrame:
+    """The stored values whose flag no longer agrees with the operator's settings."""
+    latest = stored.sort_values(["dated_at", "version"]).drop_duplicates("start", keep="last")
+    excluded, trusted = _levers(series, latest)
+    was_excluded = latest["flag"] == EXCLUDED
+    return latest[(excluded != was_excluded) | (trusted & ~excluded & (latest["flag"] != ""))]
+
+
+def flags(series: Series, new: pd.DataFrame, stored: pd.DataFrame) -> np.ndarray:
+    grid = series.frame.grid
+    raw = as_versions(pd.concat([stored, new]).assign(flag=""), grid)
+    slots = grid.slot(new["start"].to_numpy())
+    found = verdicts(raw, grid, slots, new["known_at"].to_numpy(), new["value"].to_numpy())
+    excluded, trusted = _levers(series, new)
+    return np.where(excluded, EXCLUDED, np.where(trusted, "", found))
+
+
+def findings(series: Series, new: pd.DataFrame, stored: pd.DataFrame, at: int) -> list[Event]:
+    """One event for each kind of flag among the new values, and one for the gaps before them."""
+    grid, events = series.frame.grid, []
+
+    def report(kind: str, starts: np.ndarray, what: str) -> None:
+        if len(starts):
+            first, last = (format_moment(int(t), grid.zone) for t in (starts.min(), starts.max()))
+            when = f"at {first}" if first == last else f"from {first} to {last}"
+            events.append(
+                Event(at, "warning", kind, f"{len(starts)} of the outcomes, {when}, {what}.")
+            )
+
+    for flag, description in DESCRIPTIONS.items():
+        report(flag, new["start"][new["flag"] == flag].to_numpy(), f"{description} and are flagged")
+    slots = np.unique(grid.slot(np.append(new["start"], stored["start"].nlargest(1))))
+    slots = slots[slots >= grid.slot(stored["start"].to_numpy()).max(initial=0)]
+    holes = np.flatnonzero(np.diff(slots) > 1 + grid.longest_gap)
+    missing = [np.arange(slots[hole] + 1, slots[hole + 1]) for hole in holes]
+    report("gap", grid.start(np.concatenate([slots[:0], *missing])), "are missing")
+    return events
+
+
+def _levers(series: Series, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    grid = series.frame.grid
+    last_second = (
+        grid.end(grid.slot(rows["start"].to_numpy())) - 1
+    )  # a price is of its close's date
+    return within(series.target.exclude, last_second, grid.zone), within(
+        series.target.trust, last_second, grid.zone
+    )

@@ -1,0 +1,44 @@
+"""`run --preview`: the next gate's forecast, made in a copy of the store that is thrown away."""
+
+from dataclasses import replace
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+
+from ..core.times import NEVER, now
+from .aggregate import aggregate
+from .export import select
+from .forecast import forecast
+from .ingest import ingest
+from .job import Job, Span
+from .orders import Run, plan_for
+from .recovery import recover
+
+
+def preview(job: Job, order: Run) -> pd.DataFrame:
+    """The gate that is due, or else the coming one, from what is known by now."""
+    plan_for(job, order)
+    with TemporaryDirectory() as scratch:
+        copy = Job(job.series, scratch)
+        if job.store.settings():
+            with job.store.locked():
+                parts = (
+                    "series.json",
+                    "_state",
+                    "_fits",
+                    ".staging",
+                    "observations",
+                    *job.store.files("forecasts")[-1:],
+                )
+                job.store.folder.copy_to(copy.store.folder, parts)
+        recover(copy)
+        copy.store.describe(job.series.model_dump(mode="json", exclude_none=True))
+        spans = plan_for(copy, order).spans
+        if not spans:
+            gate = job.series.frame.schedule.gate_after(copy.store.state().last_gate or now())
+            spans = [Span(gate, gate)]
+        ingest(copy, spans[-1].last)
+        for span in spans:
+            span = replace(span, late_from=NEVER, live_from=NEVER, due_by=None)
+            aggregate(copy, span, forecast(copy, span))
+        return select(copy, "forecasts", gate="latest").drop(columns="origin")

@@ -1,0 +1,56 @@
+"""Trouble that can be seen coming: scores that drift, and a vendor's file that is not there yet."""
+
+import numpy as np
+import pandas as pd
+
+from ..configs.experts import External
+from ..configs.fields import within
+from ..core.names import PUBLISHED
+from ..core.times import DAY, HOUR, format_moment
+from ..experts.base import answer_of
+from .conditions import Conditions
+from .job import Job
+
+VENDOR_NOTICE = 2 * HOUR
+DRIFT_DAYS = 14
+
+
+def watch_drift(totals: pd.DataFrame, conditions: Conditions, at: int, is_price: bool) -> None:
+    """Judge the last days. An alert clears only well inside its limit, so that it does not flap."""
+    days = totals[totals["forecaster"] == PUBLISHED].tail(DRIFT_DAYS * (6 if is_price else 1))
+    if len(days) < DRIFT_DAYS * (3 if is_price else 1):
+        return
+    sums, lately = days.drop(columns=["day", "forecaster"]).sum(), f"Over the last {len(days)} days"
+    coverage, margin = sums["covered_90"] / sums["n"], conditions.holds("coverage_drift")
+    too_wide = sums["n"] >= 300 and coverage > 0.995 - 0.015 * margin
+    drifted = coverage < 0.75 + 0.05 * margin or too_wide
+    message = f"{lately} the 90% interval held {coverage:.0%} of outcomes."
+    conditions.set("coverage", "coverage_drift", message * bool(drifted), at)
+    limit = (1.15 if is_price else 1.0) - 0.05 * conditions.holds("skill_drift")
+    worse = sums["crps_beside_baseline"] > limit * sums["baseline_crps"] > 0
+    conditions.set(
+        "skill", "skill_drift", f"{lately} the naive baseline did better." * bool(worse), at
+    )
+
+
+def watch_vendors(job: Job, clock: int) -> None:
+    """With daily gates, say shortly before one that an external expert has nothing for it."""
+    schedule, missing = job.series.frame.schedule, {}
+    gate, commit = schedule.gate_after(clock), job.commit()
+    if schedule.every == DAY and gate - clock <= VENDOR_NOTICE:
+        history, rows = job.history(gate), schedule.rows(np.array([gate]))
+        for seat in job.seats:
+            if (
+                isinstance(seat.settings, External)
+                and not within(seat.settings.asleep, rows.gates, job.series.time_zone)[0]
+            ):
+                answer, own = answer_of(seat.fit(history, gate), history, rows.gates, rows.leads)
+                if own.any() and np.isnan(answer).all():
+                    when = format_moment(gate, job.series.time_zone)
+                    missing[seat.name] = (
+                        f"{seat.name} has delivered nothing for the gate at {when}."
+                    )
+    conditions = Conditions(commit)
+    conditions.replace("vendor_missing", missing, clock)
+    if conditions.events:
+        conditions.finish()

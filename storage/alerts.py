@@ -1,0 +1,37 @@
+"""What each channel has been told, and the alerts' own files in the events table."""
+
+from contextlib import AbstractContextManager
+
+import numpy as np
+import pyarrow as pa
+from pydantic import TypeAdapter
+
+from .events import Event, events_table
+from .layout import file_of, periods
+from .parquet import encode
+from .store import Condition, Store
+
+_HEARD = TypeAdapter(dict[str, Condition])
+
+
+class AlertLog:
+    def __init__(self, store: Store) -> None:
+        self._store, self._own = store, store.folder.below("_alerts")
+
+    def locked(self) -> AbstractContextManager[None]:
+        return self._own.locked(patience=30)
+
+    def heard(self, channel: str) -> dict[str, Condition]:
+        try:
+            return _HEARD.validate_json(self._own.read(f"{channel}.json"))
+        except (FileNotFoundError, ValueError):
+            return {}  # at worst an alert is sent twice
+
+    def note(self, channel: str, heard: dict[str, Condition]) -> None:
+        self._own.write(f"{channel}.json", _HEARD.dump_json(heard))
+
+    def append(self, event: Event) -> None:
+        path = file_of("events", periods(np.array([event.at]), "M")[0], part="alerts")
+        before = [self._store.read_file(path)] if self._store.folder.exists(path) else []
+        staged = self._own.stage(encode(pa.concat_tables([*before, events_table([event])])))
+        self._store.folder.move(f"_alerts/{staged}", path)
