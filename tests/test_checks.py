@@ -66,7 +66,8 @@ def test_verdicts_are_the_same_hour_by_hour(tmp_path):
 
 def test_trust_and_exclude_are_new_versions_and_can_be_taken_back(site):
     site.deliver(spoiled(lambda load: load * 2, 1)).backfill("2024-03-05", "2024-03-06")
-    levers = 'trust = [["2024-03-05", "2024-03-06"]]\nexclude = [["2024-03-05T14:00", "2024-03-05T16:00"]]'
+    levers = 'trust = [["2024-03-05", "2024-03-06"]]\n'
+    levers += 'exclude = [["2024-03-05T14:00", "2024-03-05T16:00"]]'
     site.configure(target=levers).run("2024-03-06")
     assert flagged(site) == {4: "excluded", 5: "excluded"}
     assert {FAULT, FAULT + 4 * HOUR} <= set(site.table("scores")["target_start"])

@@ -151,10 +151,10 @@ def test_a_preview_is_the_next_gates_forecast_and_stores_nothing(site):
 
 
 def test_an_expert_that_is_put_to_sleep_degrades_nothing(site):
-    site.configure(rest=CHEAP + 'asleep = [["2024-03-09T06:00", 2024-03-10]]').backfill(
+    site.configure(rest=CHEAP + 'name = "c"\nasleep = [["2024-03-09T06:00", 2024-03-10]]').backfill(
         "2024-03-09", "2024-03-11"
     )
-    awake = site.table("expert_forecasts").query("expert == 'climatology'")["issued_at"]
+    awake = site.table("expert_forecasts").query("expert == 'c'")["issued_at"]
     assert awake.nunique() == 6 + 24
     assert set(statuses(site, "2024-03-01")) == {"ok"}
 
