@@ -26,10 +26,8 @@ def backtest(
     series_file: str | Path, start: str | date | None = None, end: str | date | None = None
 ) -> Tables:
     """The tables that `gridchorus backfill` writes for the gates in [start, end)."""
-    order = Backfill(
-        *(time.isoformat() if isinstance(time, date) else time for time in (start, end))
-    )
+    start, end = (time.isoformat() if isinstance(time, date) else time for time in (start, end))
     with TemporaryDirectory() as store:
         job = Job.open(series_file, store)
-        issue(job, order)
+        issue(job, Backfill(start, end))
         return Tables({name: select(job, name) for name in TABLES if name != "daily_scores"})

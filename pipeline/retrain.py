@@ -50,6 +50,8 @@ class Fits:
         confidence = seat.awake_in.confidence(self._history, rows.gates, rows.slots)
         confidence *= ~within(seat.settings.asleep, rows.gates, self._job.series.time_zone)
         awake = np.flatnonzero(confidence.astype(np.float32) > 0)
+        if not len(awake):
+            return confidence, {}
         gates, gate = np.unique(rows.gates[awake], return_inverse=True)
         times = self._refit_times(seat, gates)[gate]
         return confidence, {int(at): awake[times == at] for at in np.unique(times)}

@@ -1,5 +1,7 @@
 """From cells to moments. A stamp that could mean two moments is refused, never guessed."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -66,7 +68,7 @@ def read_arrivals(cells: Cells, name: str, zone: str) -> Times:
 def _holds_times(column: pd.Series) -> bool:
     if pd.api.types.is_datetime64_any_dtype(column):
         return True
-    return bool(column.head(20).astype(str).str.strip().str.fullmatch(_ISO).any())
+    return any(re.fullmatch(_ISO, str(cell).strip()) for cell in column.iloc[:20].tolist())
 
 
 def _parse(cells: Cells, name: str) -> tuple[Ints, Mask]:

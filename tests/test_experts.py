@@ -2,6 +2,7 @@
 
 from typing import get_args
 
+import lightgbm
 import numpy as np
 import pytest
 from helpers import ZONE, at
@@ -13,8 +14,10 @@ from gridchorus.core.scores import crps
 from gridchorus.core.times import DAY, HOUR, NEVER, format_moment
 from gridchorus.experts.contract import CHECKS
 from gridchorus.experts.domain import Domain
+from gridchorus.experts.load import boosting
 from gridchorus.experts.load.kalman import READING_NOISE, _filter
 from gridchorus.experts.load.linear import PENALTIES, fit_ridge
+from gridchorus.experts.paths import filled
 from gridchorus.experts.pool import EXPERTS, WITH_SETTINGS
 from gridchorus.experts.refits import refit_times
 from gridchorus.pipeline.trial import FIT_AT, simulated_frame, simulated_history, trial_of
@@ -68,6 +71,24 @@ def test_ridge_takes_the_penalty_with_the_least_leave_one_out_error():
 
     expected = solve(np.arange(40), min(PENALTIES, key=left_out))
     np.testing.assert_allclose(fit_ridge(features, outcomes, np.ones(40), np.ones(12)), expected)
+
+
+def test_our_walk_through_the_trees_is_lightgbms_prediction():
+    rng = np.random.default_rng(0)
+    table, unseen = rng.normal(size=(2, 2000, 6)).round(1)
+    data = lightgbm.Dataset(table, table[:, 0] * table[:, 1] + rng.normal(size=2000))
+    booster = lightgbm.train(boosting.PARAMETERS, data, 50)
+    found = boosting._walk(unseen, *boosting._flattened(booster))
+    np.testing.assert_allclose(found, booster.predict(unseen), atol=1e-12)
+
+
+def test_a_gap_follows_the_day_before_and_meets_the_value_after_it():
+    day = np.sin(np.arange(24.0))
+    path = np.concatenate([day, day + 1, day + 1])
+    path[[30, 31, 70, 71]] = np.nan
+    found = filled(path[None], 24)[0]
+    np.testing.assert_allclose(found[30:32], day[6:8] + 1, atol=0.002)
+    np.testing.assert_allclose(found[70:], day[22:] + 1)
 
 
 def test_the_kalman_filter_equals_its_matrix_form():

@@ -1,11 +1,12 @@
 """Gradient boosted trees, with LightGBM."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
+from ...core.compiled import compiled
 from ...core.errors import Unavailable
 from .tabular import FittedTabular, Recipe, Tabular
 
@@ -27,12 +28,16 @@ PARAMETERS = {
 
 @dataclass(frozen=True)
 class FittedBoosting(FittedTabular):
-    model: np.ndarray
-    """LightGBM's own text, as bytes."""
+    """The trees as plain arrays. Importing LightGBM would be a third of an hourly run's time."""
+
+    roots: Ints
+    branches: Ints
+    """(node, 3): the feature, or -1 for a leaf; and the nodes to the left and right."""
+    values: Floats
+    """(node,): the threshold, or a leaf's value."""
 
     def regress(self, table: Floats) -> Floats:
-        booster = _lightgbm().Booster(model_str=self.model.tobytes().decode())
-        return booster.predict(table, num_threads=1)
+        return _walk(np.ascontiguousarray(table), self.roots, self.branches, self.values)
 
 
 class Boosting(Tabular):
@@ -43,8 +48,29 @@ class Boosting(Tabular):
     ) -> FittedBoosting:
         lightgbm = _lightgbm()
         data = lightgbm.Dataset(table, targets, weight=weights)
-        text = lightgbm.train(PARAMETERS | {"seed": seed}, data, TREES).model_to_string()
-        return FittedBoosting(**asdict(recipe), model=np.frombuffer(text.encode(), np.uint8))
+        booster = lightgbm.train(PARAMETERS | {"seed": seed}, data, TREES)
+        return FittedBoosting(recipe.knee, recipe.has_weather, recipe.unit, *_flattened(booster))
+
+
+def _flattened(booster: Any) -> tuple[Ints, Ints, Floats]:
+    nodes = [tree["tree_structure"] for tree in booster.dump_model()["tree_info"]]
+    roots, branches, values = np.arange(len(nodes)), [], []
+    for node in nodes:  # the list grows as children are found
+        branches.append((node.get("split_feature", -1), len(nodes), len(nodes) + 1))
+        values.append(node["threshold"] if "threshold" in node else node["leaf_value"])
+        nodes += [node[side] for side in ("left_child", "right_child") if side in node]
+    return roots, np.array(branches), np.array(values, dtype=np.float64)
+
+
+@compiled
+def _walk(table: Floats, roots: Ints, branches: Ints, values: Floats) -> Floats:
+    totals = np.zeros(len(table))
+    for row in range(len(table)):
+        for node in roots:
+            while branches[node, 0] >= 0:
+                node = branches[node, 1 if table[row, branches[node, 0]] <= values[node] else 2]
+            totals[row] += values[node]
+    return totals
 
 
 def _lightgbm() -> Any:
