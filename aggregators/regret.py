@@ -11,7 +11,18 @@ from ..core.compiled import compiled, inner
 from .kernels import load_round, mix_levels, normalise
 from .rule import Rounds, Rule
 from .shapes import Shape, expand, project, shape_of
-from .tally import BMA, METHODS, UNIFORM, Tally, Tuning, admit, count_in, refresh, weigh
+from .tally import (
+    BMA,
+    METHODS,
+    UNIFORM,
+    Tally,
+    Tuning,
+    admit,
+    count_in,
+    dismiss_blanks,
+    refresh,
+    weigh,
+)
 
 
 class RegretRule(Rule):
@@ -77,6 +88,8 @@ def _play(
                 for k in range(count if len(shape.projection) else 0):
                     project(shape.projection, regrets, k, projected)
                 count_in(tuning, tally, projected, rates)
+                if answering < count:
+                    dismiss_blanks(tuning, tally, awake, rates)
                 stale = True
             continue
         for k in range(count if answering else 0):

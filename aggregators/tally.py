@@ -10,6 +10,7 @@ from .kernels import exp
 
 METHODS = ("boa", "ewa", "ml_poly", "bma", "uniform")
 BOA, EWA, ML_POLY, BMA, UNIFORM = range(len(METHODS))
+BLANK = 1e-4  # of the least sum of squared regrets among those awake
 FLOOR = 1e-150  # keeps a rate finite while an expert has no regret at all
 
 
@@ -221,3 +222,24 @@ def admit(tuning: Tuning, tally: Tally, newcomer: int, rates: Floats) -> None:
                 tally.regret[newcomer, c] -= np.log(crowding) / (gain * rate)
     tally.member[newcomer] = 1.0
     refresh(tuning, tally, rates)
+
+
+@inner
+def dismiss_blanks(tuning: Tuning, tally: Tally, awake: Floats, rates: Floats) -> None:
+    """Make newcomers again of the sleepers whose record is all but empty, for the same reason.
+
+    One gets there by being awake only alone, or only when no outcome came, or by forgetting.
+    """
+    count, size = rates.shape
+    sums, least = np.zeros(count), np.inf
+    for k in range(count):
+        for c in range(size):
+            sums[k] += tally.variance[k, c]
+        if tally.member[k] and awake[k] > 0:
+            least = min(least, sums[k])
+    for k in range(count):
+        if tally.member[k] and awake[k] == 0 and sums[k] < BLANK * least < np.inf:
+            tally.member[k] = 0.0
+            for c in range(size):
+                tally.regret[k, c] = tally.variance[k, c] = tally.largest[k, c] = 0.0
+            refresh(tuning, tally, rates)

@@ -146,6 +146,17 @@ def test_an_expert_that_wakes_late_does_not_take_over(options):
     assert combine(outcomes, quantiles, LEVELS, **options).weights[300, 2].mean() < 0.65
 
 
+@pytest.mark.parametrize("how", ["no outcome", "alone"])
+def test_an_expert_that_was_awake_without_leaving_a_record_does_not_take_over(options, how):
+    outcomes, quantiles, _ = problem(400)
+    quantiles[1:20, 2] = np.nan
+    if how == "alone":
+        quantiles[0, :2] = np.nan
+    else:
+        outcomes[0] = np.nan
+    assert combine(outcomes, quantiles, LEVELS, **options).weights[-1, 2].mean() < 0.4
+
+
 def test_one_expert_or_identical_ones_are_passed_on(options):
     outcomes, quantiles, _ = problem()
     for count in (1, 2):
