@@ -16,6 +16,7 @@ from ..pipeline.evaluate import standings
 from ..pipeline.issue import Summary
 from ..pipeline.job import Job
 from ..pipeline.orders import Order, Run, plan_for
+from ..pipeline.precompile import compiling_ahead
 from ..pipeline.preview import preview
 from ..pipeline.rebuild import carry_out
 from ..pipeline.report import sentence
@@ -67,7 +68,8 @@ def print_previews(paths: list[Path], store: str, order: Run, as_json: bool) -> 
 def run_demo(store: str, direct: bool, as_json: bool) -> None:
     err.print("The demo runs on SIMULATED feeds: a carbon price, and load with a level shift.")
     paths = write_demo(store)
-    issue_and_report(paths, store, Run(), direct, as_json)
+    with compiling_ahead():
+        issue_and_report(paths, store, Run(), direct, as_json)
     if not as_json:
         series, folder = shlex.quote(str(paths[-1])), shlex.quote(store)
         out.print(f"The tables are in {folder}. To see the latest forecast:")

@@ -9,7 +9,7 @@ from ..sources.simulated import simulated_load, simulated_prices
 from ..storage.files import Folder
 from ..storage.store import Store
 
-HISTORY = 800 * DAY
+HISTORY = 500 * DAY
 SHIFT_AGO = 12 * DAY
 
 

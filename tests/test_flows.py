@@ -1,12 +1,15 @@
 """Commands as Prefect flow runs, on a real server."""
 
 import json
+import os
+import socket
 import subprocess
 import sys
+import time
 
 import httpx
 import pandas as pd
-from helpers import Site, assert_same_tables, gridchorus
+from helpers import Site, assert_same_tables, feed, gridchorus
 
 
 def ask(env, what, **query):
@@ -25,6 +28,31 @@ def test_a_flow_run_has_five_steps_an_artifact_and_the_direct_result(tmp_path, p
     assert "| gridchorus |" in artifact["data"]
     this_run = {"id": {"any_": [artifact["flow_run_id"]]}}
     assert ask(prefect_env, "flow_runs", flow_runs=this_run)[0]["state_type"] == "COMPLETED"
+
+
+def test_an_alert_becomes_a_prefect_event(site, prefect_env):
+    site.deliver(feed("2024-03-09")).backfill("2024-03-08", "2024-03-09")
+    assert site.command("run", "--at", "2024-03-09T06:00", env=prefect_env).returncode == 0
+    for _ in range(120):  # the server stores events in batches
+        if events := ask(prefect_env, "events", filter={"event": {"prefix": ["gridchorus."]}})[
+            "events"
+        ]:
+            break
+        time.sleep(0.5)
+    assert [(e["event"], e["resource"]["gridchorus.alert"]) for e in events] == [
+        ("gridchorus.alert.started", "stale_feed")
+    ]
+
+
+def test_a_server_that_is_down_does_not_cost_the_gate(site, tmp_path):
+    site.backfill("2024-03-08", "2024-03-09")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{deaf.getsockname()[1]}/api"
+        env = os.environ | {"PREFECT_API_URL": url, "PREFECT_HOME": str(tmp_path / "prefect")}
+        done = site.command("run", "--at", "2024-03-09", env=env)
+    assert (done.returncode, "without Prefect" in done.stderr) == (0, True)
+    assert site.table("forecasts")["origin"].iloc[-1] == "live"
 
 
 RETRIES = """
