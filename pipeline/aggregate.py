@@ -32,7 +32,8 @@ def aggregate(job: Job, span: Span, staged_answers: str) -> None:
     answers, conditions = Answers.staged(folder, staged_answers), Conditions(commit)
     if state.first_gate is None:
         conditions.events.append(Event(span.first, "info", "started", "The first gate was issued."))
-        state.first_gate, state.warm_until = span.first, span.late_from % NEVER
+        state.first_gate = span.first
+        state.warm_until = 0 if span.late_from == NEVER else span.late_from
     said, transform = voices(job, answers), series.frame.transform
     references = said.only([s.name for s in job.seats if not s.mixed]).beside(
         _as_delivered(job, said)

@@ -10,7 +10,7 @@ from ..core.times import DAY, format_duration, format_moment, now
 from ..sources.variables import Variable, read_sources
 from ..storage.events import Event
 from ..storage.fits import FitCache
-from ..storage.observations import UNDATED, append_versions, stored_versions
+from ..storage.observations import EXCLUDED, UNDATED, append_versions, stored_versions
 from ..storage.store import State
 from .conditions import Conditions
 from .flags import findings, flags, overruled
@@ -38,7 +38,8 @@ def ingest(job: Job, last_gate: int | None, clock: int | None = None) -> int:
         if len(new) and name == TARGET:
             days = days_forecasting(new["start"].to_numpy(), series, state)
             state.unscored = sorted({*state.unscored, *days})
-            state.newest = max(state.newest, int(new["start"].max()))
+            sound = new["start"][new["flag"].isin(["", EXCLUDED])].to_numpy()
+            state.newest = int(sound.max(initial=state.newest))
     conditions.replace("unreadable_source", problems, clock or this_run)
     if clock:
         conditions.set("feed", "stale_feed", _overdue(series, state.newest, clock), clock)
@@ -117,7 +118,7 @@ def _overdue(series: Series, newest: int, clock: int) -> str:
     if frame.grid.slot(np.array([newest]))[0] >= due:
         return ""
     since = format_moment(newest, series.time_zone)
-    return f"The next outcome after that of {since} is over {format_duration(patience)} late."
+    return f"Outcomes after that of {since} are flagged, or over {format_duration(patience)} late."
 
 
 def _news(kind: str, variable: str, rows: pd.DataFrame, at: int, zone: str) -> Event:

@@ -36,7 +36,7 @@ class State(BaseModel, extra="forbid"):
     warm_until: int = 0
     """The gates before this one are the warm-up of the first run."""
     newest: int = 0
-    """The start of the latest interval with an outcome."""
+    """The start of the latest interval with an outcome that passed the checks."""
     unscored: list[int] = []
     """The starts of the UTC days whose gates must be scored, or scored again."""
     undelivered: list[int] = []

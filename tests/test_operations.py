@@ -73,6 +73,13 @@ def test_an_unreadable_source_is_an_alert_and_not_a_missed_gate(site, webhook, s
     assert webhook.heads() == ["Alert unreadable_source"] * 2 + ["Cleared unreadable_source"] * 2
 
 
+def test_a_feed_that_changes_its_unit_is_an_alert(site, webhook):
+    rows = feed("2024-03-10T18:00")
+    rows.loc[rows["time"] >= stamp(NOON), "load"] *= 1000
+    started(site).deliver(rows).run("2024-03-10T18:00")
+    assert webhook.heads() == ["Alert stale_feed"]
+
+
 def test_status_sees_an_overdue_gate_from_the_store_alone(site):
     started(site)
     assert site.command("status", "--at", "2024-03-10T13:10").returncode == 0
