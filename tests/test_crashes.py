@@ -125,12 +125,13 @@ def start_run(site):
 
 
 def kill_while_writing(site, rng):
-    """SIGKILL a run at a random moment after it has begun to write. Returns whether that hit it."""
+    """SIGKILL a run a moment after one of its first commits. Returns whether that hit it."""
     state, run = site.store / "north/_state/state.json", start_run(site)
-    before = state.read_bytes()
-    while run.poll() is None and state.read_bytes() == before:
-        time.sleep(0.002)
-    time.sleep(rng.uniform(0, 0.7))
+    for _ in range(rng.randint(1, 4)):
+        before = state.read_bytes()
+        while run.poll() is None and state.read_bytes() == before:
+            time.sleep(0.002)
+    time.sleep(rng.choice([0, 0.2]) * rng.random())  # at once is in the midst of moving files
     run.kill()
     return run.wait() < 0
 
