@@ -36,7 +36,9 @@ def issue_and_report(
 ) -> None:
     jobs = [Job.open(path, store) for path in paths]
     for job in jobs:
-        plan_for(job, order)  # report bad input now, not after Prefect has started
+        # Report bad input now, not after Prefect has started; but do not fetch a feed twice.
+        if direct or not any(source.feed for source in job.series.origins):
+            plan_for(job, order)
     with showing_progress():
         summaries = (not direct and _as_flow(paths, store, order)) or [
             carry_out(j, order) for j in jobs

@@ -5,21 +5,30 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option, Typer
+from typer import Argument, Context, Exit, Option, Typer
 
 from .. import __version__
 from ..core.errors import GridchorusError
 from .options import (
     DEFAULT_STORE,
     At,
+    Column,
+    Decimal,
     Direct,
+    Duplicates,
     From,
     Json,
     PrefectPort,
     SeriesFile,
     SeriesFiles,
+    Sheet,
+    Stamp,
     StoreFolder,
+    TimeColumn,
+    TimeFormat,
+    TimeZone,
     To,
+    Where,
 )
 
 app = Typer(
@@ -66,6 +75,50 @@ def demo(
         from . import serving
 
         serving.serve(write_demo(store), store, prefect_port, each_round=lambda: write_demo(store))
+
+
+@app.command()
+def init(
+    context: Context,
+    files: Annotated[list[str], Argument(metavar="FILE...", help="Load or prices, and weather.")],
+    out: Annotated[Path, Option(metavar="SERIES", help="The series file to write.")],
+    name: Annotated[str | None, Option(help="By default, that of the series file.")] = None,
+    force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
+    time_zone: TimeZone = None,
+    stamp: Stamp = None,
+    column: Column = None,
+    where: Where = None,
+    sheet: Sheet = None,
+    time_column: TimeColumn = None,
+    time_format: TimeFormat = None,
+    decimal: Decimal = None,
+    duplicates: Duplicates = None,
+) -> None:
+    """Look at data files, and write a series file that runs."""
+    from .first_look import reader_settings, write_series
+
+    write_series(files, out, reader_settings(context.params), name, force)
+
+
+@app.command()
+def inspect(
+    context: Context,
+    file: Annotated[str, Argument(metavar="FILE", help="A data file, or a glob in quotes.")],
+    time_zone: TimeZone = None,
+    stamp: Stamp = None,
+    column: Column = None,
+    where: Where = None,
+    sheet: Sheet = None,
+    time_column: TimeColumn = None,
+    time_format: TimeFormat = None,
+    decimal: Decimal = None,
+    duplicates: Duplicates = None,
+    json: Json = False,
+) -> None:
+    """Show how a file is read."""
+    from .first_look import print_inspection, reader_settings
+
+    print_inspection(file, reader_settings(context.params), json)
 
 
 @app.command()

@@ -20,3 +20,17 @@ At = Annotated[str | None, Option("--at", metavar="TIME", help="As of this time,
 PrefectPort = Annotated[
     int, Option("--prefect-port", help="For the Prefect server that it starts.")
 ]
+
+TimeZone = Annotated[str | None, Option(metavar="ZONE", help="Such as Europe/Berlin.")]
+Stamp = Annotated[str | None, Option(metavar="start|end", help="Which end a time marks.")]
+Column = Annotated[list[str] | None, Option(metavar="NAME", help="The column of values.")]
+Where = Annotated[list[str] | None, Option(metavar="COL=VALUE", help="Only these rows.")]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")]
+TimeColumn = Annotated[
+    list[str] | None, Option(metavar="NAME", help="The times; twice for a date and an hour.")
+]
+TimeFormat = Annotated[
+    str | None, Option(metavar="FORMAT", help="day_first, month_first, or like %d.%m.%Y.")
+]
+Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")]
+Duplicates = Annotated[str | None, Option(metavar="last", help="A later row revises an earlier.")]

@@ -126,19 +126,13 @@ class Flexible(PointExpert):
     refit: Cadence = "quarterly"
 
 
-class External(ExpertSettings):
+class External(ExpertSettings, ForecastSettings):
     kind: Literal["external"] = "external"
-    path: str
-    column: str | None = None
-    time_column: str | None = None
-    stamp: Literal["start", "end"] = "start"
-    duplicates: Literal["error", "last"] = "error"
-    lead: Duration | None = None
 
     @property
     def source(self) -> ForecastSettings:
         keys = self.model_dump(include=set(ForecastSettings.model_fields), exclude_none=True)
-        return ForecastSettings.model_validate({"column": ()} | keys)
+        return ForecastSettings.model_validate(keys)
 
 
 class Python(ExpertSettings):

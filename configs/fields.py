@@ -79,8 +79,8 @@ def within(periods: "Periods", moments: Times, zone: str) -> Mask:
     return inside
 
 
-_Moment = Annotated[str, BeforeValidator(str)]  # TOML's own dates are welcome too
-Periods = tuple[tuple[_Moment, _Moment], ...]
+Moment = Annotated[str, BeforeValidator(str)]  # TOML's own dates are welcome too
+Periods = tuple[tuple[Moment, Moment], ...]
 Duration = Annotated[int, BeforeValidator(_duration), PlainSerializer(format_duration)]
 TimeOfDay = Annotated[
     int,

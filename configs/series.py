@@ -28,7 +28,7 @@ from .experts import (
 )
 from .fields import Duration, Name, Table, TimeOfDay, Zone, digest, within
 from .operations import PublishSettings, RetentionSettings
-from .sources import InputSettings, SourceSettings, TargetSettings
+from .sources import InputSettings, OriginSettings, SourceSettings, TargetSettings
 
 LOAD_AGGREGATOR = {"smooth": 512, "eta": [1, 4], "recalibrate": True}
 PRICE_AGGREGATOR = {"smooth": [0, *(2.0**x for x in range(-4, 14)), 2**30], "smooth_alpha": 0.5}
@@ -148,6 +148,13 @@ class Series(Table):
     def sources(self) -> dict[str, SourceSettings]:
         """Where each variable comes from."""
         return {TARGET: self.target, **self.inputs}
+
+    @property
+    def origins(self) -> list[OriginSettings]:
+        """Every file and feed that is read."""
+        weather = [source.forecast for source in self.inputs.values() if source.forecast]
+        vendors = [expert.source for expert in self.pool if isinstance(expert, External)]
+        return [*self.sources.values(), *weather, *vendors]
 
     @property
     def pool(self) -> list[OneExpert]:

@@ -1,36 +1,164 @@
-"""Settings that say where a variable comes from, and when its values are known."""
+"""Settings that say where a variable comes from, how to read it, and when its values are known."""
 
-from typing import Literal, Self
+import re
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
 from ..core.errors import BadInput
-from ..core.times import HOUR
-from .fields import Duration, Periods, Table
+from ..core.times import HOUR, parse_moment
+from .fields import Duration, Moment, Periods, Table, Zone
+
+_SPELLINGS = ("day_first", "month_first", "year_first", "excel", "unix")
+_FETCHING = {"feed", "fetch_timeout", "retries", "token_env"}
+_HISTORY = {"base_url", "since", "overlap", "chunk"}
+_NEEDS = {
+    None: ["path"],
+    "url": ["url"],
+    "entsoe": ["area"],
+    "eia": ["area"],
+    "open_meteo": ["latitude", "longitude"],
+}
 
 
-class FileSettings(Table):
-    path: str
-    column: str | tuple[str, ...]
-    time_column: str | None = None
-    stamp: Literal["start", "end"] = "start"
+def _pairs(value: Any) -> Any:
+    return (
+        tuple((key, str(one)) for key, one in value.items()) if isinstance(value, dict) else value
+    )
+
+
+def _time_format(value: str) -> str:
+    if value not in _SPELLINGS and not re.search(r"%[djF]", value):
+        raise BadInput(
+            f'{value!r} is no time format. Give a pattern such as "%d.%m.%Y %H:%M", or one of: '
+            f"{', '.join(_SPELLINGS)}."
+        )
+    return value
+
+
+def _address(url: str) -> str:
+    if not re.match(r"https?://[^/\s]", url):
+        raise BadInput("An address must begin with http:// or https://.")
+    secret = r"(?i)^\w+://[^/]*@|[?&][\w-]*(key|token|secret|password|sig|signature)=(?!\{token\})"
+    if re.search(secret, url):
+        raise BadInput(
+            "The address holds a secret, and settings are kept in the store. Write {token} in its "
+            "place, and name the environment variable that has it as token_env."
+        )
+    return url
+
+
+def _variable(name: str) -> str:
+    if not re.fullmatch(r"[A-Z_][A-Z0-9_]*", name):
+        raise BadInput(
+            'Give the name of an environment variable, such as "MY_TOKEN", not its value.'
+        )
+    return name
+
+
+Address = Annotated[str, AfterValidator(_address)]
+Where = Annotated[tuple[tuple[str, str], ...], BeforeValidator(_pairs), PlainSerializer(dict)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
+
+
+class ReaderSettings(Table):
+    """How to read a table. What is not set is taken from the file."""
+
+    column: str | tuple[str, ...] | None = None
+    where: Where | None = None
+    sheet: str | None = None
+    time_column: str | Annotated[tuple[str, ...], Field(min_length=1, max_length=2)] | None = None
+    time_format: Annotated[str, AfterValidator(_time_format)] | None = None
+    time_zone: Zone | None = None
+    stamp: Literal["start", "end"] | None = None
+    decimal: Literal[".", ","] | None = None
+    energy: bool | None = None
     known_at: str | None = None
     duplicates: Literal["error", "last"] = "error"
 
 
-class ForecastSettings(FileSettings):
+class OriginSettings(ReaderSettings):
+    """Files, or a feed."""
+
+    path: str | Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    feed: Literal["entsoe", "eia", "open_meteo", "url"] | None = None
+    url: Address | None = None
+    area: str | None = None
+    latitude: Latitude | tuple[Latitude, ...] | None = None
+    longitude: Longitude | tuple[Longitude, ...] | None = None
+    models: str | None = None
+    base_url: Address | None = None
+    history_url: Address | None = None
+    token_env: Annotated[str, AfterValidator(_variable)] | None = None
+    since: Moment | None = None
+    overlap: Duration | None = None
+    chunk: Annotated[Duration, Field(ge=24 * HOUR)] | None = None
+    fetch_timeout: Annotated[Duration, Field(gt=0)] | None = None
+    retries: Annotated[int, Field(ge=0, le=10)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_url_is_a_feed(cls, data: Any) -> Any:
+        return {"feed": "url"} | data if isinstance(data, dict) and "url" in data else data
+
+    @model_validator(mode="after")
+    def _keys_fit_the_origin(self) -> Self:
+        reading = set(ReaderSettings.model_fields)
+        allowed = {*_NEEDS[self.feed]} | {
+            None: reading,
+            "url": reading | _FETCHING,
+            "open_meteo": _FETCHING | _HISTORY | {"column", "models", "history_url"},
+        }.get(self.feed, _FETCHING | _HISTORY)
+        origin = f'feed = "{self.feed}"' if self.feed else "a file"
+        for key in _NEEDS[self.feed]:
+            if getattr(self, key) is None:
+                other = "" if self.feed else ', or a feed such as feed = "entsoe"'
+                raise BadInput(f"{key} is missing, and {origin} needs it. Add it{other}.")
+        for key, field in OriginSettings.model_fields.items():
+            if key not in allowed and getattr(self, key) != field.default:
+                raise BadInput(f"{key} has no meaning for {origin}. Remove it.")
+        if len(self.places[0]) != len(self.places[1]):
+            raise BadInput("latitude and longitude differ in length. Give both for each place.")
+        if self.url and "{token}" in self.url and not self.token_env:
+            raise BadInput("url has {token}. Name the variable that holds it as token_env.")
+        if self.since:
+            parse_moment(self.since, "UTC")
+        return self
+
+    @property
+    def places(self) -> list[tuple[float, ...]]:
+        both = (self.latitude, self.longitude)
+        return [one if isinstance(one, tuple) else (one or 0.0,) for one in both]
+
+    @property
+    def origin(self) -> str:
+        """What messages call it."""
+        paths = ", ".join(self.path) if isinstance(self.path, tuple) else self.path
+        return paths or self.url or " ".join(filter(None, (f"The feed {self.feed}", self.area)))
+
+
+class ForecastSettings(OriginSettings):
     """Vintages are dated by a column issued_at, by `lead`, or else by when they are ingested."""
 
     lead: Duration | None = None
 
+    @model_validator(mode="after")
+    def _dated_once(self) -> Self:
+        if self.feed == "open_meteo" and self.lead is not None:
+            raise BadInput("Open-Meteo's forecasts are dated as they were made. Remove lead.")
+        return self
 
-class SourceSettings(FileSettings):
+
+class SourceSettings(OriginSettings):
     delay: Duration = 0
 
     @model_validator(mode="after")
-    def _one_clock(self) -> Self:
+    def _complete(self) -> Self:
         if self.known_at and self.delay:
             raise BadInput("Both delay and known_at say when a value is known. Keep one.")
+        if self.feed in (None, "url") and not self.column:
+            raise BadInput("column is missing. Add it; `gridchorus inspect` shows a file's.")
         return self
 
 

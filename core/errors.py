@@ -28,6 +28,10 @@ class FitFailed(GridchorusError):
     """An expert had enough data, and still found no fit that can be trusted."""
 
 
+class FeedFailed(GridchorusError):
+    """A feed gave no usable answer, though it may later."""
+
+
 class StoreError(GridchorusError):
     """The store is locked, damaged or from a newer release."""
 

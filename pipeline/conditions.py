@@ -4,7 +4,7 @@ from ..storage.commit import Commit
 from ..storage.events import Event, append_events
 from ..storage.store import Condition
 
-QUIET = ("expert_waiting", "stale_target")
+QUIET = ("expert_waiting", "stale_target", "bad_cell", "assumption")
 """The kinds that are on record but wake nobody. A feed that stays late is `stale_feed`."""
 
 

@@ -1,13 +1,17 @@
 """Step 1: append to the observations whatever the sources now say differently."""
 
+import logging
+
 import numpy as np
 import pandas as pd
 
+from ..configs.fields import digest
 from ..configs.series import Series
 from ..core.arrays import Times
 from ..core.history import TARGET
 from ..core.times import DAY, format_duration, format_moment, now
-from ..sources.variables import Variable, read_sources
+from ..sources.reader.cells import Findings
+from ..sources.variables import Variable
 from ..storage.events import Event
 from ..storage.fits import FitCache
 from ..storage.observations import EXCLUDED, UNDATED, append_versions, stored_versions
@@ -18,19 +22,20 @@ from .job import Job
 
 CHECKS_LOOK_BACK = 100 * DAY
 
+log = logging.getLogger(__name__)
+
 
 def ingest(job: Job, last_gate: int | None, clock: int | None = None) -> int:
     """Return how many versions were added. `last_gate` is the last that this run will issue.
 
     A scheduled run gives its `clock`. A source that it cannot read is then an alert, not an error.
     """
-    series, problems = job.series, {}
-    variables = read_sources(series, problems if clock else None)
-    commit, added = job.commit(), []
+    series, commit, added = job.series, job.commit(), []
     state, conditions = commit.state, Conditions(commit)
+    delivery = job.delivery(state, forgiving=clock is not None)
     # With no gate to issue, news first counts at the next one.
     this_run = last_gate or series.frame.schedule.gate_after(state.last_gate or now())
-    for name, variable in variables.items():
+    for name, variable in delivery.variables.items():
         new = _new_versions(job, name, variable, state, this_run, conditions.events)
         if len(new):
             append_versions(commit, name, new)
@@ -40,7 +45,8 @@ def ingest(job: Job, last_gate: int | None, clock: int | None = None) -> int:
             state.unscored = sorted({*state.unscored, *days})
             sound = new["start"][new["flag"].isin(["", EXCLUDED])].to_numpy()
             state.newest = int(sound.max(initial=state.newest))
-    conditions.replace("unreadable_source", problems, clock or this_run)
+    conditions.replace("unreadable_source", delivery.problems, clock or this_run)
+    _report(delivery.findings, conditions, clock or this_run)
     if clock:
         conditions.set("feed", "stale_feed", _overdue(series, state.newest, clock), clock)
     if added:
@@ -48,6 +54,16 @@ def ingest(job: Job, last_gate: int | None, clock: int | None = None) -> int:
     if added or conditions.events:
         conditions.finish()
     return sum(map(len, added))
+
+
+def _report(findings: Findings, conditions: Conditions, at: int) -> None:
+    """Each finding is news once, though the file keeps it and its line may move."""
+    before = len(conditions.events)
+    for kind, messages in [("bad_cell", findings.faults), ("assumption", findings.doubts)]:
+        conditions.replace(kind, {digest(text.partition(": ")[2]): text for text in messages}, at)
+    for event in conditions.events[before:]:
+        if event.kind in ("bad_cell", "assumption"):
+            log.warning(event.message)
 
 
 def days_forecasting(starts: Times, series: Series, state: State) -> list[int]:

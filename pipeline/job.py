@@ -1,7 +1,7 @@
 """The small references that steps pass to each other. The data stay in the store."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,10 @@ from ..core.schedule import Rows
 from ..core.times import NEVER, YEAR
 from ..experts.pool import Seat, seats
 from ..sources.series_file import read_series
+from ..sources.variables import Delivery, read_sources
 from ..storage.commit import Commit
-from ..storage.observations import StoredVariables, stored_columns
-from ..storage.store import Store
+from ..storage.observations import StoredVariables, stored_columns, stored_versions
+from ..storage.store import State, Store
 
 ORIGINS = ("backfill", "late", "live")
 
@@ -61,6 +62,25 @@ class Job:
             if seat.mixed
         ]
         return Chain(self.series.aggregator, self.series.frame, roles)
+
+    def delivery(self, state: State, forgiving: bool, whole: bool = False) -> Delivery:
+        """What the sources say. They are read again only if the store has moved on since."""
+        key = (state.last_gate, state.newest, forgiving)
+        if key not in self._delivered:
+            self._delivered.clear()
+            held_until = partial(self._held_until, None if whole else state.last_gate)
+            self._delivered[key] = read_sources(self.series, forgiving, held_until)
+        return self._delivered[key]
+
+    @cached_property
+    def _delivered(self) -> dict[tuple[int | None, int, bool], Delivery]:
+        return {}
+
+    def _held_until(self, last_gate: int | None, variable: str) -> int | None:
+        if last_gate is None:
+            return None
+        starts = stored_versions(self.store, variable, last_gate - YEAR)["start"]
+        return min(int(starts.max()), last_gate) if len(starts) else None
 
     def commit(self) -> Commit:
         return Commit(self.store, self.series.frame.schedule.rows_per_day)

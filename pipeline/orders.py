@@ -9,13 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..aggregators.grid import state_layout
-from ..configs.experts import External
 from ..configs.messages import validated
 from ..configs.series import Series
 from ..core.errors import BadInput, NotEnoughHistory
 from ..core.history import TARGET
 from ..core.times import DAY, HOUR, NEVER, WEEK, format_moment, now, parse_moment, period
-from ..sources.variables import read_sources
 from ..storage.store import State
 from .job import Job, Span
 from .recovery import best_known_state
@@ -72,6 +70,8 @@ def plan_for(job: Job, order: Order) -> Plan:
         same_sources = before is not None and _sources_of(before) == _sources_of(job.series)
         return _plan_run(job, order, state, forgiving=same_sources and state.last_gate is not None)
     data = _Extent.of(job, state)
+    if not data.end:
+        raise BadInput(f"{job.series.target.origin} has no values. Check its settings.")
     start, end = _backfill_range(job, order, data, state.first_gate)
     if (
         state.last_gate is not None
@@ -86,7 +86,7 @@ def rebuild_range(job: Job, order: Backfill) -> tuple[int, int]:
     if before := stored_series(job):
         _refuse_changes(job, before, _grid_of, _NEW_GRID)
     state = best_known_state(job)
-    data = _Extent.of(job, state)
+    data = _Extent.of(job, state, whole=True)
     start, end = _backfill_range(job, order, data, None)
     start = start if order.start else state.first_gate or start
     end = end if order.end or not state.last_gate else max(state.last_gate, start) + 1
@@ -130,10 +130,10 @@ class _Extent:
     end: int
 
     @classmethod
-    def of(cls, job: Job, state: State, forgiving: bool = False) -> "_Extent":
-        grid, variables = job.series.frame.grid, read_sources(job.series, {} if forgiving else None)
+    def of(cls, job: Job, state: State, forgiving: bool = False, whole: bool = False) -> "_Extent":
+        grid, variables = job.series.frame.grid, job.delivery(state, forgiving, whole).variables
         if TARGET not in variables:
-            return cls(0, state.newest)
+            return cls(NEVER if state.last_gate is None else 0, state.newest)
         target = variables[TARGET].rows
         known = np.sort(target.groupby("start")["known_at"].min().to_numpy())
         needed = LEAST_DAYS[job.series.kind] * grid.per_day
@@ -148,7 +148,7 @@ def _spans(job: Job, state: State, data: _Extent, start: int, end: int) -> list[
     gates = schedule.gates(start if state.last_gate is None else state.last_gate + 1, end)
     if not len(gates):
         return []
-    first, last, path, zone = int(gates[0]), int(gates[-1]), series.target.path, series.time_zone
+    first, last, path, zone = int(gates[0]), int(gates[-1]), series.target.origin, series.time_zone
     if new and first < data.ready:
         later = (
             f"Start at {format_moment(data.ready, zone)} or later, or add"
@@ -207,7 +207,7 @@ def _grid_of(series: Series) -> dict[str, Any]:
     plain = series.model_dump(include={"kind", "time_zone", "step"})
     return plain | {
         "close": getattr(series.frame.grid, "close", None),
-        "target.stamp": series.target.stamp,
+        "target.stamp": series.target.stamp or "start",
     }
 
 
@@ -219,5 +219,5 @@ def _state_of(series: Series) -> dict[str, Any]:
 
 
 def _sources_of(series: Series) -> list[Any]:
-    files = [*series.sources.values(), *(e.source for e in series.pool if isinstance(e, External))]
-    return [source.model_dump(exclude={"exclude", "trust", "stale_after"}) for source in files]
+    levers = {"exclude", "trust", "stale_after", "forecast"}
+    return [source.model_dump(exclude=levers) for source in series.origins]

@@ -35,6 +35,7 @@ class Fit:
     reason: str = ""
     passing: bool = False
     """The trouble is this run's alone, and the next should try again."""
+    hung: bool = False
 
 
 class Fits:
@@ -61,9 +62,7 @@ class Fits:
         for _ in range(EARLIER_FITS if latest.trouble == "expert_failed" else 0):
             at = int(self._refit_times(seat, np.array([at - 1]))[0])
             # After a timeout, only a fit that is at hand: making another would hang as well.
-            at_hand = "timed out" not in latest.reason or self._cache.get(
-                fit_key(self._job, seat), at
-            )
+            at_hand = not latest.hung or self._cache.get(fit_key(self._job, seat), at)
             if at_hand and (earlier := self._fit(seat, at).fitted):
                 return Fit(earlier, "fit_failed", latest.reason)
         return latest
@@ -84,14 +83,15 @@ class Fits:
             if isinstance(made, Fit) and made.passing:
                 return unsaved.setdefault((key, at), made)
             saved = (
-                {"trouble": np.array([made.trouble, made.reason])}
+                {"trouble": np.array([made.trouble, made.reason]), "hung": np.array(made.hung)}
                 if isinstance(made, Fit)
                 else made
             )
             self._cache.put(key, at, saved)
         # A fresh fit is loaded from its saved form too, so that there is one path.
         if "trouble" in saved:
-            return Fit(None, *saved["trouble"].tolist())
+            trouble, reason = saved["trouble"].tolist()
+            return Fit(None, trouble, reason, hung=bool(saved.get("hung", False)))
         try:
             return Fit(kind.load(unnest("fit", saved)))
         except Exception as error:  # it may be the user's code
@@ -102,7 +102,7 @@ class Fits:
         try:
             return in_time(seat, self._due_by, lambda: keep(seat.fit(self._history, at)))
         except TimedOut as error:
-            return Fit(None, "expert_failed", str(error), passing=error.by_deadline)
+            return Fit(None, "expert_failed", str(error), passing=error.by_deadline, hung=True)
         except NotEnoughHistory as error:
             return Fit(None, "expert_waiting", str(error))
         except Unavailable as error:

@@ -3,17 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from ..configs.sources import FileSettings
 from ..core.arrays import Ints, Times
 from ..core.errors import BadInput
 from ..core.grid import Grid, TradingGrid
 from ..core.times import DAY, HOUR, format_duration, format_moment
+from .reader.stamps import usual_step
 
 LONGEST_HOLD = 3 * HOUR
 
 
 def on_grid(
-    readings: pd.DataFrame, source: FileSettings, grid: Grid, is_target: bool
+    readings: pd.DataFrame, ends: bool, origin: str, grid: Grid, is_target: bool
 ) -> pd.DataFrame:
     """Rows of start, value and known_at, and dated_at if the source has it.
 
@@ -24,7 +24,7 @@ def on_grid(
         slots = grid.slot_of_day(days)
         rows = readings.assign(slot=slots, known_at=grid.end(slots))[grid.has_gates(days)]
     else:
-        rows = _in_steps(readings, source, grid, is_target)
+        rows = _in_steps(readings, ends, origin, grid, is_target)
     rows = rows.assign(start=grid.start(rows["slot"].to_numpy()))
     if "dated_at" in rows:
         # No outcome is known before its interval is over, whatever the file says.
@@ -33,12 +33,13 @@ def on_grid(
 
 
 def _in_steps(
-    readings: pd.DataFrame, source: FileSettings, grid: Grid, is_target: bool
+    readings: pd.DataFrame, ends: bool, origin: str, grid: Grid, is_target: bool
 ) -> pd.DataFrame:
-    stamps, ends = readings["stamp"].to_numpy(), source.stamp == "end"
-    step = _usual_step(stamps) or grid.step
+    stamps = readings["stamp"].to_numpy()
+    # A handful of rows, such as a file of corrections, says nothing about the step.
+    step = usual_step(stamps, least=12) or grid.step
     if is_target or step > LONGEST_HOLD:
-        _refuse_misfit(stamps, step, source, grid)
+        _refuse_misfit(stamps, step, origin, grid)
     slots = grid.slot(stamps - ends)
     rows = readings.assign(slot=slots, known_at=grid.end(slots))
     if step > grid.step:
@@ -47,22 +48,16 @@ def _in_steps(
     return _averaged(rows, grid) if finer else rows
 
 
-def _usual_step(stamps: Times) -> int:
-    steps, counts = np.unique(np.diff(np.unique(stamps)), return_counts=True)
-    # A handful of rows, such as a file of corrections, says nothing about the step.
-    return int(steps[counts.argmax()]) if counts.max(initial=0) >= 12 else 0
-
-
-def _refuse_misfit(stamps: Times, step: int, source: FileSettings, grid: Grid) -> None:
+def _refuse_misfit(stamps: Times, step: int, origin: str, grid: Grid) -> None:
     if step > grid.step:
         raise BadInput(
-            f"{source.path}: The values are {format_duration(step)} apart, but step is "
+            f"{origin}: The values are {format_duration(step)} apart, but step is "
             f"{format_duration(grid.step)}. Use a longer step, or finer data."
         )
     offsets = stamps - grid.start(grid.slot(stamps))
     if step == grid.step and np.median(offsets):
         raise BadInput(
-            f"{source.path}: {format_moment(int(stamps[offsets > 0][0]), grid.zone)} is not on the "
+            f"{origin}: {format_moment(int(stamps[offsets > 0][0]), grid.zone)} is not on the "
             f"{format_duration(grid.step)} grid of {grid.zone}. Check time_zone and step."
         )
 

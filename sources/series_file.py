@@ -8,7 +8,7 @@ from typing import Any
 from ..configs.messages import validated
 from ..configs.series import Series
 from ..core.errors import BadInput
-from .text import decode
+from .reader.text import decode
 
 
 def read_series(path: str | Path) -> Series:
@@ -32,10 +32,24 @@ def _anchor(node: Any, folder: Path) -> None:
         if isinstance(path := node.get("path", "." if node["kind"] == "python" else None), str):
             node["path"] = str(folder / Path(path).expanduser())
         return
-    if isinstance(node, dict) and isinstance(node.get("path"), str):
-        # The setting may be a glob; the folder around it is not.
-        node["path"] = str(glob.escape(str(folder)) / Path(node["path"]).expanduser())
+    if isinstance(node, dict) and "path" in node:
+        node["path"] = _anchored(node["path"], folder)
     for child in (
-        node.values() if isinstance(node, dict) else node if isinstance(node, list) else ()
+        (child for key, child in node.items() if key != "where")
+        if isinstance(node, dict)
+        else node
+        if isinstance(node, list)
+        else ()
     ):
         _anchor(child, folder)
+
+
+def _anchored(path: Any, folder: Path) -> Any:
+    if isinstance(path, list):
+        return [_anchored(one, folder) for one in path]
+    if isinstance(path, str) and "://" in path:
+        raise BadInput(f"path = {path.partition('://')[0]}://… is an address. Give it as `url`.")
+    # The setting may be a glob; the folder around it is not.
+    return (
+        str(glob.escape(str(folder)) / Path(path).expanduser()) if isinstance(path, str) else path
+    )

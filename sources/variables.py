@@ -1,7 +1,8 @@
 """Everything that a series' sources say, by variable, on the series' grid."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,13 +10,20 @@ import pandas as pd
 
 from ..configs.experts import External
 from ..configs.series import Series
-from ..configs.sources import ForecastSettings, InputSettings
+from ..configs.sources import ForecastSettings, InputSettings, OriginSettings
+from ..core.errors import BadInput
 from ..core.grid import TradingGrid
 from ..core.history import TARGET, forecast_of
-from ..core.times import ALWAYS, now
+from ..core.times import ALWAYS, DAY, HOUR, now
+from .feeds.request import Request
 from .intervals import on_grid
-from .readings import Rules, read_source
-from .vintages import read_external, read_weather
+from .origins import Origins
+from .reader.cells import Findings
+from .reader.readings import Extract, Rules, mean_of_columns
+from .vintages import forecast_columns
+
+HeldUntil = Callable[[str], int | None]
+"""Up to when the store has a variable, so that a feed need not send all of it again."""
 
 
 class Variable(NamedTuple):
@@ -24,67 +32,99 @@ class Variable(NamedTuple):
     timing: Literal["stated", "ahead", "on_arrival"] = "stated"
 
 
-def read_sources(series: Series, problems: dict[str, str] | None = None) -> dict[str, Variable]:
-    """Given `problems`, a source that cannot be read is noted there and left out."""
-    variables = {}
+@dataclass(frozen=True)
+class Delivery:
+    variables: dict[str, Variable] = field(default_factory=dict)
+    problems: dict[str, str] = field(default_factory=dict)
+    """The sources that could not be read."""
+    findings: Findings = field(default_factory=Findings)
+
+
+def read_sources(
+    series: Series, forgiving: bool = False, held_until: HeldUntil = lambda _: None
+) -> Delivery:
+    """If `forgiving`, a bad cell is a gap, and a source that cannot be read is left out."""
+    reader = _Reader(series, forgiving, held_until, Origins(series.time_zone), Delivery())
+    for name in series.sources:
+        with reader.trying(name):
+            reader.observed(name)
+    for name, source in series.inputs.items():
+        if source.forecast:
+            with reader.trying(forecast_of(name)):
+                reader.foreseen(forecast_of(name), source.forecast, mean_of_columns)
+    for expert in series.pool:
+        if isinstance(expert, External):
+            with reader.trying(expert.label):
+                reader.foreseen(expert.label + ".{}", expert.source, forecast_columns)
+    return reader.delivery
+
+
+@dataclass(frozen=True)
+class _Reader:
+    series: Series
+    forgiving: bool
+    held_until: HeldUntil
+    origins: Origins
+    delivery: Delivery
 
     @contextmanager
-    def reading(source: str) -> Iterator[None]:
+    def trying(self, source: str) -> Iterator[None]:
         try:
             yield
         except Exception as error:  # a half-written file can fail in any way
-            if problems is None:
+            if not self.forgiving:
                 raise
-            problems[source] = f"{source} cannot be read. {error}"
+            self.delivery.problems[source] = f"{source} cannot be read. {error}"
 
-    for name in series.sources:
-        with reading(name):
-            variables[name] = _observed(series, name)
-    for name, source in series.inputs.items():
-        if source.forecast:
-            with reading(forecast_of(name)):
-                readings = read_weather(source.forecast, series.time_zone)
-                variables[forecast_of(name)] = _foreseen(series, source.forecast, readings)
-    for expert in series.pool:
-        if isinstance(expert, External):
-            with reading(expert.label):
-                for column, readings in read_external(expert, series.time_zone).items():
-                    variables[f"{expert.label}.{column}"] = _foreseen(
-                        series, expert.source, readings
-                    )
-    return variables
+    def observed(self, name: str) -> None:
+        source, frame, is_target = self.series.sources[name], self.series.frame, name == TARGET
+        grid, positive = frame.grid, is_target and frame.transform.log
+        rules = Rules(is_target, positive, isinstance(grid, TradingGrid), False, self.forgiving)
+        readings = self.origins.read(self._request(source, name), rules)
+        self.delivery.findings.add(readings.findings)
+        for rows in readings.variables.values():
+            rows = on_grid(rows, readings.ends, source.origin, grid, is_target)
+            if isinstance(source, InputSettings) and source.known == "ahead":
+                self.delivery.variables[name] = Variable(rows.assign(known_at=ALWAYS), "ahead")
+            else:  # an interval that is still running has no outcome yet
+                rows = rows[rows["start"] < grid.start(grid.slot(np.array([now()])))[0]]
+                rows = rows.assign(known_at=rows["known_at"] + source.delay)
+                self.delivery.variables[name] = Variable(rows)
 
-
-def _observed(series: Series, name: str) -> Variable:
-    source, frame, is_target = series.sources[name], series.frame, name == TARGET
-    rules = Rules(is_target, is_target and frame.transform.log, isinstance(frame.grid, TradingGrid))
-    rows = on_grid(read_source(source, series.time_zone, rules), source, frame.grid, is_target)
-    if isinstance(source, InputSettings) and source.known == "ahead":
-        return Variable(rows.assign(known_at=ALWAYS), "ahead")
-    # An interval that is still running has no outcome yet.
-    running = frame.grid.start(frame.grid.slot(np.array([now()])))[0]
-    return Variable(
-        rows[rows["start"] < running].assign(known_at=lambda r: r["known_at"] + source.delay)
-    )
-
-
-def _foreseen(series: Series, source: ForecastSettings, readings: pd.DataFrame) -> Variable:
-    grid = series.frame.grid
-    if isinstance(grid, TradingGrid):
-        # A date, and the close of the day before, both lie in the interval that they mean.
-        starts = grid.start(grid.slot(readings["stamp"].to_numpy() - (source.stamp == "end")))
-        rows = readings.assign(start=starts, known_at=readings.get("dated_at", 0)).drop(
-            columns="stamp"
+    def foreseen(self, name: str, source: ForecastSettings, extract: Extract) -> None:
+        """`name` has {} where an external expert's columns go."""
+        schedule, grid = self.series.frame.schedule, self.series.frame.grid
+        # A poll reaches as far as the next gate's forecast does.
+        ahead = schedule.longest_lead * grid.step + min(schedule.every, DAY // 4) + HOUR
+        request = self._request(source, name.format("value"), ahead)
+        readings = self.origins.read(
+            request, Rules(vintages=True, forgiving=self.forgiving), extract
         )
-        rows = rows.drop_duplicates(
-            [name for name in ("start", "dated_at") if name in rows], keep="last"
-        )
-    else:
-        rows = on_grid(readings, source, grid, is_target=False)
-    if source.lead is not None:
-        return Variable(rows.assign(known_at=rows["start"] - source.lead))
-    return (
-        Variable(rows)
-        if "dated_at" in rows
-        else Variable(rows.assign(known_at=ALWAYS), "on_arrival")
-    )
+        self.delivery.findings.add(readings.findings)
+        for column, rows in readings.variables.items():
+            if "{}" in name and source.path and source.lead is None and "dated_at" not in rows:
+                raise BadInput(
+                    f"{source.origin}: There is no column 'issued_at'. Add it, or say how long "
+                    'before its interval each forecast was issued, as in lead = "24h".'
+                )
+            self.delivery.variables[name.format(column)] = self._dated(rows, readings.ends, source)
+
+    def _dated(self, rows: pd.DataFrame, ends: bool, source: ForecastSettings) -> Variable:
+        grid = self.series.frame.grid
+        if isinstance(grid, TradingGrid):
+            # A date, and the close of the day before, both lie in the interval that they mean.
+            starts = grid.start(grid.slot(rows["stamp"].to_numpy() - ends))
+            rows = rows.assign(start=starts, known_at=rows.get("dated_at", 0)).drop(columns="stamp")
+            rows = rows.drop_duplicates(
+                [n for n in ("start", "dated_at") if n in rows], keep="last"
+            )
+        else:
+            rows = on_grid(rows, ends, source.origin, grid, is_target=False)
+        if source.lead is not None:
+            return Variable(rows.assign(known_at=rows["start"] - source.lead))
+        if "dated_at" in rows:
+            return Variable(rows)
+        return Variable(rows.assign(known_at=ALWAYS), "on_arrival")
+
+    def _request(self, source: OriginSettings, variable: str, ahead: int = 0) -> Request:
+        return Request(source, now(), self.held_until(variable) if source.feed else None, ahead)

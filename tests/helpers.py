@@ -8,7 +8,9 @@ from functools import cache
 from pathlib import Path
 
 import pandas as pd
+from typer.testing import CliRunner
 
+from gridchorus.cli.main import app
 from gridchorus.core.calendar import Calendar
 from gridchorus.core.times import parse_moment
 from gridchorus.pipeline.job import Job
@@ -67,6 +69,13 @@ def free_port():
 def gridchorus(*arguments, env=None, cwd=None, program=BIN / "gridchorus"):
     command = [program, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, env=env, cwd=cwd, timeout=1500)
+
+
+def command(*arguments):
+    """Run a command in this process, and return what it prints. Its errors are raised."""
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
 
 
 class Site:

@@ -1,14 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ZONE, at
+from helpers import ZONE, at, feed, stamp
 
 from gridchorus.configs.sources import SourceSettings
 from gridchorus.core.errors import BadInput
 from gridchorus.core.grid import FixedGrid
 from gridchorus.core.times import HOUR
 from gridchorus.sources.intervals import on_grid
-from gridchorus.sources.readings import Rules, read_source
+from gridchorus.sources.origins import file_tables
+from gridchorus.sources.reader.readings import Rules, read_readings
 
 
 @pytest.fixture
@@ -17,8 +18,10 @@ def read(tmp_path):
         if lines is not None:
             (tmp_path / "a.csv").write_text(lines if isinstance(lines, str) else "\n".join(lines))
         source = SourceSettings(**{"path": str(tmp_path / "*"), "column": "load"} | settings)
-        readings = read_source(source, ZONE, Rules(is_target))
-        return on_grid(readings, source, FixedGrid.local(ZONE, step), is_target)
+        readings = read_readings(file_tables(source.path, None), source, ZONE, Rules(is_target))
+        read.doubts = " ".join(readings.findings.doubts)
+        grid = FixedGrid.local(ZONE, step)
+        return on_grid(readings.variables["value"], readings.ends, "a.csv", grid, is_target)
 
     return read
 
@@ -104,22 +107,162 @@ def test_a_later_file_revises_only_when_the_settings_say_so(read, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("13.01.2024 1:00", "2024-01-13T01:00"),
+        ("1/13/2024 12:00:00 AM", "2024-01-13T00:00"),
+        ("1/13/24 12 PM", "2024-01-13T12:00"),
+        ("Sat, 13 Jan 2024 01:00:00 GMT", "2024-01-13T02:00"),
+        ("January 13th, 2024 1:00 p.m.", "2024-01-13T13:00"),
+        ("13. März 2024 01:00", "2024-03-13T01:00"),
+        ("13JAN2024:01:00:00", "2024-01-13T01:00"),
+        ("2024-01-13 24:00", "2024-01-14T00:00"),
+        ("2024-01-13T01", "2024-01-13T01:00"),
+        ("20240113T010000Z", "2024-01-13T02:00"),
+        ("202401130100", "2024-01-13T01:00"),
+        ("2024011301", "2024-01-13T01:00"),
+        ("13.01.2024 01.00", "2024-01-13T01:00"),
+        ("01:00 13/01/2024", "2024-01-13T01:00"),
+        ("2024-01-13 01:00-05:00", "2024-01-13T07:00"),
+        ("2024-01-13 01:00 UTC+2", "2024-01-13T00:00"),
+        ("2024-01-13T01:00Z/2024-01-13T02:00Z", "2024-01-13T02:00"),
+        ("13/01/2024 01:00 - 13/01/2024 02:00 (UTC)", "2024-01-13T02:00"),
+        ("45304.04167", "2024-01-13T01:00"),
+        ("1705107600000", "2024-01-13T02:00"),
+    ],
+)
+def test_spellings_of_a_time(read, written, meant):
+    assert read(f'time,load\n"{written}",1', stamp="start")["start"].tolist() == [at(meant)]
+
+
+@pytest.mark.parametrize(
+    ("date", "labels", "kept"),
+    [
+        ("2024-03-31", range(1, 24), range(23)),
+        ("2024-03-31", [1, 2, *range(4, 25)], range(23)),
+        ("2024-03-31", [1, *range(3, 25)], range(23)),
+        ("2024-03-31", [0, 1, *range(3, 24)], range(23)),
+        ("2024-10-27", range(1, 26), range(25)),
+        ("2024-10-27", [1, 2, 3, *range(3, 25)], range(25)),
+        ("2024-10-27", [1, 2, "3A", "3B", *range(4, 25)], range(25)),
+        ("2024-10-27", [1, 2, 3, 25, *range(4, 25)], range(25)),
+        ("2024-10-27", range(1, 25), [0, 1, 2, *range(4, 25)]),
+    ],
+)
+def test_numbered_hours_across_a_clock_change(read, date, labels, kept):
+    after = f"{pd.Timestamp(date) + pd.Timedelta(days=1):%F},{labels[0]},"
+    rows = read(["date,hour,load", *(f"{date},{n},{i}" for i, n in enumerate(labels)), after])
+    assert rows["start"].tolist() == [at(date) + hour * HOUR for hour in kept]
+    assert rows["value"].tolist() == list(range(len(kept)))
+
+
+@pytest.mark.parametrize(
+    ("values", "kept"),
+    [
+        ([10, 20, 77, 40, 90], [10, 20, 40, 90]),
+        ([10, 20, 30, 40, 90], [10, 20, 40, 90]),
+        ([10, 16, 21, 40, 90], [10, 21, 40, 90]),
+        ([10, 14, 20, 55, 90], [10, 14, 20, 90]),
+    ],
+)
+def test_the_spring_filler_is_left_out_and_reported(read, values, kept):
+    rows = read(["time,load", *(f"2024-03-31 0{hour}:00,{v}" for hour, v in enumerate(values))])
+    assert rows["start"].tolist() == [at("2024-03-31") + hour * HOUR for hour in range(4)]
+    assert rows["value"].tolist() == kept
+    assert "filler" in read.doubts
+
+
+@pytest.mark.parametrize(
+    ("header", "settings", "hour"),
+    [
+        ("time (UTC)", {}, "13:00"),
+        ("Time (EET/EEST)", {"time_zone": "UTC"}, "11:00"),
+        ("HourEnding", {}, "11:00"),
+        ("time", {"time_zone": "America/New_York"}, "18:00"),
+    ],
+)
+def test_what_a_header_says_of_the_clock_counts(read, header, settings, hour):
+    rows = read(f"{header},load\n2024-01-13 12:00,1", **settings)
+    assert rows["start"].tolist() == [at(f"2024-01-13T{hour}")]
+
+
+@pytest.mark.parametrize(
+    ("cells", "settings", "values"),
+    [
+        (["1.234,5", "7"], {}, [1234.5, 7]),
+        (["1,234", "987"], {}, [1234, 987]),
+        (["1,234", "2,5"], {}, [1.234, 2.5]),
+        (["1.234", "2.500"], {"decimal": ","}, [1234, 2500]),
+        (["−1 234,5", "1e3"], {}, [-1234.5, 1000]),
+        (["5", "-9999", "n/e"], {}, [5]),
+    ],
+)
+def test_numbers(read, cells, settings, values):
+    lines = ["time;load", *(f"2024-01-13 0{hour}:00;{cell}" for hour, cell in enumerate(cells))]
+    assert read(lines, **settings)["value"].tolist() == values
+
+
+def test_energy_becomes_power_across_a_gap_and_a_change_of_resolution(read):
+    times = [*pd.date_range("2024-01-01", periods=12, freq="h")]
+    times += [*pd.date_range("2024-01-01 12:00", periods=48, freq="15min")]
+    lines = [f"{time},{100 if i < 12 else 25}" for i, time in enumerate(times) if i != 30]
+    assert read(["time,load", *lines], energy=True)["value"].tolist() == [100] * 24
+
+
+@pytest.mark.parametrize("offset", ["7200", "7200.0", '"7200"'])
+def test_an_offset_stated_in_json_counts(read, offset):
+    table = '"hourly": {"time": ["2024-01-13T12:00"], "load": [1]}'
+    assert read(f'{{"utc_offset_seconds": {offset}, {table}}}')["start"][0] == at(
+        "2024-01-13T11:00"
+    )
+
+
+def test_one_file_of_a_glob_decides_the_order_of_day_and_month(read, tmp_path):
+    (tmp_path / "b.csv").write_text("time,load\n13/02/2024 00:00,2")
+    assert read("time,load\n01/02/2024 00:00,1")["start"][0] == at("2024-02-01")
+
+
+def test_a_bad_cell_in_a_scheduled_run_is_a_gap_and_one_event(site):
+    site.deliver(feed("2024-03-01")).backfill("2024-02-29T22:00", "2024-03-01")
+    rows = feed("2024-03-01T03:00").astype({"load": object})
+    rows.iloc[-2, rows.columns.get_loc("load")] = "oops"
+    site.deliver(rows)
+    with pytest.raises(BadInput, match="'oops'"):
+        site.backfill()
+    site.run("2024-03-01T03:00"), site.run("2024-03-01T04:00")
+    stored = site.table("observations").query("variable == 'target'")["start"]
+    assert stored.tail(2).tolist() == [stamp("2024-03-01T00:00"), stamp("2024-03-01T02:00")]
+    (message,) = site.table("events").query("kind == 'bad_cell'")["message"]
+    assert f"line {len(rows)}: 'oops'" in message
+
+
+@pytest.mark.parametrize(
     ("lines", "said"),
     [
         ("time,load\n2024-01-01 00:00,1\n\n2024-01-01 01:00,oops", "line 4: 'oops'"),
-        ('time,load\n2024-01-01 00:00,"1,234"', "line 2: '1,234'"),
+        ('time,load\n2024-01-01 00:00,"1,234"', "line 2: '1,234' in column 'load' can be 1234"),
+        ("time;load\n2024-01-01 00:00;1.234", "decimal ="),
+        ("time;load\n2024-01-01 00:00;1.5\n2024-01-01 01:00;1,5", "is not a number"),
         ("time,load\n2024-01-01 00:00,inf", "line 2: 'inf'"),
-        ("time,load\n01/02/2024 00:00,1", "No column holds ISO times"),
+        ("time,load\n01/02/2024 00:00,1", "line 2: '01/02/2024 00:00' in column 'time' can be"),
+        ("time,load\n1112011 1:00,1", "line 2: '1112011 1:00'"),
         ("time,load\n2024-01-01 00:00,1\n2024-13-01 00:00,1", "line 3: '2024-13-01 00:00'"),
-        ("time,Load\n2024-01-01 00:00,1", "Did you mean 'Load'?"),
+        ("time,load\n1142021 1:00,1", "line 2: '1142021 1:00'"),
+        ("time,load\nsoon,1\n2024-01-01 00:00,1", "line 2: 'soon'"),
+        ("time,load\n2024-11-01,1\n2024-12-01,1\n13/01/2024,1", "swapped day and month"),
+        ("time,loads\n2024-01-01 00:00,1", "Did you mean 'loads'?"),
         ("time,load,load\n2024-01-01 00:00,1,2", "Two columns are called 'load'"),
-        ("a,b,load\n2024-01-01 00:00,2024-01-01 01:00,1", "both hold times"),
-        ("time;load\n2024-01-01 00:00;1", "not a header row"),
-        ("time,load\n2024-01-01 00:00,1,5", "cannot be read"),
-        ("time,load\n", "has no values"),
-        ("", "not a header row"),
-        (day("2024-03-31", range(6)), "line 4: '2024-03-31 02:00' does not exist"),
-        (day("2024-10-27", range(6)), "line 4: '2024-10-27 02:00' comes twice"),
+        ("a,b,load\n2024-01-01 01:00,2024-01-01 02:00,1", "both hold times"),
+        ("time,load\n2024-01-01 00:00,1,5", "line 2: Found more cells"),
+        ('time,load\n2024-01-01 00:00,"1\n2024-01-01 01:00,2', "line 2: A quote"),
+        ("time,load,t\n2024-01-01 00:00,123,1\n2024-01-01 01:00,12", "line 3: The file breaks off"),
+        ("time,zone,load" + "\n2024-01-01,N,1\n2024-01-01,S,2" * 2, "--where 'zone=N'"),
+        ("date,hour,load\n2024-01-01,1,1\n2024-01-01,25,1", "line 3: '25'"),
+        ("", "no table"),
+        (
+            day("2024-10-27", [2, 4, 0, 2, 1, 3]),
+            "line 2: '2024-10-27 02:00' in column 'time' comes",
+        ),
         (every(120, 20), "2h apart"),
         ([line.replace(":00:00", ":30:00") for line in every(60, 20)], "not on the 1h grid"),
     ],

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import time
 from contextlib import suppress
+from uuid import uuid4
 
 import httpx
 import pandas as pd
@@ -44,7 +45,11 @@ class Served:
         env = {k: v for k, v in os.environ.items() if k not in ("PREFECT_API_URL", "PREFECT_HOME")}
         self.process = subprocess.Popen(self.command, env=env, start_new_session=True)
         self.backfill_id = until(
-            lambda: httpx.get(f"{self.api}/deployments/name/backfill/old").json()["id"]
+            lambda: (
+                httpx.get(f"{self.api}/deployments/name/backfill/old")
+                .raise_for_status()
+                .json()["id"]
+            )
         )
 
     def family(self):
@@ -59,7 +64,11 @@ class Served:
             self.process.wait()
 
     def post(self, path, body):
-        token = httpx.get(f"{self.api}/csrf-token", params={"client": "test"}).json()["token"]
+        token = (
+            httpx.get(f"{self.api}/csrf-token", params={"client": "test"})
+            .raise_for_status()
+            .json()["token"]
+        )
         headers = {"Prefect-Csrf-Token": token, "Prefect-Csrf-Client": "test"}
         return (
             httpx.post(f"{self.api}/{path}", json=body, headers=headers).raise_for_status().json()
@@ -67,12 +76,15 @@ class Served:
 
     def backfill(self):
         dates = {"start": "2023-10-01", "end": "2024-05-01"}
-        return self.post(f"deployments/{self.backfill_id}/create_flow_run", {"parameters": dates})[
+        # While SQLite is busy the server answers 503, and every client of Prefect's tries again.
+        body = {"parameters": dates, "idempotency_key": uuid4().hex}
+        return until(lambda: self.post(f"deployments/{self.backfill_id}/create_flow_run", body))[
             "id"
         ]
 
     def state(self, flow_run):
-        return httpx.get(f"{self.api}/flow_runs/{flow_run}").json()["state_type"]
+        url = f"{self.api}/flow_runs/{flow_run}"
+        return until(lambda: httpx.get(url).raise_for_status().json()["state_type"])
 
 
 def test_serve_publishes_on_schedule_backfills_and_survives_being_killed(tmp_path):

@@ -1,0 +1,1 @@
+"""Live feeds. Each gives tables, which the reader then reads like any file."""

@@ -1,0 +1,54 @@
+"""The EIA's API: hourly demand of a balancing authority, or its day-ahead forecast."""
+
+import json
+from functools import partial
+from typing import Any
+
+from ...core.times import HOUR, YEAR
+from ..reader.cells import Cells
+from ..reader.json_tables import json_cells
+from .client import Client, Reply, TryAgain, excerpt, token_of
+from .request import Request, written
+
+URL = "https://api.eia.gov/v2/electricity/rto/region-data/data/"
+PAGE = 5000
+_HOUR = "%Y-%m-%dT%H"
+
+
+def fetch(request: Request) -> list[Cells]:
+    source, records = request.source, []
+    client = Client(source, {"X-Api-Key": str(token_of(source, "EIA_API_KEY"))})
+    query: dict[str, Any] = {
+        "frequency": "hourly",
+        "data[]": "value",
+        "facets[respondent][]": source.area,
+        "facets[type][]": "DF" if request.ahead else "D",
+        "length": PAGE,
+    }
+    for place, column in enumerate(["period", "respondent", "type"]):  # or pages would shift
+        query |= {f"sort[{place}][column]": column, f"sort[{place}][direction]": "asc"}
+    for start, end in request.chunks(YEAR, request.start, request.end):
+        # A period is named by its end. Whether the limits are included is unsure, so ask for more.
+        query |= {"start": written(start, _HOUR), "end": written(end + HOUR, _HOUR)}
+        found, total = [], 1
+        while len(found) < total:
+            read = partial(_page, client, len(found))
+            page, total = client.get(source.base_url or URL, query | {"offset": len(found)}, read)
+            found += page
+        records += [r for r in found if written(start, _HOUR) < r["period"] <= written(end, _HOUR)]
+    reply = {"frequency": "hourly", "data": records}
+    return [json_cells(source.origin, reply)] if records else []
+
+
+def _page(client: Client, offset: int, reply: Reply) -> tuple[list[dict[str, Any]], int]:
+    if reply.status != 200:
+        raise client.refusal(reply)
+    try:
+        content = json.loads(reply.body)["response"]
+        page = [{"period": str(row["period"]), "value": row["value"]} for row in content["data"]]
+        total = int(content["total"])
+    except (ValueError, KeyError, TypeError):
+        raise TryAgain(f"its JSON is not as expected: {excerpt(reply.body)}") from None
+    if not page and offset < total:
+        raise TryAgain(f"a page was empty after {offset} of {total} rows")
+    return page, total

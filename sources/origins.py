@@ -1,0 +1,61 @@
+"""Read one source, from its files or from its feed."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from importlib import import_module
+from pathlib import Path
+
+from ..configs.sources import OriginSettings, ReaderSettings
+from ..core.errors import BadInput
+from .feeds.request import Request
+from .reader.cells import Cells
+from .reader.formats import read_tables
+from .reader.packing import Document, find_files, read_file
+from .reader.readings import Extract, Readings, Rules, mean_of_columns, read_readings
+
+_FEED_TABLES = ReaderSettings(column="value", decimal=".", duplicates="last")
+
+
+@dataclass(frozen=True)
+class Origins:
+    """For one reading of a series' sources. A URL that several of them name is fetched once."""
+
+    zone: str
+    downloads: dict[str | None, Document] = field(default_factory=dict)
+
+    def read(self, request: Request, rules: Rules, extract: Extract = mean_of_columns) -> Readings:
+        source = request.source
+        if source.feed not in (None, "url"):
+            # Imported here, as httpx would be a tenth of an hourly run on files.
+            tables = import_module(f".feeds.{source.feed}", __package__).fetch(request)
+            return read_readings(tables, _FEED_TABLES, "UTC", rules, extract)
+        readings = read_readings(self._tables(source), source, self.zone, rules, extract)
+        if not readings.variables:
+            raise BadInput(
+                f"{source.origin}: Column {source.column or 'value'!r} has no values. Check the "
+                "file, and `column`."
+            )
+        return readings
+
+    def _tables(self, source: OriginSettings) -> list[Cells]:
+        if source.path:
+            return file_tables(source.path, source.sheet)
+        from .feeds.download import download
+
+        if source.url not in self.downloads:
+            self.downloads[source.url] = download(source)
+        return read_tables(self.downloads[source.url], source.sheet)
+
+
+def file_tables(patterns: str | tuple[str, ...], sheet: str | None) -> list[Cells]:
+    return _cached(tuple((path, *_fingerprint(path)) for path in find_files(patterns)), sheet)
+
+
+def _fingerprint(path: Path) -> tuple[int, ...]:
+    status = path.stat()
+    return status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_size
+
+
+@lru_cache(maxsize=3)  # load and temperature often share a file, and so do a fleet's series
+def _cached(files: tuple[tuple, ...], sheet: str | None) -> list[Cells]:
+    return [cells for path, *_ in files for cells in read_tables(read_file(path), sheet)]

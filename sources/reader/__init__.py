@@ -1,0 +1,1 @@
+"""One reader for every export, in stages: bytes, table, times, numbers, series."""

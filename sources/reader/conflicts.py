@@ -1,0 +1,73 @@
+"""Two values for one time: say where they are, and which setting would settle it."""
+
+import numpy as np
+import pandas as pd
+
+from ...core.errors import BadInput
+from ...core.times import YEAR, format_moment
+from .cells import Cells
+from .numbers import holds_numbers
+from .time_columns import holds_dates
+from .zones import USUAL_ZONES, changes
+
+
+def refuse_conflicts(rows: pd.DataFrame, key: list[str], tables: list[Cells], zone: str) -> None:
+    """`rows` say which `table` and `row` they come from."""
+    rows = rows.drop_duplicates([*key, "value"])
+    again = np.flatnonzero(rows.duplicated(key))
+    if not len(again):
+        return
+    second = rows.iloc[again[0]]
+    first = rows[(rows[key] == second[key]).all(axis=1)].iloc[0]
+    here, there = tables[int(second["table"])], tables[int(first["table"])]
+    remedy = (
+        'If the later one revises the earlier, set duplicates = "last", or name the column that '
+        "dates them as known_at."
+    )
+    if here is there and (column := series_column(here, int(first["row"]), int(second["row"]))):
+        label = here.text(column)[int(first["row"])].as_py()
+        remedy = (
+            f'If the file holds several series, choose one: where = {{ "{column}" = "{label}" }}, '
+            f"or --where '{column}={label}'. {remedy}"
+        )
+    elif here is there and (other := _repeats_then(int(second["stamp"]), zone)):
+        remedy = f'If the clocks go back then, set time_zone, such as "{other}". {remedy}'
+    raise here.error(
+        int(second["row"]),
+        f"{format_moment(int(second['stamp']), zone)} has the value {second['value']:.10g}, but "
+        f"{first['value']:.10g} in {there.place(int(first['row'])).rpartition('/')[2]}. {remedy}",
+    )
+
+
+def series_column(cells: Cells, one: int, other: int) -> str | None:
+    """The column of labels that tells two rows with one time apart, and has the most labels."""
+    counts = {}
+    for name in cells.columns:
+        text = cells.text(name)
+        if text[one] != text[other] and not holds_dates(cells, name):
+            count = len(text.unique())
+            if 2 * count <= len(text) and (
+                not holds_numbers(cells, name) or 10 * count <= len(text)
+            ):
+                counts[name] = (not holds_numbers(cells, name), count)
+    return max(counts, key=lambda name: counts[name], default=None)
+
+
+def _repeats_then(stamp: int, zone: str) -> str | None:
+    reading = pd.Timestamp(format_moment(stamp, zone)[:16]).timestamp()
+    for other in USUAL_ZONES:
+        for change in changes(other, stamp, stamp):
+            if change.at + change.after <= reading <= change.at + change.before:
+                return other if other != zone else None
+    return None
+
+
+def refuse_long_span(rows: pd.DataFrame, tables: list[Cells], years: int) -> None:
+    stamps = rows["stamp"].to_numpy()
+    if np.ptp(stamps) > years * YEAR:
+        odd = rows.iloc[int(np.abs(stamps - np.median(stamps)).argmax())]
+        raise BadInput(
+            f"{tables[int(odd['table'])].place(int(odd['row']))}: With "
+            f"{format_moment(int(odd['stamp']))} the times span over {years} years, which is the "
+            "limit. Correct or remove the row."
+        )

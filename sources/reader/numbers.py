@@ -1,0 +1,116 @@
+"""From cells to numbers. Whether a comma is decimal is decided from the whole column."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...core.arrays import Floats
+from .cells import Cells, matches, pc
+
+MISSING = frozenset(
+    {"", "-", "--", "---", "–", "—", ".", "..", "...", "?", "na", "n/a", "n.a.", "n/e", "n/d", "nd"}
+    | {"n.v.", "nan", "null", "none", "nil", "missing", "#n/a", "#na", "#nv", "<na>", "\\n"}
+)
+SENTINELS = (-999, -999.9, -9999, -9999.9, -99999)
+
+_GROUPING = "[ '’\u00a0\u202f\u2009]"
+_SPELLINGS = {
+    mark: rf"[+-]?((\d+|[1-9]\d{{0,2}}(({group}\d{{3}})+|({_GROUPING}\d{{3}})+))({point}\d*)?"
+    rf"|{point}\d+)(e[+-]?\d+)?"
+    for mark, point, group in [(".", r"\.", ","), (",", ",", r"\.")]
+}
+_EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
+_ADVICE = "Correct it, or leave the cell empty if the value is missing."
+
+
+def read_numbers(cells: Cells, column: str, decimal: str | None = None) -> Floats:
+    """A column's values, NaN where one is missing."""
+    written = cells.table[column]
+    if pd.api.types.is_numeric_dtype(written) and not pd.api.types.is_bool_dtype(written):
+        values = written.to_numpy(np.float64, na_value=np.nan)
+    else:
+        values = _parse(cells, column, decimal)
+    wrong = np.abs(values) > 1e30  # infinite, in the tables' float32
+    cells.fault(wrong, lambda row: f"{cells.quote(row, column)} is not a number. {_ADVICE}")
+    marks = np.isin(values, SENTINELS)
+    marks &= values < 2 * np.min(values[~marks & np.isfinite(values)], initial=0)
+    if marks.any():
+        cells.doubt(marks, f"{cells.quote(int(marks.argmax()), column)} is taken as missing.")
+    return np.where(wrong | marks, np.nan, values)
+
+
+def holds_numbers(cells: Cells, column: str) -> bool:
+    sample = [cell for cell in cells.sample(column) if cell.lower() not in MISSING]
+    return 2 * sum(map(is_number, sample)) > len(sample)
+
+
+def is_number(cell: str) -> bool:
+    return any(re.fullmatch(s, cell.replace("−", "-"), re.IGNORECASE) for s in _SPELLINGS.values())
+
+
+def _parse(cells: Cells, column: str, decimal: str | None) -> Floats:
+    text = pc.replace_substring(cells.text(column), "−", "-")
+    missing = pc.is_in(pc.ascii_lower(text), pa.array(MISSING, text.type))
+    text = pc.if_else(missing, None, text)
+    plain = _plain(text) if decimal != "," else None
+    if plain is not None and (decimal or not _could_be_thousands(text)):
+        return plain
+    decimal = decimal or _decimal_mark(cells, column, text.drop_null())
+    wrong = ~np.asarray(missing) & ~matches(text.fill_null(""), _SPELLINGS[decimal])
+    cells.fault(
+        wrong,
+        lambda row: f"{cells.quote(row, column)} is not a number like 1234{decimal}5. {_ADVICE}",
+    )
+    text = pc.replace_substring(pc.if_else(wrong, None, text), ".,"[decimal == "."], "")
+    text = pc.replace_substring(text, ",", ".")
+    if (plain := _plain(text)) is not None:
+        return plain
+    return np.asarray(pc.replace_substring_regex(text, _GROUPING, "").cast(pa.float64()))
+
+
+def _plain(text: pa.Array) -> Floats | None:
+    try:
+        text[:1000].cast(pa.float64())  # failing on all of a long column is slow
+        return np.asarray(text.cast(pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+
+
+def _could_be_thousands(text: pa.Array) -> bool:
+    marked = text.filter(pc.match_substring(text, "."))
+    return len(marked) > 0 and all(matches(part, _EITHER).all() for part in (marked[:99], marked))
+
+
+def _decimal_mark(cells: Cells, column: str, text: pa.Array) -> str:
+    if mark := _evident(text[:: len(text) // 1000 + 1]) or _evident(text):
+        return mark
+    unclear = text.filter(matches(text, _EITHER))
+    if not len(unclear):
+        return "."
+    cell = unclear[0].as_py()
+    others = [c for name in cells.columns if name != column for c in cells.sample(name)]
+    serials = r"\d{5}[.,]\d{4,}"  # Excel's times may be written by another hand than the values
+    if mark := _evident(pa.array([c for c in others if not re.fullmatch(serials, c)], pa.string())):
+        return mark
+    # 987 beside 1,023 tells of thousands, and a program that writes decimals writes them always.
+    beside_hundreds = matches(text, r"[+-]?\d{3}").any() and matches(unclear, r"[+-]?1[.,].*").any()
+    if "," in cell and beside_hundreds:
+        return "."
+    dotted_dates = any(re.match(r"\d\d?\.\d\d?\.\d{4}", other) for other in others)
+    if "." in cell and not (cells.continental or dotted_dates or beside_hundreds):
+        return "."
+    row = cells.text(column).to_pylist().index(cell) if "-" not in cell else 0
+    raise cells.error(
+        row,
+        f"{cell!r} in column {column!r} can be {re.sub('[.,]', '', cell)} or "
+        f'{cell.replace(",", ".")}. Name the decimal mark: decimal = "." or decimal = ",".',
+    )
+
+
+def _evident(text: pa.Array) -> str | None:
+    """The mark for which more cells speak that only it can explain."""
+    point, comma = (matches(text, _SPELLINGS[mark]) for mark in ".,")
+    lead = int((point & ~comma).sum()) - int((comma & ~point).sum())
+    return "." if lead > 0 else "," if lead < 0 else None

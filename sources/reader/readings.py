@@ -1,0 +1,260 @@
+"""From tables to readings: stamp, value and, if the source says so, when it was known."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...configs.sources import ReaderSettings
+from ...core.arrays import Floats, Ints, Mask, Times
+from ...core.errors import BadInput
+from ...core.times import DAY, HOUR, format_moment
+from .cells import Cells, Findings, folded
+from .conflicts import refuse_conflicts, refuse_long_span
+from .dates import NONE, ORDERS, Order
+from .limits import MOST_YEARS
+from .numbers import read_numbers
+from .rows import laid_out, selected, with_findings, with_times
+from .stamps import (
+    Written,
+    describe_zone,
+    read_arrivals,
+    read_stamps,
+    refuse_swapped,
+    same_clock,
+    settle_order,
+    usual_step,
+)
+from .time_columns import TimeColumns
+
+Values = dict[str, Floats]
+"""The variables in a table's rows."""
+
+
+class Rules(NamedTuple):
+    """What the series asks of one source."""
+
+    one_column: bool = False
+    positive: bool = False
+    by_date: bool = False
+    vintages: bool = False
+    forgiving: bool = False
+
+
+Extract = Callable[[Cells, ReaderSettings, Rules], Values]
+
+
+@dataclass(frozen=True)
+class Readings:
+    variables: dict[str, pd.DataFrame]
+    """Each in order of stamp, without duplicates."""
+    ends: bool
+    """Whether the stamps end their intervals."""
+    findings: Findings
+
+
+def mean_of_columns(cells: Cells, source: ReaderSettings, rules: Rules) -> Values:
+    columns = cells.matching(source.column or "value")
+    if rules.one_column and len(columns) > 1:
+        raise BadInput(
+            f"{cells.name}: The target's column matches {', '.join(columns[:8])}. Name just one."
+        )
+    found = {name: read_numbers(cells, name, source.decimal) for name in columns}
+    values = found[columns[0]] if len(found) == 1 else pd.DataFrame(found).mean(axis=1).to_numpy()
+    if rules.positive:
+        cells.fault(
+            values <= 0,
+            lambda row: (
+                f"{values[row]:g} in column {columns[0]!r} has no logarithm. If the value is "
+                'right, set transform = "none"; if it marks a missing one, leave the cell empty.'
+            ),
+        )
+        return {"value": np.where(values > 0, values, np.nan)}
+    return {"value": values}
+
+
+def read_readings(
+    tables: list[Cells],
+    source: ReaderSettings,
+    zone: str,
+    rules: Rules,
+    extract: Extract = mean_of_columns,
+) -> Readings:
+    tables = [with_findings(cells, rules.forgiving) for cells in tables]
+    parts = [
+        _Part.of(c, source, zone, rules) for t in tables if len((c := selected(t, source)).table)
+    ]
+    findings, variables, ends = Findings(), {}, False
+    if parts:
+        order = settle_order([part.times for part in parts], source.time_format)
+        ends = _ends([part.times for part in parts], source) and not rules.by_date
+        pieces = [part.read(order, ends, zone, rules, extract) for part in parts]
+        variables = _joined(
+            pieces, source, "UTC" if rules.by_date else source.time_zone or zone, ends
+        )
+    for cells in tables:
+        findings.add(cells.findings)
+    return Readings(variables, ends, findings)
+
+
+@dataclass(frozen=True)
+class _Part:
+    """One table of a source."""
+
+    source: ReaderSettings
+    times: Written
+    arrival: str | None
+
+    @classmethod
+    def of(cls, cells: Cells, source: ReaderSettings, zone: str, rules: Rules) -> "_Part":
+        arrival = [cells.one(source.known_at)] if source.known_at else []
+        if rules.vintages and not arrival:
+            arrival = [name for name in cells.columns if folded(name) == "issued_at"]
+        if arrival and getattr(source, "lead", None) is not None:
+            raise BadInput(
+                f"{cells.name}: Both {arrival[0]!r} and lead date the forecasts. Remove lead."
+            )
+        zone = source.time_zone or zone
+        cells, columns, source = laid_out(cells, source, arrival, zone)
+        times = Written.of(cells, columns, zone, source.time_format)
+        return cls(source, times, arrival[0] if arrival else None)
+
+    def read(
+        self, order: Order, ends: bool, zone: str, rules: Rules, extract: Extract
+    ) -> tuple[Cells, dict[str, pd.DataFrame]]:
+        times, rows = self.times.only(with_times(self.times, order)), {}
+        if self.arrival and len(times.cells.table):
+            dated, rows["dated_at"] = self._arrivals(times.cells, order, zone)
+            times = times.only(dated)
+        cells = times.cells
+        if not len(cells.table):
+            return cells, {}
+        refuse_swapped(times, order)
+        values = extract(cells, self.source, rules)
+        rows["row"] = np.arange(len(cells.table))
+        if rules.by_date:
+            present = np.isfinite(list(values.values())).sum(axis=0) > 0
+            rows["stamp"] = _trading_days(times, order, rules.one_column & present)
+        else:
+            rows["stamp"] = self._stamps(times, order, ends, zone, values, rows.get("dated_at"))
+        frames = {name: pd.DataFrame(rows | {"value": some}) for name, some in values.items()}
+        return cells, {
+            name: frame[np.isfinite(frame["value"]) & (frame["stamp"] != NONE)]
+            for name, frame in frames.items()
+        }
+
+    def _arrivals(self, cells: Cells, order: Order, zone: str) -> tuple[Mask, Times]:
+        column, given = str(self.arrival), self.source.time_zone or zone
+        arrivals = Written.of(cells, TimeColumns((column,)), given, None)
+        order = max([order, *ORDERS], key=lambda one: arrivals.spelled.readable(one).sum())
+        dated = with_times(arrivals, order)
+        stated = arrivals.zone(self.source, zone)
+        stated = self.times.zone(self.source, zone) if stated == given else stated
+        return dated, read_arrivals(arrivals.only(dated), order, stated)
+
+    def _stamps(
+        self,
+        times: Written,
+        order: Order,
+        ends: bool,
+        zone: str,
+        values: Values,
+        dated: Ints | None,
+    ) -> Times:
+        cells, stated = times.cells, times.zone(self.source, zone)
+        # Each vintage, and each level of a long file, goes through the repeated hour on its own.
+        present = np.isfinite(table := np.array(list(values.values())))
+        holder = present.argmax(axis=0) * (present.sum(axis=0).max() == 1)
+        groups = holder + (0 if dated is None else dated * len(values))
+        own = table[present.argmax(axis=0), np.arange(len(holder))]
+        stamps = read_stamps(times, order, stated, ends, own, groups)
+        given, real = self.source.time_zone or zone, stamps[stamps != NONE]
+        if (times.spelled.offsets == NONE).any() and not same_clock(stated, given, real):
+            cells.findings.facts.append(
+                f"{cells.name}: Its times are read in {describe_zone(stated)}, as the file says, "
+                f"and not in {given}."
+            )
+        if ends and times.names_intervals:
+            return np.where(stamps == NONE, NONE, stamps + (times.step or usual_step(real)))
+        return stamps
+
+
+def _ends(tables: list[Written], source: ReaderSettings) -> bool:
+    """Whether the stamps end their intervals: as set, or else as the files say."""
+    said = {t.says_end: t.cells for t in tables if not t.names_intervals}
+    if not said:
+        return False
+    if source.stamp is None and True in said and False in said:
+        raise BadInput(
+            f"{said[True].name} has the ends of intervals, and {said[False].name} the starts. "
+            "One source needs the same in all its files."
+        )
+    ends = source.stamp == "end" if source.stamp else True in said
+    if cells := said.get(not ends):
+        cells.findings.doubts.append(
+            f'{cells.name}: stamp = "{source.stamp}" is followed, but the file suggests that its '
+            f"times {'start' if ends else 'end'} their intervals."
+        )
+    return ends
+
+
+def _trading_days(times: Written, order: Order, prices: Mask) -> Times:
+    """Each row's date as it is written, as midnight UTC."""
+    days = times.spelled.days[order]
+    weekday = (days + 3) % 7
+    weekend = prices & (weekday >= 5)
+    # Dates that a time zone has shifted have Sundays in place of Fridays, or the like.
+    if weekend.sum() > 3 * min((prices & (weekday == day)).sum() for day in (0, 4)):
+        row = int(weekend.argmax())
+        raise times.cells.error(
+            row,
+            f"{format_moment(int(days[row]) * DAY)[:10]} is at a weekend, and trading days are "
+            "Monday to Friday. Write each price with the date of its trading day.",
+        )
+    times.cells.doubt(weekend, "A price at a weekend is left out.")
+    return days * DAY
+
+
+def _joined(
+    pieces: list[tuple[Cells, dict[str, pd.DataFrame]]],
+    source: ReaderSettings,
+    zone: str,
+    ends: bool,
+) -> dict[str, pd.DataFrame]:
+    tables, parts, variables = [cells for cells, _ in pieces], defaultdict(list), {}
+    for place, (_, frames) in enumerate(pieces):
+        for name, frame in frames.items():
+            parts[name] += [frame.assign(table=place)] * bool(len(frame))
+    for name, frames in ((name, frames) for name, frames in parts.items() if frames):
+        if len({"dated_at" in frame for frame in frames}) > 1:
+            raise BadInput(
+                f"{tables[0].name}: Only some files have a column 'issued_at'. Add it to all."
+            )
+        rows = pd.concat(frames, ignore_index=True)
+        refuse_long_span(rows, tables, MOST_YEARS)
+        key = ["stamp", "dated_at"] if "dated_at" in rows else ["stamp"]
+        if not (np.diff(rows["stamp"]) > 0).all():
+            if source.duplicates == "error":
+                refuse_conflicts(rows[rows.duplicated(key, keep=False)], key, tables, zone)
+            rows = rows.drop_duplicates(key, keep="last").sort_values(key)
+        rows = rows[[*key, "value"]].reset_index(drop=True)
+        if source.energy and name != "confidence":
+            rows["value"] *= HOUR / _lengths(rows["stamp"].to_numpy(), ends, tables[0])
+        variables[name] = rows
+    return variables
+
+
+def _lengths(stamps: Times, ends: bool, cells: Cells) -> Floats:
+    """How long each interval is. A gap does not make it longer, but the resolution may change."""
+    unique, which = np.unique(stamps, return_inverse=True)
+    if len(unique) < 2:
+        raise BadInput(f"{cells.name}: One value does not show how long its interval is. Add more.")
+    steps = pd.Series(np.diff(unique))
+    runs = steps.groupby((steps != steps.shift()).cumsum()).transform("size")
+    lengths = (
+        steps.where(runs >= 6).ffill().bfill().fillna(steps.min()).clip(upper=steps).to_numpy()
+    )
+    return (np.append(lengths[0], lengths) if ends else np.append(lengths, lengths[-1]))[which]
