@@ -8,6 +8,7 @@ from typing import Any
 from ..configs.messages import validated
 from ..configs.sources import ReaderSettings
 from ..core.errors import BadInput
+from ..core.history import TARGET
 from ..core.times import DAY, format_duration, format_moment
 from ..pipeline.job import Job
 from ..pipeline.orders import LEAST_DAYS
@@ -83,11 +84,12 @@ def write_series(
     try:
         trial.write_text(draft.text, encoding="utf-8")
         series = Job.open(trial, ".").series
-        target = read_sources(series).variables["target"].rows
+        delivery = read_sources(series)
         trial.replace(path)
     finally:
         trial.unlink(missing_ok=True)
-    if len(target) <= LEAST_DAYS[series.kind] * series.frame.grid.per_day:
+    draft.assumed += [one for one in delivery.findings.doubts if one not in draft.assumed]
+    if len(delivery.variables[TARGET].rows) <= LEAST_DAYS[series.kind] * series.frame.grid.per_day:
         needed = LEAST_DAYS[series.kind]
         draft.assumed.append(f"More data will come: a first gate needs {needed} days of values.")
     for title, lines, style in [

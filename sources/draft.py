@@ -141,7 +141,11 @@ def _step(found: Inspection) -> Key:
     if found.step < DAY:
         for minutes in (15, 30, 60):
             if minutes * MINUTE % found.step == 0:
-                return "step", format_duration(minutes * MINUTE), "finer data are averaged up"
+                return (
+                    "step",
+                    format_duration(minutes * MINUTE),
+                    "finer data are averaged up" * (found.step < 15 * MINUTE),
+                )
     elif found.step == DAY and not words(str(found.source.column)) & {
         "load",
         "mw",

@@ -120,8 +120,11 @@ def test_a_price_without_a_logarithm_or_a_trading_day_is_refused(tmp_path):
     with pytest.raises(BadInput, match=r'line 402: -1 .* transform = "none"'):
         site.backfill("2024-03-01", "2024-03-02")
     assert site.configure('transform = "none"').backfill("2024-03-01", "2024-03-02").gates == 1
-    with pytest.raises(BadInput, match="2024-03-02 is at a weekend"):
-        site.deliver(rows.replace("2024-03-01", "2024-03-02")).backfill()
+    site.deliver(rows.replace("2024-03-01", "2024-03-02")).backfill("2024-03-01", "2024-03-05")
+    assert site.table("events")["message"].str.contains("at a weekend is left out").sum() == 1
+    shifted = rows.assign(date=pd.to_datetime(rows["date"]) - pd.Timedelta(days=1))
+    with pytest.raises(BadInput, match="is at a weekend, and trading days"):
+        site.deliver(shifted).backfill()
 
 
 @pytest.mark.parametrize(("exponential", "heavy"), [(False, True), (True, False)])

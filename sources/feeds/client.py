@@ -11,7 +11,6 @@ from urllib.parse import quote, quote_plus
 
 import httpx
 
-from ... import __version__
 from ...configs.sources import OriginSettings
 from ...core.errors import BadInput, FeedFailed
 from ..reader.limits import check_size
@@ -118,4 +117,4 @@ def _redact(record: logging.LogRecord) -> bool:
 def _shared() -> httpx.Client:
     for name in ("httpx", "httpcore.http11", "httpcore.proxy"):  # they log URLs and headers
         logging.getLogger(name).addFilter(_redact)
-    return httpx.Client(headers={"User-Agent": f"gridchorus/{__version__}"})
+    return httpx.Client(headers={"User-Agent": "gridchorus"})

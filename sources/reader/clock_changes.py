@@ -1,6 +1,6 @@
 """From readings of a local clock to moments, through every way of writing a clock change."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,7 @@ class LocalClock:
     """Rows of one group, such as one vintage, have each interval once."""
     step: int
     """For times that end their intervals; else 0."""
+    doubts: dict[str, list[int]] = field(default_factory=dict)
 
     def moments(self) -> Times:
         """NONE for the rows that stand for no interval."""
@@ -50,6 +51,9 @@ class LocalClock:
             settle = self._skipped if change.after > change.before else self._repeated
             for group in np.unique(self.groups[near]):
                 settle(near[self.groups[near] == group], change, moments)
+        for message, rows in self.doubts.items():
+            chosen = np.isin(np.arange(len(moments)), rows)
+            self.cells.doubt(chosen, f"{self.cells.quote(min(rows), self.column)} {message}")
         return moments
 
     def _skipped(self, rows: Ints, change: Change, moments: Times) -> None:
@@ -143,8 +147,7 @@ class LocalClock:
 
     def _doubt(self, rows: Ints, message: str) -> None:
         if len(rows):
-            chosen = np.isin(np.arange(len(self.readings)), rows)
-            self.cells.doubt(chosen, f"{self.cells.quote(int(rows[0]), self.column)} {message}")
+            self.doubts.setdefault(message, []).extend(rows.tolist())
 
 
 def _is_between(means: dict, hour: int, values: Floats) -> bool:

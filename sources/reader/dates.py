@@ -47,20 +47,19 @@ def looks_like_date(cell: str) -> bool:
 def read_days(text: pa.Array, rows: Ints) -> dict[Order, Ints]:
     """Days since 1970 under each order, for rows that point into `text`."""
     written, which = distinct(text)
-    which, found, unclear = which[rows], {}, np.zeros(len(rows), bool)
+    which, found, valid = which[rows], {}, {}
     for order in ORDERS:
         choices = [_readings(cell, order) for cell in written.to_pylist()]
         found[order] = np.array([c[0] if c else NONE for c in choices], np.int64)[which]
+        valid[order] = found[order] != NONE
         if any(len(choice) > 1 for choice in choices):
             found[order] = _by_sequence(choices, which)
-            valid = np.array(list(map(bool, choices)))[which]
-            unclear |= (found[order] == NONE) & valid & (valid.mean() > 0.8)
-    # An order must not win only because another leaves a choice.
-    return (
-        {order: np.where(unclear, NONE, days) for order, days in found.items()}
-        if unclear.any()
-        else found
-    )
+    # An order must not win only because one that fits as well leaves a choice.
+    most = max(some.sum() for some in valid.values())
+    for order in (order for order in ORDERS if valid[order].sum() == most):
+        if (unclear := valid[order] & (found[order] == NONE)).any():
+            return {order: np.where(unclear, NONE, days) for order, days in found.items()}
+    return found
 
 
 def likely_order(days: dict[Order, Ints]) -> Order | None:
