@@ -92,7 +92,7 @@ def main(store):
     def cell(forecasts):
         """The loss beyond the uniform mean's, with the one-sided p-value for being better."""
         excess = losses(forecasts) - uniform
-        half = diebold_mariano(excess[np.isfinite(excess)]) / 2
+        half = diebold_mariano(excess[np.isfinite(excess)]).p / 2
         return f"{np.nanmean(excess):+.3f} ({half if np.nanmean(excess) < 0 else 1 - half:.3f})"
 
     def mixed(method, shape):

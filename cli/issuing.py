@@ -73,10 +73,8 @@ def run_demo(store: str, direct: bool, as_json: bool) -> None:
     with compiling_ahead():
         issue_and_report(paths, store, Run(), direct, as_json)
     if not as_json:
-        series, folder = shlex.quote(str(paths[-1])), shlex.quote(store)
-        out.print(f"The tables are in {folder}. To see the latest forecast:")
-        command = f"gridchorus export {series} forecasts --gate latest --out latest.csv"
-        out.print(f"  {command} --store {folder}", soft_wrap=True)
+        out.print(f"The tables are in {store}. To see the forecasts in the monitor:")
+        out.print(f"  gridchorus monitor --store {shlex.quote(store)}", soft_wrap=True)
 
 
 def _as_flow(paths: list[Path], store: str, order: Order) -> list[Summary]:

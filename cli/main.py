@@ -10,14 +10,19 @@ from typer import Argument, Context, Exit, Option, Typer
 from .. import __version__
 from ..core.errors import GridchorusError
 from .options import (
+    DEFAULT_HOST,
+    DEFAULT_PORT,
     DEFAULT_STORE,
+    AllowHost,
     At,
     Column,
     Decimal,
     Direct,
     Duplicates,
     From,
+    Host,
     Json,
+    Port,
     PrefectPort,
     SeriesFile,
     SeriesFiles,
@@ -61,6 +66,7 @@ def gridchorus(
 @app.command()
 def demo(
     serve: Annotated[bool, Option("--serve", help="Keep running, as `serve` does.")] = False,
+    port: Port = DEFAULT_PORT,
     prefect_port: PrefectPort = 4200,
     store: StoreFolder = DEFAULT_STORE,
     direct: Direct = False,
@@ -74,7 +80,8 @@ def demo(
         from ..pipeline.demo import write_demo
         from . import serving
 
-        serving.serve(write_demo(store), store, prefect_port, each_round=lambda: write_demo(store))
+        monitor = serving.Monitor(DEFAULT_HOST, port, [])
+        serving.serve(write_demo(store), store, prefect_port, monitor, lambda: write_demo(store))
 
 
 @app.command()
@@ -123,15 +130,45 @@ def inspect(
 
 @app.command()
 def serve(
-    series: SeriesFiles, prefect_port: PrefectPort = 4200, store: StoreFolder = DEFAULT_STORE
+    series: SeriesFiles,
+    port: Port = DEFAULT_PORT,
+    host: Host = DEFAULT_HOST,
+    allow_host: AllowHost = None,
+    prefect_port: PrefectPort = 4200,
+    store: StoreFolder = DEFAULT_STORE,
 ) -> None:
     """Issue every gate on schedule, until stopped.
 
-    It starts a Prefect server, or joins the one at PREFECT_API_URL.
+    It starts the monitor and a Prefect server, or joins the one at PREFECT_API_URL.
     """
     from . import serving
 
-    serving.serve(series, store, prefect_port)
+    serving.serve(series, store, prefect_port, serving.Monitor(host, port, allow_host or []))
+
+
+@app.command()
+def monitor(
+    port: Port = DEFAULT_PORT,
+    host: Host = DEFAULT_HOST,
+    allow_host: AllowHost = None,
+    store: StoreFolder = DEFAULT_STORE,
+) -> None:
+    """Show the store in a browser."""
+    from .watching import run_monitor
+
+    run_monitor(store, host, port, allow_host or [])
+
+
+@app.command()
+def report(
+    series: SeriesFile,
+    out: Annotated[Path, Option(metavar="FILE", help="The page to write.")] = Path("report.html"),
+    store: StoreFolder = DEFAULT_STORE,
+) -> None:
+    """Write the monitor's evidence as one file that can be mailed."""
+    from .watching import write_report
+
+    write_report(series, store, out)
 
 
 @app.command()

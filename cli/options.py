@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 DEFAULT_STORE = "gridchorus-data"
+DEFAULT_HOST, DEFAULT_PORT = "127.0.0.1", 8420
 
 SeriesFile = Annotated[Path, Argument(metavar="SERIES", help="A series file (TOML).")]
 SeriesFiles = Annotated[list[Path], Argument(metavar="SERIES...", help="Series files (TOML).")]
@@ -34,3 +35,10 @@ TimeFormat = Annotated[
 ]
 Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")]
 Duplicates = Annotated[str | None, Option(metavar="last", help="A later row revises an earlier.")]
+Port = Annotated[int, Option("--port", help="For the monitor.")]
+Host = Annotated[
+    str, Option("--host", help="For the monitor. Beyond loopback, set GRIDCHORUS_MONITOR_PASSWORD.")
+]
+AllowHost = Annotated[
+    list[str] | None, Option(metavar="NAME", help="A further name that the monitor answers to.")
+]

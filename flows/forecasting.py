@@ -1,13 +1,16 @@
 """The flows `run` and `backfill`."""
 
 import logging
+import re
 import time
 
 from prefect import flow
 from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 from prefect.runtime import flow_run
+from prefect.settings import get_current_settings
 
+from ..core.times import now
 from ..pipeline.alerts import Alert
 from ..pipeline.evaluate import standings
 from ..pipeline.issue import Summary
@@ -15,6 +18,7 @@ from ..pipeline.job import Job
 from ..pipeline.orders import Backfill, Order, Run
 from ..pipeline.rebuild import carry_out
 from ..pipeline.report import HEADINGS, LEGEND, board_cells, sentence
+from ..storage.flow_runs import FlowRun, note_run
 from .tasks import TASKS
 
 log = logging.getLogger(__name__)
@@ -45,12 +49,28 @@ def _issue_all(series: list[str], store: str, order: Order) -> list[Summary]:
     log.info("Running as the Prefect flow run %s/%s.", flow_run.flow_name, flow_run.name)
     jobs = [Job.open(path, store) for path in series]
     summaries = [carry_out(job, order, TASKS, {"Prefect events": _emit}) for job in jobs]
+    for job, summary in zip(jobs, summaries, strict=True):
+        note_run(
+            job.store.folder,
+            FlowRun(
+                at=now(),
+                name=f"{flow_run.flow_name}/{flow_run.name}",
+                url=_url(),
+                gates=summary.gates,
+            ),
+        )
     try:
         sections = map(_section, jobs, summaries)
         create_markdown_artifact("\n\n".join(sections), key=f"gridchorus-{flow_run.flow_name}")
     except Exception as error:  # the forecasts are out, whatever becomes of the report
         log.warning("The summary artifact failed: %s", error)
     return summaries
+
+
+def _url() -> str | None:
+    """The flow run's page. A temporary server leaves none."""
+    address = flow_run.ui_url if get_current_settings().api.url else None
+    return address and re.sub(r"//[^/]*@", "//", address)
 
 
 def _emit(alert: Alert) -> None:

@@ -20,7 +20,7 @@ from .forecast import Answers
 from .job import Job, Span
 from .retrain import EARLIER_FITS, fit_key
 from .span_news import outside_bounds, statuses
-from .tables import SpanTables
+from .tables import STATUSES, SpanTables
 
 
 def aggregate(job: Job, span: Span, staged_answers: str) -> None:
@@ -74,7 +74,8 @@ def aggregate(job: Job, span: Span, staged_answers: str) -> None:
         conditions.set(subject, "", "", span.first)
 
     commit.keep_learners(chain.save(), span.last)
-    state.last_gate = span.last
+    state.last_gate, state.planned = span.last, max(span.last, span.planned)
+    state.status = STATUSES[status[rows.gates == span.last].max()]
     state.unscored = sorted({*state.unscored, *(rows.gates // DAY * DAY).tolist()})
     if series.publish:
         state.undelivered += np.unique(rows.gates[origins > 0]).tolist()

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from ..storage.layout import TABLES
+from ..storage.layout import PUBLIC
 from .export import select
 from .issue import issue
 from .job import Job
@@ -30,4 +30,4 @@ def backtest(
     with TemporaryDirectory() as store:
         job = Job.open(series_file, store)
         issue(job, Backfill(start, end))
-        return Tables({name: select(job, name) for name in TABLES if name != "daily_scores"})
+        return Tables({name: select(job, name) for name in PUBLIC})

@@ -1,4 +1,4 @@
-"""Step 5: score the days whose forecasts or outcomes have changed, and renew the leaderboard."""
+"""Step 5: score the days whose forecasts or outcomes have changed, and renew the evaluation."""
 
 import numpy as np
 import pandas as pd
@@ -7,28 +7,26 @@ import pyarrow as pa
 from ..configs.series import Series
 from ..core.history import TARGET
 from ..core.names import PUBLISHED
-from ..core.quantiles import cdf
-from ..core.scores import crps
-from ..core.times import DAY, NEVER
-from ..core.versions import Versions
-from ..evaluation.leaderboard import daily_totals, leaderboard, leaderboards
+from ..core.times import DAY, NEVER, month_start
+from ..evaluation.bounds import Bound
+from ..evaluation.details import Details, by_level, by_pit, by_split
+from ..evaluation.leaderboard import WINDOW_DAYS, in_window, leaderboard
+from ..evaluation.totals import daily_totals, terms
+from ..storage.commit import Commit
 from ..storage.layout import extent, file_unit, periods
 from ..storage.observations import as_versions, stored_versions
-from ..storage.parquet import between, labels, moments_in, quantiles_in
+from ..storage.parquet import between, matrix_in, matrix_of, moments_in, table_of, timestamps
 from .conditions import Conditions
 from .job import Job
+from .scoring import score_days
 from .watch import watch_drift
 
-_FORECASTERS = {
-    "forecasts": None,
-    "expert_forecasts": "expert",
-    "reference_forecasts": "forecaster",
-}
+_ARRAYS = ("splits", "excess", "pinball", "pit")
 
 
 def evaluate(job: Job) -> None:
     commit, series = job.commit(), job.series
-    days = np.array(commit.state.unscored)
+    state, days = commit.state, np.array(commit.state.unscored)
     if not len(days):
         return
     outcomes = as_versions(
@@ -37,20 +35,20 @@ def evaluate(job: Job) -> None:
     filed = periods(days, file_unit("scores", series.frame.schedule.rows_per_day))
     months = periods(days, "M")
     for month in np.unique(months):
-        published = job.store.read("forecasts", *extent(month))
-        for period in np.unique(filed[months == month]) if published else ():
+        if not (published := job.store.read("forecasts", *extent(month))):
+            continue
+        for period in np.unique(filed[months == month]):
             start, end = int(days[filed == period][0]), int(days[filed == period][-1]) + DAY
-            scores = _scores(job, published, outcomes, start, end)
-            commit.replace("scores", start, end, scores)
-            totals = daily_totals(scores.to_pandas(), series.baseline)
-            commit.replace("daily_scores", start, end, _as_arrow(totals))
+            scored = score_days(job, published, outcomes, start, end)
+            commit.replace("scores", start, end, scored.scores)
+            commit.replace("daily_scores", start, end, table_of(scored.totals))
+            commit.replace("daily_details", start, end, _as_table(scored.details))
+            commit.replace("daily_weights", start, end, scored.weights)
+        whole = _details(commit.read("daily_details", *extent(month))).by_month()
+        commit.replace("monthly_details", *extent(month), _as_table(whole))
     totals = commit.read("daily_scores").to_pandas()
-    commit.replace_whole("leaderboard", _as_arrow(leaderboards(totals, _overlap_days(series))))
-    commit.state.unscored, conditions, last_gate = (
-        [],
-        Conditions(commit),
-        commit.state.last_gate or 0,
-    )
+    _renew(job, commit, totals)
+    state.unscored, conditions, last_gate = [], Conditions(commit), state.last_gate or 0
     watch_drift(totals, conditions, last_gate, is_price=series.kind == "price")
     if kept := series.retention.expert_forecasts:
         for table in ("expert_forecasts", "reference_forecasts", "level_weights"):
@@ -61,52 +59,61 @@ def evaluate(job: Job) -> None:
 def standings(job: Job, start: int = 0, end: int = NEVER) -> pd.DataFrame | None:
     """The leaderboard of the gates in [start, end), or None if none of them is scored."""
     if (start, end) == (0, NEVER):
-        stored = job.store.read("daily_scores")
-        parts = [] if stored is None else [stored.to_pandas()]
-    else:
-        paths = job.store.files("scores", start, end)
-        tables = (between(job.store.read_file(path), "issued_at", start, end) for path in paths)
-        parts = [daily_totals(table.to_pandas(), job.series.baseline) for table in tables]
-    if not (parts := [part for part in parts if len(part)]):
+        stored = job.store.read("leaderboard")
+        return stored.to_pandas().query("window == 'all'") if stored else None
+    parts = []
+    for path in job.store.files("scores", start, end):
+        if scores := between(job.store.read_file(path), "issued_at", start, end):
+            scores = scores.to_pandas()
+            parts.append(daily_totals(scores, terms(scores, job.series.baseline)))
+    if not parts:
         return None
-    window = "all" if (start, end) == (0, NEVER) else "selected"
-    return leaderboard(pd.concat(parts, ignore_index=True), window, _overlap_days(job.series))
+    return leaderboard(pd.concat(parts), "selected", _overlap_days(job.series), Bound(()))
 
 
-def _scores(
-    job: Job, published: pa.Table | None, outcomes: Versions, start: int, end: int
-) -> pa.Table:
-    grid, levels, parts = job.series.frame.grid, job.series.published_levels, []
-    for table, title in _FORECASTERS.items():
-        rows = job.store.read(table, start, end) if title else published
-        if rows is None:
-            continue
-        rows = between(rows, "issued_at", start, end)
-        outcome = outcomes.at(np.array(NEVER), grid.slot(moments_in(rows, "target_start")))
-        quantiles = quantiles_in(rows, levels)
-        scores = {name: rows[name] for name in ("issued_at", "target_start", "lead")} | {
-            "forecaster": rows[title] if title else labels([PUBLISHED], np.zeros(len(rows), int)),
-            "outcome": outcome,
-            "crps": (losses := crps(outcome, quantiles, levels)),
-            "pit": cdf(outcome, quantiles, levels),
-        }
-        parts.append(pa.table(scores).filter(np.isfinite(losses)))
-    if not job.store.files("reference_forecasts", start, end) and (
-        old := job.store.read("scores", start, end)
-    ):
-        # Retention has removed the others' forecasts, so their scores stay as they are.
-        parts.append(old.filter(old["forecaster"].to_numpy() != PUBLISHED))
-    order = [(name, "ascending") for name in ("issued_at", "lead", "forecaster")]
-    return pa.concat_tables(parts).sort_by(order)
+def _renew(job: Job, commit: Commit, totals: pd.DataFrame) -> None:
+    """Make the tables that have windows."""
+    series, overlap = job.series, _overlap_days(job.series)
+    bound = Bound.of(series, job.chain().mix.names if series.aggregator.bounds else [])
+    boards = pd.concat([leaderboard(totals, window, overlap, bound) for window in WINDOW_DAYS])
+    commit.replace_whole("leaderboard", table_of(boards))
+    ours = boards[(boards["window"] == "30d") & (boards["forecaster"] == PUBLISHED)]
+    commit.state.recent = {
+        name: float(value)
+        for row in ours[["n", "crps", "skill", "coverage_90"]].to_dict("records")
+        for name, value in row.items()
+        if np.isfinite(value) and isinstance(name, str)
+    }
+    last = int(totals["day"].max().timestamp()) if len(totals) else commit.state.last_gate or 0
+    since = int(month_start(np.array([last - 30 * DAY]))[0])
+    daily = _details(commit.read("daily_details", since))
+    windows = {
+        window: daily.only(in_window(daily.days, window))
+        if days
+        else _details(commit.read("monthly_details"))
+        for window, days in WINDOW_DAYS.items()
+    }
+    for table, rows in {
+        "evaluation": lambda window, details: by_split(details, window, overlap, bound),
+        "pinball": lambda window, details: by_level(details, window, series.published_levels),
+        "pit": lambda window, details: by_pit(details, window),
+    }.items():
+        parts = [table_of(rows(window, details)) for window, details in windows.items()]
+        commit.replace_whole(table, pa.concat_tables(parts))
 
 
 def _overlap_days(series: Series) -> int:
-    return -(-series.frame.schedule.longest_lead // series.frame.grid.per_day)
+    """How many days after its own a gate's forecasts share outcomes with."""
+    schedule = series.frame.schedule
+    reach = schedule.lanes * schedule.grid.step - schedule.every
+    return -(-max(reach, 0) // DAY)
 
 
-def _as_arrow(frame: pd.DataFrame) -> pa.Table:
-    table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
-    text = {"window", "forecaster"}  # an empty frame does not know its types
-    return table.cast(
-        pa.schema([(f.name, pa.string() if f.name in text else f.type) for f in table.schema])
-    )
+def _as_table(details: Details) -> pa.Table:
+    keys = {"day": timestamps(details.days), "forecaster": pa.array(details.names, pa.string())}
+    return pa.table(keys | {name: matrix_of(getattr(details, name)) for name in _ARRAYS})
+
+
+def _details(rows: pa.Table) -> Details:
+    arrays = (matrix_in(rows, name) for name in _ARRAYS)
+    return Details(moments_in(rows, "day"), rows["forecaster"].to_numpy(), *arrays)

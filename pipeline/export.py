@@ -7,7 +7,7 @@ import pandas as pd
 from ..core.errors import BadInput, suggest
 from ..core.quantiles import level_name, named_level
 from ..core.times import NEVER, format_moment, parse_moment, period
-from ..storage.layout import TABLES
+from ..storage.layout import PUBLIC, TABLES
 from .job import Job
 
 
@@ -15,8 +15,8 @@ def select(
     job: Job, table: str, gate: str | None = None, start: str | None = None, end: str | None = None
 ) -> pd.DataFrame:
     """The rows of one gate, or of the times in [start, end)."""
-    if table not in TABLES:
-        raise BadInput(f"There is no table {table!r}. {suggest(table, TABLES)}")
+    if table not in PUBLIC:
+        raise BadInput(f"There is no table {table!r}. {suggest(table, PUBLIC)}")
     last_gate, zone = last_issued(job), job.series.time_zone
     limits = period(start, end, zone)
     if gate is not None:
@@ -79,11 +79,23 @@ def write(rows: pd.DataFrame, out: Path, zone: str) -> None:
         raise BadInput(f"--out {out}: The name must end in .csv or .parquet.")
     if not out.parent.is_dir():
         raise BadInput(f"--out {out}: There is no folder {out.parent}. Create it first.")
-    times = rows.select_dtypes("datetimetz").columns
-    rows = rows.assign(**{name: rows[name].dt.tz_convert(zone) for name in times})
     partial = out.with_name(f".{out.name}.partial")
     if out.suffix.lower() == ".csv":
-        rows.to_csv(partial, index=False)
+        partial.write_text(as_csv(rows, zone), encoding="utf-8")
     else:
-        rows.to_parquet(partial, index=False)
+        _in_zone(rows, zone).to_parquet(partial, index=False)
     partial.replace(out)
+
+
+def as_csv(rows: pd.DataFrame, zone: str) -> str:
+    """Text that a spreadsheet would run as a formula gets a quote before it."""
+    texts = [name for name in rows.columns if pd.api.types.is_string_dtype(rows[name])]
+    safe = {
+        name: rows[name].str.replace(r"^(\s*[=+\-@]|[\t\r])", r"'\1", regex=True) for name in texts
+    }
+    return _in_zone(rows.assign(**safe), zone).to_csv(index=False, lineterminator="\n")
+
+
+def _in_zone(rows: pd.DataFrame, zone: str) -> pd.DataFrame:
+    times = rows.select_dtypes("datetimetz").columns
+    return rows.assign(**{name: rows[name].dt.tz_convert(zone) for name in times})

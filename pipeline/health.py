@@ -1,38 +1,62 @@
 """Is a series well? It is worked out from the schedule and the store alone, without Prefect."""
 
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 from ..configs.messages import validated
 from ..configs.series import Series
-from ..core.errors import StoreError
+from ..core.errors import GridchorusError, StoreError
+from ..core.schedule import Schedule
 from ..core.times import HOUR, format_moment
-from ..storage.store import Condition, Store, series_names
+from ..storage.store import DESCRIPTION, Condition, State, Store, series_names
 from .conditions import QUIET
 from .job import Job
-from .tables import STATUSES
 
 
 @dataclass(frozen=True)
 class Health:
     series: str
-    last_gate: int | None
+    zone: str
+    state: State
     next_gate: int | None
-    status: str | None
-    """The worst status at the last gate."""
     alerts: dict[str, Condition]
     notes: list[Condition]
 
     @property
     def well(self) -> bool:
-        return self.status == "ok" and not self.alerts
+        return self.state.status == "ok" and not self.alerts
+
+    def record(self) -> dict[str, Any]:
+        """For JSON."""
+        gates = {"last_gate": self.state.last_gate, "next_gate": self.next_gate}
+        lists = {"alerts": self.alerts.values(), "notes": self.notes}
+        return (
+            {"series": self.series, "well": self.well, "status": self.state.status}
+            | {key: gate and format_moment(gate) for key, gate in gates.items()}
+            | {
+                key: [c.model_dump() | {"since": format_moment(c.since)} for c in some]
+                for key, some in lists.items()
+            }
+        )
 
 
-def stored_jobs(location: str) -> list[Job]:
-    """Every series in a store, with the settings of its last run."""
-    stores = (Store(location, name) for name in series_names(location))
-    return [
-        Job(validated(Series, s.settings() or {}, str(s.folder.root)), location) for s in stores
-    ]
+def stored_job(location: str, name: str) -> Job:
+    """A series with the settings of its last run."""
+    return _job(location, name, Store(location, name).folder.read(DESCRIPTION))
+
+
+def survey(location: str, clock: int) -> list[tuple[Job | None, Health]]:
+    """Every series in a store. One whose settings cannot be read has no job."""
+    found = []
+    for name in series_names(location):
+        try:
+            job = stored_job(location, name)
+        except (GridchorusError, OSError) as error:
+            found.append((None, _unreadable(name, "UTC", error, clock)))
+        else:
+            found.append((job, health(job, clock)))
+    return found
 
 
 def health(job: Job, clock: int) -> Health:
@@ -40,17 +64,26 @@ def health(job: Job, clock: int) -> Health:
     try:
         job.store.settings()
         state = job.store.state()
-        latest = state.last_gate and job.store.read(
-            "forecasts", state.last_gate, state.last_gate + 1, columns=["issued_at", "status"]
-        )
     except StoreError as error:
-        trouble = Condition(kind="store_unreadable", message=str(error), since=clock)
-        return Health(series.name, None, None, None, {"store": trouble}, [])
+        return _unreadable(series.name, series.time_zone, error, clock)
     alerts = {subject: c for subject, c in state.conditions.items() if c.kind not in QUIET}
     notes = [c for c in state.conditions.values() if c.kind in QUIET]
-    next_gate = schedule.gate_after(state.last_gate or clock)
+    next_gate = _gate_after(schedule, state.last_gate or clock)
     if clock > (limit := next_gate + (series.schedule.deadline or min(schedule.every, HOUR) // 2)):
         message = f"The gate at {format_moment(next_gate, series.time_zone)} has not been issued."
         alerts["overdue"] = Condition(kind="overdue_gate", message=message, since=limit)
-    status = max(latest["status"].to_pylist(), key=STATUSES.index) if latest else None
-    return Health(series.name, state.last_gate, next_gate, status, alerts, notes)
+    return Health(series.name, series.time_zone, state, next_gate, alerts, notes)
+
+
+def _unreadable(name: str, zone: str, error: Exception, clock: int) -> Health:
+    trouble = Condition(kind="store_unreadable", message=str(error), since=clock)
+    return Health(name, zone, State(), None, {"store": trouble}, [])
+
+
+@lru_cache(maxsize=4096)
+def _job(location: str, name: str, description: bytes) -> Job:
+    store = Store(location, name)
+    return Job(validated(Series, store.settings() or {}, str(store.folder.root)), location)
+
+
+_gate_after = lru_cache(maxsize=256)(Schedule.gate_after)  # a fleet shares its gates

@@ -4,7 +4,7 @@ import json
 import logging
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from ..core.times import now
@@ -76,6 +76,7 @@ def issue_spans(job: Job, spans: list[Span], steps: Steps) -> tuple[int, int]:
     for span in spans or [None]:
         progress.debug("%s: %d of %d gates", job.series.name, done, total)
         if span:
+            span = replace(span, planned=spans[-1].last)
             fits += steps.retrain(job, span)
             steps.aggregate(job, span, steps.forecast(job, span))
             done += len(span.gates(job))

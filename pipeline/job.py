@@ -117,6 +117,8 @@ class Span:
     live_from: int = NEVER
     due_by: float | None = None
     """When, by the real clock, the deadline of its run falls."""
+    planned: int = 0
+    """The last gate of its run."""
 
     def gates(self, job: Job) -> Times:
         return job.series.frame.schedule.gates(self.first, self.last + 1)

@@ -18,6 +18,7 @@ from ..storage.store import CHECKPOINT, LEARNERS, STATE, State
 from .aggregate import learn, voices
 from .forecast import ask_experts
 from .job import Job
+from .tables import STATUSES
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +36,8 @@ def best_known_state(job: Job) -> State:
             moments_in(job.store.read_file(p), "issued_at") for p in (paths[0], paths[-1])
         )
         state.first_gate, state.last_gate = int(first.min()), int(last.max())
+        latest = job.store.read("forecasts", state.last_gate, state.last_gate + 1)
+        state.status = max(latest["status"].to_pylist(), key=STATUSES.index) if latest else None
         state.unscored = list(range(state.first_gate // DAY * DAY, state.last_gate + 1, DAY))[-62:]
     return state
 

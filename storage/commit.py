@@ -4,8 +4,9 @@ import numpy as np
 import pyarrow as pa
 
 from ..core.arrays import Arrays
+from ..core.times import NEVER
 from .files import pack
-from .layout import TABLES, extent, file_of, file_unit, period_of, periods
+from .layout import TABLES, covers, extent, file_of, file_unit, period_of, periods
 from .parquet import encode, moments_in
 from .store import LEARNERS, STATE, State, Store
 
@@ -36,10 +37,10 @@ class Commit:
     def replace_whole(self, table: str, rows: pa.Table) -> None:
         self._stage(f"{table}/{table}.parquet", encode(rows))
 
-    def read(self, table: str) -> pa.Table:
-        """A whole table, as it will be after this commit."""
-        staged = [path for path in self._staged if path.startswith(f"{table}/")]
-        paths = sorted({*self._store.files(table), *staged})
+    def read(self, table: str, start: int = 0, end: int = NEVER) -> pa.Table:
+        """The files of a table that can hold rows in [start, end), as this commit leaves them."""
+        staged = [p for p in self._staged if p.startswith(f"{table}/") and covers(p, start, end)]
+        paths = sorted({*self._store.files(table, start, end), *staged})
         parts = [self._store.read_file(self._staged.get(path, path)) for path in paths]
         return pa.concat_tables(parts, promote_options="default")
 

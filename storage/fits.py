@@ -34,6 +34,11 @@ class FitCache:
             for _, path in sorted(fit for fit in fits if fit[0] <= before)[:-keep]:
                 self._folder.remove(path)
 
+    def last_refits(self) -> dict[str, int]:
+        """By the experts' names."""
+        times = sorted((max(fits)[0], key) for key, fits in self._by_key().items())
+        return {key.rpartition("-")[0]: at for at, key in times}
+
     def _by_key(self) -> dict[str, list[tuple[int, str]]]:
         found = defaultdict(list)
         for path in self._folder.find("_fits/*/*.npz"):

@@ -1,11 +1,13 @@
 """Which tables there are, and which file a row belongs in."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 import numpy as np
 
 from ..core.arrays import Times
+from ..core.times import DAY
 
 FORMAT = 1
 """The version of everything in a series' folder."""
@@ -22,6 +24,7 @@ class Layout:
     unit: Unit = "M"
     bulky: bool = False
     """A bulky table of a busy series has a file for each day, as a run rewrites whole files."""
+    public: bool = True
 
 
 TABLES = {
@@ -32,10 +35,17 @@ TABLES = {
     "weights": Layout("issued_at", bulky=True),
     "level_weights": Layout("issued_at", bulky=True),
     "scores": Layout("issued_at", bulky=True),
-    "daily_scores": Layout("day", "Y"),
     "leaderboard": Layout(None),
+    "evaluation": Layout(None),
+    "pinball": Layout(None),
+    "pit": Layout(None),
     "events": Layout("at"),
+    "daily_scores": Layout("day", "Y", public=False),
+    "daily_weights": Layout("day", "Y", public=False),
+    "daily_details": Layout("day", public=False),
+    "monthly_details": Layout("day", "Y", public=False),
 }
+PUBLIC = [name for name, layout in TABLES.items() if layout.public]
 
 
 def file_unit(table: str, rows_per_day: int) -> Unit:
@@ -63,3 +73,23 @@ def file_of(table: str, period: np.datetime64, part: str = "") -> str:
 
 def period_of(path: str) -> np.datetime64:
     return np.datetime64(path.rpartition("/")[2].partition(".")[0])
+
+
+def covers(path: str, start: int, end: int) -> bool:
+    """Whether a file can hold rows in [start, end)."""
+    first, stop = _extent_of(path.rpartition("/")[2].partition(".")[0])
+    return first < end and start < stop
+
+
+def partitions(table: str, start: int, end: int) -> list[str]:
+    """Patterns for the folders of [start, end). A short time need not list a long store."""
+    if end - start > 100 * DAY:
+        return [f"{table}/*=*"]
+    unit = TABLES[table].unit
+    first, last = periods(np.array([start, max(end - 1, start)]), unit)
+    return [file_of(table, period).rpartition("/")[0] for period in np.arange(first, last + 1)]
+
+
+@cache
+def _extent_of(name: str) -> tuple[int, int]:
+    return extent(np.datetime64(name))

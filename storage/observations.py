@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ..core.grid import Grid
 from ..core.history import TARGET, Frame
+from ..core.times import NEVER
 from ..core.versions import Versions
 from .commit import Commit
 from .files import Folder
@@ -42,9 +43,9 @@ class StoredVariables(Mapping[str, Versions]):
         return len(self._starts)
 
 
-def stored_versions(store: Store, variable: str, start: int) -> pd.DataFrame:
-    """The versions of a variable from the year of `start` on, with times in seconds."""
-    paths = store.files("observations", start, part=_part(variable))
+def stored_versions(store: Store, variable: str, start: int, end: int = NEVER) -> pd.DataFrame:
+    """The versions of a variable in the years of [start, end), with times in seconds."""
+    paths = store.files("observations", start, end, _part(variable))
     parts = [_file(store.folder, path, store.folder.fingerprint(path)) for path in paths]
     if not parts:
         return pd.DataFrame({name: np.empty(0, np.int64) for name in _COLUMNS}).astype(

@@ -35,10 +35,33 @@ def quantiles_in(table: pa.Table, levels: Floats) -> Floats:
     return np.stack([table[level_name(level)].to_numpy() for level in levels]).T.astype(np.float64)
 
 
+def matrix_of(values: Floats) -> pa.Array:
+    """Each row as the bytes of its float32s. Parquet's own lists are many times slower."""
+    kind, data = pa.binary(4 * values.shape[1]), np.ascontiguousarray(values, "<f4")
+    return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(data.tobytes())])
+
+
+def matrix_in(table: pa.Table, column: str) -> Floats:
+    width = table.schema.field(column).type.byte_width // 4
+    return np.frombuffer(b"".join(table[column].to_pylist()), "<f4").reshape(len(table), width)
+
+
+def table_of(columns: Any) -> pa.Table:
+    """From a DataFrame or a dict of arrays. An empty column of text does not know its type."""
+    text = ("window", "forecaster", "split")
+    return pa.table(
+        {name: pa.array(columns[name], pa.string() if name in text else None) for name in columns}
+    )
+
+
 def encode(table: pa.Table) -> memoryview:
     # For quantiles, byte-stream split is a third of the time and half the size of the defaults.
     split = [name for name in table.column_names if named_level(name) is not None]
-    others = [name for name in table.column_names if name not in split]
+    others = [
+        field.name
+        for field in table.schema
+        if field.name not in split and not pa.types.is_fixed_size_binary(field.type)
+    ]
     sink = pa.BufferOutputStream()
     pq.write_table(
         table,

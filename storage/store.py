@@ -12,7 +12,7 @@ from ..core.arrays import Arrays
 from ..core.errors import BadInput, Damaged, StoreError
 from ..core.times import NEVER
 from .files import Folder, unpack
-from .layout import FORMAT, TABLES, extent, period_of
+from .layout import FORMAT, TABLES, covers, partitions
 from .parquet import between, decode
 
 DESCRIPTION = "series.json"
@@ -37,6 +37,12 @@ class State(BaseModel, extra="forbid"):
     """The gates before this one are the warm-up of the first run."""
     newest: int = 0
     """The start of the latest interval with an outcome that passed the checks."""
+    status: str | None = None
+    """The worst status at the last gate."""
+    planned: int = 0
+    """The last gate of the latest run or backfill, whether or not it got there."""
+    recent: dict[str, float] = {}
+    """The published forecast's figures over the last 30 days."""
     unscored: list[int] = []
     """The starts of the UTC days whose gates must be scored, or scored again."""
     undelivered: list[int] = []
@@ -106,9 +112,9 @@ class Store:
         """The files that can hold rows in [start, end), in order."""
         if TABLES[table].time is None:
             return self.folder.find(f"{table}/*.parquet")
-        paths = self.folder.find(f"{table}/*=*/[0-9]*{'.' * bool(part)}{part}.parquet")
-        extents = (extent(period_of(path)) for path in paths)
-        return [p for p, (a, b) in zip(paths, extents, strict=True) if a < end and start < b]
+        name = f"[0-9]*{'.' * bool(part)}{part}.parquet"
+        found = (self.folder.find(f"{folder}/{name}") for folder in partitions(table, start, end))
+        return [path for paths in found for path in paths if covers(path, start, end)]
 
     def read_file(self, path: str, columns: list[str] | None = None) -> pa.Table:
         try:

@@ -20,8 +20,8 @@ def test_the_engines_examples_run():
 
 def test_every_alert_has_a_runbook_entry():
     source = "".join(path.read_text() for path in (ROOT / "pipeline").glob("*.py"))
-    runbook = (ROOT / "docs/operations.md").read_text()
-    kinds = set(re.findall(r"^\| `(\w+)` \|", runbook.partition("## Runbook")[2], re.MULTILINE))
+    runbook = (ROOT / "monitor/runbook.md").read_text()
+    kinds = set(re.findall(r"^\| `(\w+)` \|", runbook, re.MULTILINE))
     raised = set(re.findall(r'conditions\.(?:set\([^,]+, |replace\()"(\w+)"|kind="(\w+)"', source))
     assert {a or b for a, b in raised} <= kinds
     assert all(f'"{kind}"' in source for kind in kinds)

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 from helpers import ROOT, Site, at, feed, stamp
 
-from gridchorus.pipeline.health import health, stored_jobs
-from gridchorus.storage.layout import FORMAT
+from gridchorus.pipeline.health import survey
+from gridchorus.storage.layout import FORMAT, PUBLIC, TABLES
 
 STORES = ROOT / "tests/stores"
 LAST = "2024-04-02T10:00"
@@ -32,12 +32,12 @@ def test_a_kept_store_opens_whole_and_carries_on(kept, tmp_path):
     site = configured(tmp_path, "2024-04-03T10:00")
     shutil.copytree(kept, site.store / "north")
     before = {path.name: pd.read_parquet(path) for path in kept.glob("[a-z]*/")}
-    (job,) = stored_jobs(str(site.store))
-    assert health(job, at(LAST)).well
+    ((_, health),) = survey(str(site.store), at(LAST))
+    assert health.well
 
     summary = site.run("2024-04-03T10:00")
     assert (summary.gates, summary.observations) == (1, 48)
-    for name in before.keys() - {"leaderboard", "daily_scores"}:
+    for name in (name for name in PUBLIC if TABLES[name].time):
         found = before[name].merge(site.table(name), how="left", indicator=True)
         assert (found["_merge"] == "both").all(), name
     assert "state_rebuilt" not in set(site.table("events")["kind"])

@@ -139,7 +139,7 @@ def test_delivery_is_retried_until_it_succeeds_and_then_never_again(site, receiv
 def test_a_failing_evaluation_blocks_nothing_and_is_made_up_for(tmp_path, monkeypatch):
     calm, site = (started(Site(tmp_path / name)).deliver(feed()) for name in "ab")
     with monkeypatch.context() as patch:
-        patch.setattr(evaluate, "daily_totals", lambda *_: 1 / 0)
+        patch.setattr(evaluate, "score_days", lambda *_: 1 / 0)
         assert site.run("2024-03-10T13:00").gates == 1
     assert not health(site.job, at("2024-03-10T13:00")).well
     for one in (calm, site):

@@ -31,6 +31,7 @@ class Served:
     def __init__(self, files, store):
         port = free_port()
         self.api = f"http://127.0.0.1:{port}/api"
+        self.monitor = httpx.URL(f"http://127.0.0.1:{free_port()}")
         self.command = [
             BIN / "gridchorus",
             "serve",
@@ -39,6 +40,7 @@ class Served:
             store,
             "--prefect-port",
             str(port),
+            f"--port={self.monitor.port}",
         ]
 
     def start(self):
@@ -101,6 +103,8 @@ def test_serve_publishes_on_schedule_backfills_and_survives_being_killed(tmp_pat
         served.start()
         assert httpx.post(f"{served.api}/flow_runs/filter", json={}).status_code == 403
         until(lambda: live.table("forecasts")["issued_at"].max() == gate)
+        page = served.monitor.join("/series/north/data")
+        until(lambda: f"{served.api[:-4]}/" in httpx.get(page).text)  # a link to the flow run
         interrupted = served.backfill()
         until((live.store / "old/forecasts").exists)
         served.kill()

@@ -1,0 +1,44 @@
+"""The guarantee of AA and WA on the regret against each expert (V'yugin and Trunov)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..configs.series import Series
+from ..core.arrays import Floats, Ints
+
+_FACTORS = {"aa": 0.5, "wa": 2.0}
+
+
+@dataclass(frozen=True)
+class Bound:
+    experts: tuple[str, ...]
+    scale: float = np.nan
+    """1 over the learning rate; NaN where the settings give no guarantee."""
+    fixed_share: float = 0
+    prompt_leads: int = 0
+    """The leads whose outcome is known by the next gate. Only those have a bound."""
+    leads: int = 1
+
+    @classmethod
+    def of(cls, series: Series, experts: list[str]) -> "Bound":
+        settings, schedule = series.aggregator, series.frame.schedule
+        first, *others = settings.candidates()
+        is_plain = not (others or first.prior or settings.recalibrate or series.frame.transform.log)
+        if first.method not in _FACTORS or not first.bounds or not is_plain:
+            return cls(())
+        wait = schedule.every - series.target.delay - settings.learn_after
+        prompt = wait // schedule.grid.step * (schedule.horizon != "next_day")
+        scale = _FACTORS[first.method] * (first.bounds[1] - first.bounds[0])
+        return cls(tuple(dict.fromkeys(experts)), scale, first.fixed_share, prompt, schedule.lanes)
+
+    def by_lead(self, names: list[str], leads: Ints, rounds: Floats) -> Floats:
+        """(forecaster, lead), given how many outcomes each lead has had."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            cost = np.log(len(self.experts)) - rounds * np.log1p(-self.fixed_share)
+        holds = np.isin(names, self.experts)[:, None] & (leads <= self.prompt_leads)
+        return np.where(holds, self.scale * cost, np.nan)
+
+    def overall(self, names: list[str], rounds: float) -> Floats:
+        leads = np.arange(self.leads) + 1
+        return self.by_lead(names, leads, np.full(self.leads, rounds / self.leads)).sum(axis=1)

@@ -1,0 +1,139 @@
+"""Sums by lead, hour of the day, level and PIT, and the tables that are made of them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats, Ints, Mask, Times
+from ..core.names import PUBLISHED
+from ..core.times import DAY, month_start
+from .bounds import Bound
+from .leaderboard import p_values
+from .totals import TERMS, measures
+
+PIT_BINS = 20
+HOURS = 24
+Columns = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Details:
+    """A row for each forecaster and day, or month. A *cell* is a lead, or after them an hour."""
+
+    days: Times
+    names: np.ndarray
+    splits: Floats
+    """(row, cell × term)"""
+    excess: Floats
+    """(row, day × cell): its loss minus ours on each day of the row; NaN where it slept."""
+    pinball: Floats
+    """(row, level), and after the levels the count."""
+    pit: Floats
+
+    def only(self, rows: Mask) -> "Details":
+        return Details(*(part[rows] for part in vars(self).values()))
+
+    def by_month(self) -> "Details":
+        row, days, names = groups(month_start(self.days), self.names)
+        excess = np.full((len(days), 31, self.excess.shape[1]), np.nan, np.float32)
+        excess[row, (self.days - days[row]) // DAY] = self.excess
+        splits, pinball, pit = (summed(row, a) for a in (self.splits, self.pinball, self.pit))
+        return Details(
+            days, names, splits, excess.reshape(len(days), 31 * excess.shape[2]), pinball, pit
+        )
+
+
+def groups(days: Times, names: np.ndarray) -> tuple[Ints, Times, np.ndarray]:
+    """Each row's group, and each group's day and name, in order."""
+    who, labels = pd.factorize(names, sort=True)
+    row, keys = pd.factorize(days * len(labels) + who, sort=True)
+    day, label = np.divmod(keys, max(len(labels), 1))
+    return row, day, np.asarray(labels, object)[label]
+
+
+def summed(group: Ints, values: Floats) -> Floats:
+    """The sum of the rows of each group, which are numbered from 0."""
+    sums = [values[group == one].sum(axis=0, dtype=np.float64) for one in np.unique(group)]
+    return np.reshape(sums, (len(sums), values.shape[1]))
+
+
+def daily_details(
+    days: Times,
+    names: np.ndarray,
+    cells: tuple[Ints, Ints],
+    longest_lead: int,
+    added: dict[str, Floats],
+    pinball: Floats,
+    pit: Floats,
+) -> Details:
+    """From single scores. `cells` has each one's lead and local hour."""
+    (row, days, names), width = groups(days, names), longest_lead + HOURS
+    places = row * width + cells[0] - 1, row * width + longest_lead + cells[1]
+    sums = {
+        term: np.add(*(np.bincount(place, values, len(days) * width) for place in places))
+        for term, values in added.items()
+    }
+    splits = np.stack([sums[term] for term in TERMS], axis=1).reshape(len(days), width * len(TERMS))
+    excess = np.where(sums["n"] > 0, sums["crps"] - sums["published_crps"], np.nan)
+    bins = row * PIT_BINS + np.minimum((pit * PIT_BINS + 1e-9).astype(int), PIT_BINS - 1)
+    counts = np.bincount(bins, minlength=len(days) * PIT_BINS).reshape(-1, PIT_BINS)
+    whole = np.isfinite(pinball[:, :1])  # retention may have removed the quantiles
+    by_level = np.nan_to_num(summed(row, pinball)), np.bincount(row, whole[:, 0])[:, None]
+    parts = splits, excess.reshape(-1, width), np.hstack(by_level), counts
+    return Details(days, names, *(part.astype(np.float32) for part in parts))
+
+
+def by_split(details: Details, window: str, overlap_days: int, bound: Bound) -> Columns:
+    """The rows of the table `evaluation`."""
+    (who, labels), width = (
+        pd.factorize(details.names, sort=True),
+        details.splits.shape[1] // len(TERMS),
+    )
+    names, leads = list(labels), np.arange(width - HOURS) + 1
+    sums = summed(who, details.splits).reshape(len(names), width, len(TERMS))
+    found = measures(dict(zip(TERMS, np.moveaxis(sums, 2, 0), strict=True)))
+    found["regret_bound"] = np.full((len(names), width), np.nan)
+    if window == "all" and PUBLISHED in names:
+        rounds = sums[names.index(PUBLISHED), : len(leads), 0]
+        found["regret_bound"][:, : len(leads)] = bound.by_lead(names, leads, rounds)
+    period, periods = pd.factorize(details.days, sort=True)
+    excess = np.full((len(periods), len(names), details.excess.shape[1]), np.nan, np.float32)
+    excess[period, who] = details.excess
+    excess = excess.reshape(len(periods), len(names), excess.shape[2] // width, width).swapaxes(
+        1, 2
+    )
+    excess = excess.reshape(excess.shape[0] * excess.shape[1], len(names), width)
+    found["dm_p"] = p_values(excess[np.isfinite(excess).any(axis=(1, 2))], names, overlap_days)
+    name, cell = np.nonzero(sums[:, :, 0])
+    keys = {
+        "split": np.where(cell < len(leads), "lead", "hour"),
+        "key": np.append(leads, np.arange(HOURS))[cell],
+    }
+    return _keys(window, labels[name]) | keys | {k: v[name, cell] for k, v in found.items()}
+
+
+def by_level(details: Details, window: str, levels: Floats) -> Columns:
+    """The rows of the table `pinball`."""
+    who, names = pd.factorize(details.names, sort=True)
+    sums = summed(who, details.pinball)
+    losses = sums[:, :-1] / np.where(sums[:, -1:] > 0, sums[:, -1:], np.nan)
+    values = {"level": np.tile(levels, len(names)), "loss": losses.ravel()}
+    return _keys(window, names.repeat(len(levels))) | values
+
+
+def by_pit(details: Details, window: str) -> Columns:
+    """The rows of the table `pit`."""
+    who, names = pd.factorize(details.names, sort=True)
+    counts, bins = summed(who, details.pit), np.tile(np.arange(PIT_BINS), len(names))
+    return _keys(window, names.repeat(PIT_BINS)) | {
+        "low": bins / PIT_BINS,
+        "high": (bins + 1) / PIT_BINS,
+        "n": counts.ravel().astype(np.int64),
+        "share": (counts / counts.sum(axis=1, keepdims=True)).ravel(),
+    }
+
+
+def _keys(window: str, names: Any) -> Columns:
+    return {"window": np.full(len(names), window), "forecaster": np.asarray(names, object)}

@@ -1,0 +1,78 @@
+"""From scores to sums by day, and from sums to the measures that tables show.
+
+Sums are small, so a run renews every evaluation table without reading old scores again.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats
+from ..core.names import PUBLISHED
+
+TERMS = (
+    *("n", "crps", "published_crps", "baseline_crps", "crps_beside_baseline", "regret"),
+    *("error", "absolute_error", "relative_error", "n_relative"),
+    *("covered_50", "covered_90", "width_50", "width_90"),
+)
+
+
+def terms(scores: pd.DataFrame, baseline: str) -> dict[str, Floats]:
+    """What each score adds to each sum. Others' losses are those on the same gate and lead."""
+    row, _ = pd.factorize(scores["issued_at"].astype("int64") + scores["lead"])
+    crps, outcome = scores["crps"].to_numpy(), scores["outcome"].to_numpy()
+
+    def beside(forecaster: str) -> Floats:
+        theirs, by_row = (scores["forecaster"] == forecaster).to_numpy(), np.full(len(row), np.nan)
+        by_row[row[theirs]] = crps[theirs]
+        return by_row[row]
+
+    off_centre, error = (
+        np.abs(scores["pit"].to_numpy() - 0.5),
+        scores["median"].to_numpy() - outcome,
+    )
+    ours, naive = beside(PUBLISHED), beside(baseline)
+    found = {
+        "n": np.ones(len(crps)),
+        "crps": crps,
+        "published_crps": ours,
+        "baseline_crps": naive,
+        "crps_beside_baseline": np.where(np.isnan(naive), 0, crps),
+        "regret": scores["confidence"].to_numpy() * (ours - crps),
+        "error": error,
+        "absolute_error": np.abs(error),
+        "relative_error": np.abs(error / np.where(outcome == 0, np.inf, outcome)),
+        "n_relative": outcome != 0,
+        "covered_50": off_centre <= 0.25 + 1e-12,
+        "covered_90": off_centre <= 0.45 + 1e-12,
+        "width_50": scores["width_50"].to_numpy(),
+        "width_90": scores["width_90"].to_numpy(),
+    }
+    return {name: np.nan_to_num(found[name].astype(float), copy=False) for name in TERMS}
+
+
+def daily_totals(scores: pd.DataFrame, added: dict[str, Floats]) -> pd.DataFrame:
+    """Sums for each forecaster and UTC day of the gate."""
+    keys = {"day": scores["issued_at"].dt.floor("D"), "forecaster": scores["forecaster"]}
+    return pd.DataFrame(keys | added).groupby(list(keys), as_index=False).sum()
+
+
+def measures(sums: Mapping[str, Floats]) -> dict[str, np.ndarray]:
+    def ratio(above: str, below: str = "n") -> Floats:
+        return sums[above] / np.where(sums[below] > 0, sums[below], np.nan)
+
+    return {
+        "n": np.rint(sums["n"]).astype(np.int64),
+        "crps": ratio("crps"),
+        "relative": ratio("crps", "published_crps"),
+        "skill": 1 - ratio("crps_beside_baseline", "baseline_crps"),
+        "coverage_50": ratio("covered_50"),
+        "coverage_90": ratio("covered_90"),
+        "width_50": ratio("width_50"),
+        "width_90": ratio("width_90"),
+        "mae": ratio("absolute_error"),
+        "mape": ratio("relative_error", "n_relative"),
+        "bias": ratio("error"),
+        "regret": sums["regret"],
+    }

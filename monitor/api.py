@@ -1,0 +1,105 @@
+"""The JSON API, the metrics and the health check."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import JSONResponse
+
+from ..core.errors import BadInput
+from ..core.quantiles import at_levels, cdf, level_name
+from ..core.times import format_moment, now
+from ..pipeline.deliver import records
+from ..pipeline.export import as_csv, select
+from ..pipeline.job import Job
+from .lookup import GateQuery, NamedJob, StoreAt, issued_gate
+from .metrics import CONTENT_TYPE, exposition
+from .overview import Standing, standings
+
+router = APIRouter()
+Records = list[dict[str, Any]]
+Levels = Annotated[str | None, Query(description="Further levels, such as 0.025,0.975.")]
+Above = Annotated[float | None, Query(description="Adds p_above.", allow_inf_nan=False)]
+
+
+@router.get("/api/series")
+def all_series(store: StoreAt) -> Records:
+    """The health of every series, worst first."""
+    return [one.record() for one in standings(store, now())]
+
+
+@router.get("/api/series/{name}")
+def one_series(job: NamedJob) -> dict[str, Any]:
+    """The health of one series."""
+    return Standing.of(job, now()).record()
+
+
+@router.get("/api/series/{name}/forecast")
+def forecast(
+    job: NamedJob, gate: GateQuery = None, levels: Levels = None, above: Above = None
+) -> Records:
+    """A row for each lead, with the columns of the table `forecasts`."""
+    return records(_forecast(job, gate, levels, above))
+
+
+@router.get("/api/series/{name}/forecast.csv", response_class=Response)
+def forecast_csv(
+    job: NamedJob, gate: GateQuery = None, levels: Levels = None, above: Above = None
+) -> Response:
+    """The same as a file, with times in the series' zone."""
+    rows = _forecast(job, gate, levels, above)
+    name = f"{job.series.name}_{rows['issued_at'].iloc[0]:%Y%m%dT%H%MZ}.csv"
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return Response(as_csv(rows, job.series.time_zone), headers=headers, media_type="text/csv")
+
+
+@router.get("/api/series/{name}/{table}")
+def evaluation(
+    job: NamedJob, table: Literal["leaderboard", "evaluation", "pinball", "pit"]
+) -> Records:
+    """An evaluation table. It is empty until a forecast has its outcome."""
+    rows = job.store.read(table)
+    return records(rows.to_pandas()) if rows else []
+
+
+@router.get("/metrics", response_class=Response)
+def metrics(store: StoreAt) -> Response:
+    """For Prometheus."""
+    return Response(exposition(standings(store, now())), media_type=CONTENT_TYPE)
+
+
+@router.get("/healthz")
+def healthz(store: StoreAt, strict: bool = False) -> JSONResponse:
+    """200 if the store can be read. With `strict`, 503 unless it has series and all are well."""
+    found = standings(store, now())
+    unwell = [one.health.series for one in found if not one.health.well]
+    failing = strict and bool(unwell or not found)
+    answer = {"status": "unwell" if failing else "ok", "series": len(found), "unwell": unwell}
+    return JSONResponse(answer, 503 if failing else 200)
+
+
+def _forecast(job: Job, gate: str | None, levels: str | None, above: float | None) -> pd.DataFrame:
+    rows = select(job, "forecasts", format_moment(issued_gate(job, gate)))
+    stored, transform = job.series.published_levels, job.series.frame.transform
+    quantiles = transform.forward(rows[list(map(level_name, stored))].to_numpy(float))
+    added = {}
+    if wanted := [level for level in _levels(levels or "") if level_name(level) not in rows]:
+        found = transform.back(at_levels(quantiles, stored, np.array(wanted)))
+        added = dict(zip(map(level_name, wanted), found.T, strict=True))
+    if above is not None:
+        value = transform.forward(
+            np.full(len(rows), max(above, 1e-300) if transform.log else above)
+        )
+        added["p_above"] = 1 - cdf(value, quantiles, stored)
+    return pd.concat([rows, pd.DataFrame(added, rows.index)], axis=1)
+
+
+def _levels(text: str) -> list[float]:
+    try:
+        levels = [round(float(word), 8) for word in text.replace(",", " ").split()]
+    except ValueError:
+        levels = [np.nan]
+    if not all(0 < level < 1 for level in levels) or len(levels) > 1000:
+        raise BadInput(f"levels={text[:60]!r}: List numbers between 0 and 1, such as 0.025,0.975.")
+    return levels

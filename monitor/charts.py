@@ -1,0 +1,119 @@
+"""Plotly figures as plain data. Building them with Plotly's classes would take most of a page."""
+
+import html
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.arrays import Times
+from ..core.times import wall_clock
+
+Figure = dict[str, Any]
+INK, OURS, RIVAL, GREY = "#1c2430", "#0b62a4", "#c2570c", "#8a94a3"
+# Okabe and Ito's colours, which stay apart for the colour-blind.
+COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#b8a900", "#6b5b95"]
+DASHES = ["solid", "dash", "dot", "dashdot", "longdash", "longdashdot"]
+_BLUES = [[0, "#f3f6fa"], [0.35, "#8fbbe0"], [1, "#083d6b"]]
+
+
+def figure(traces: list[Figure], x: Figure, y: Figure, height: int = 280, **layout: Any) -> Figure:
+    layout = {
+        "height": height,
+        "margin": {"l": 8, "r": 8, "t": 8, "b": 8},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#4a5565"},
+        "xaxis": x | {"showgrid": False},
+        "yaxis": y,
+        "legend": {
+            "orientation": "h",
+            "x": 0,
+            "y": 1.02,
+            "yanchor": "bottom",
+            "traceorder": "normal",
+        },
+        "hovermode": "x unified",
+        "dragmode": False,
+    } | layout
+    return {"data": traces, "layout": layout}
+
+
+def axis(title: str = "", **more: Any) -> Figure:
+    # Plotly reads some tags in text, and a unit is the user's.
+    label = {"text": html.escape(title, quote=False), "standoff": 10}
+    plain = {
+        "automargin": True,
+        "gridcolor": "#e8ecf1",
+        "zeroline": False,
+        "exponentformat": "none",
+    }
+    return {"title": label} | plain | more
+
+
+def line(
+    name: str, x: list[Any], y: ArrayLike, colour: str, dash: str = "solid", **more: Any
+) -> Figure:
+    look = {"color": colour, "width": more.pop("width", 2), "dash": dash}
+    mode = "lines" if len(x) > 1 else "markers"
+    return {"name": name, "x": x, "y": rounded(y), "mode": mode, "line": look} | more
+
+
+def dots(name: str, x: list[Any], y: ArrayLike, colour: str, symbol: str, size: int = 7) -> Figure:
+    look = {"color": colour, "symbol": symbol, "size": size}
+    return {"name": name, "x": x, "y": rounded(y), "mode": "markers", "marker": look}
+
+
+def band(name: str, x: list[Any], low: ArrayLike, high: ArrayLike, colour: str) -> Figure:
+    """Too few points for an area become bars."""
+    low, high = np.asarray(low), np.asarray(high)
+    shared = {"name": name, "hoverinfo": "skip"}
+    if len(x) < 3:
+        bars = {"x": x, "base": rounded(low), "y": rounded(high - low), "marker": {"color": colour}}
+        return shared | bars | {"type": "bar"}
+    outline = {"x": x + x[::-1], "y": rounded(np.append(low, high[::-1])), "mode": "none"}
+    return shared | outline | {"fill": "toself", "fillcolor": colour}
+
+
+def heatmap(x: list[Any], names: list[str], shares: ArrayLike, across: Figure) -> Figure:
+    """A row for each name, which stays readable however many there are."""
+    scale = {
+        "tickformat": ".0%",
+        "thickness": 8,
+        "outlinewidth": 0,
+        "lenmode": "pixels",
+        "len": 110,
+    }
+    trace = {
+        "type": "heatmap",
+        "x": x,
+        "y": names,
+        "z": [rounded(row) for row in np.round(np.asarray(shares, float), 3)],
+        "zmin": 0,
+        "ygap": 2,
+        "colorscale": _BLUES,
+        "colorbar": scale | {"y": 1, "yanchor": "top", "ypad": 0, "nticks": 4},
+        "hovertemplate": "%{y}<br>%{x}: %{z:.1%}<extra></extra>",
+    }
+    rows = axis(
+        type="category", autorange="reversed", showgrid=False, dtick=1, ticks="", ticksuffix=" "
+    )
+    return figure([trace], across, rows, max(60 + 20 * len(names), 170), hovermode="closest")
+
+
+def rule(across: str, at: Any) -> Figure:
+    """A dashed line at x or y."""
+    other = "y" if across == "x" else "x"
+    ends = {f"{across}0": at, f"{across}1": at, f"{other}0": 0, f"{other}1": 1}
+    look = {"color": GREY, "width": 1, "dash": "dash"}
+    return {"type": "line", f"{other}ref": "paper", "line": look} | ends
+
+
+def clock(moments: Times, zone: str, unit: Any = "m") -> list[str]:
+    """Plotly knows no time zones, so it gets what the local clock shows."""
+    return np.datetime_as_string(wall_clock(moments, zone).astype("datetime64[s]"), unit).tolist()
+
+
+def rounded(values: ArrayLike) -> list[float | None]:
+    """Short, and with null for NaN, which JSON lacks."""
+    return [
+        float(f"{v:.6g}") if np.isfinite(v) else None for v in np.asarray(values, float).tolist()
+    ]

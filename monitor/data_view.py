@@ -1,0 +1,94 @@
+"""What came in and what happened: gaps, flags, revisions, events and flow runs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Ints
+from ..core.history import TARGET
+from ..core.times import DAY, now
+from ..pipeline.job import Job
+from ..storage.events import Event, recent_events
+from ..storage.flow_runs import FlowRun, flow_runs
+from ..storage.observations import stored_versions
+from . import charts
+from .charts import GREY, INK, RIVAL, Figure
+
+MOST_ROWS = 50
+
+
+@dataclass(frozen=True)
+class DataView:
+    days: int
+    variables: list[dict[str, Any]]
+    chart: Figure | None
+    oddities: list[dict[str, Any]]
+    """Gaps, flagged values and revisions of the target, the latest first."""
+    events: list[Event]
+    runs: list[FlowRun]
+
+
+def data_view(job: Job) -> DataView:
+    grid, state = job.series.frame.grid, job.store.state()
+    days, end = 180 if grid.step == DAY else 30, (state.last_gate or state.newest or now()) + 1
+    variables, chart, oddities = [], None, []
+    for name in job.series.sources:
+        rows = stored_versions(job.store, name, end - days * DAY, end)
+        rows = rows[rows["start"].between(end - days * DAY, end)].sort_values(["start", "version"])
+        rows = rows.assign(
+            slot=grid.slot(rows["start"].to_numpy()), before=rows.groupby("start")["value"].shift()
+        )
+        latest = rows.drop_duplicates("start", keep="last")
+        slots = latest["slot"].to_numpy()
+        missing = np.setdiff1d(np.arange(slots[0], slots[-1]), slots) if len(slots) else slots
+        revised = rows[rows["before"].notna() & (rows["before"] != rows["value"])]
+        flagged = latest[latest["flag"] != ""]
+        counts = {"values": latest, "missing": missing, "flagged": flagged, "revised": revised}
+        newest = int(grid.end(slots[-1:])[0]) if len(slots) else None
+        variables.append({"name": name, "newest": newest} | {k: len(v) for k, v in counts.items()})
+        if name == TARGET and len(slots):
+            chart = _chart(job, latest, flagged, revised, missing)
+            oddities = _oddities(job, flagged, revised, missing)
+    runs = flow_runs(job.store.folder)[:10]
+    return DataView(days, variables, chart, oddities, recent_events(job.store, MOST_ROWS), runs)
+
+
+def _chart(
+    job: Job, latest: pd.DataFrame, flagged: pd.DataFrame, revised: pd.DataFrame, missing: Ints
+) -> Figure:
+    grid = job.series.frame.grid
+
+    def times(slots: Any) -> list[str]:
+        slots = np.asarray(slots)
+        return charts.clock(grid.end(slots) if grid.step == DAY else grid.start(slots), grid.zone)
+
+    sound = latest[latest["flag"] == ""].set_index("slot")["value"]
+    whole = sound.reindex(range(latest["slot"].min(), latest["slot"].max() + 1))
+    traces = [charts.line("Outcome", times(whole.index), whole, INK, width=1)]
+    for name, slots, values, colour, symbol in [
+        ("Flagged", flagged["slot"], flagged["value"], "#b42318", "x"),
+        ("Revised", revised["slot"], revised["value"], RIVAL, "diamond"),
+        ("Missing", missing, np.full(len(missing), sound.min()), GREY, "triangle-up"),
+    ]:
+        traces += [charts.dots(name, times(slots), values, colour, symbol)] if len(slots) else []
+    up = charts.axis(job.series.unit or job.series.kind.title(), tickformat=",~r")
+    return charts.figure(traces, charts.axis(type="date"), up, 260, hovermode="closest")
+
+
+def _oddities(
+    job: Job, flagged: pd.DataFrame, revised: pd.DataFrame, missing: Ints
+) -> list[dict[str, Any]]:
+    grid, found = job.series.frame.grid, []
+    for run in np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1) if len(missing) else ():
+        what = f"{len(run)} interval{'s' * (len(run) > 1)} without a value"
+        found.append({"at": int(grid.start(run)[0]), "kind": "gap", "what": what})
+    for row in flagged.tail(MOST_ROWS).to_dict("records"):
+        found.append(
+            {"at": row["start"], "kind": row["flag"], "what": f"{row['value']:,.6g} is flagged"}
+        )
+    for row in revised.tail(MOST_ROWS).to_dict("records"):
+        what = f"{row['before']:,.6g} became {row['value']:,.6g}"
+        found.append({"at": row["start"], "kind": "revision", "what": what})
+    return sorted(found, key=lambda one: -one["at"])[:MOST_ROWS]

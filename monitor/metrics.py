@@ -1,0 +1,45 @@
+"""The series' health in Prometheus' format."""
+
+from collections import Counter
+
+from prometheus_client import CollectorRegistry, Gauge, generate_latest
+
+from ..pipeline.tables import STATUSES
+from .overview import Standing
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+
+def exposition(standings: list[Standing]) -> bytes:
+    registry = CollectorRegistry()
+
+    def gauge(name: str, meaning: str, *labels: str) -> Gauge:
+        return Gauge(f"gridchorus_{name}", meaning, ["series", *labels], registry=registry)
+
+    plain = [
+        (
+            gauge("well", "1 if the last forecast was ok and no alert holds."),
+            lambda s: s.health.well,
+        ),
+        (
+            gauge("last_gate_timestamp_seconds", "The last gate issued."),
+            lambda s: s.state.last_gate,
+        ),
+        (gauge("next_gate_timestamp_seconds", "The gate after it."), lambda s: s.health.next_gate),
+        (gauge("data_age_seconds", "Since the last sound outcome ended."), lambda s: s.data_age),
+        (gauge("crps", "CRPS over 30 days."), lambda s: s.state.recent.get("crps")),
+        (gauge("skill_ratio", "Skill over 30 days."), lambda s: s.state.recent.get("skill")),
+        (gauge("coverage_90_ratio", "Over 30 days."), lambda s: s.state.recent.get("coverage_90")),
+    ]
+    status = gauge("status", "1 for the status of the last forecast.", "status")
+    alerts = gauge("alerts", "The alerts that hold.", "kind")
+    for one in standings:
+        name = one.health.series
+        for metric, read in plain:
+            if (value := read(one)) is not None:
+                metric.labels(name).set(value)
+        for kind in STATUSES:
+            status.labels(name, kind).set(one.state.status == kind)
+        for kind, count in Counter(alert.kind for alert in one.health.alerts.values()).items():
+            alerts.labels(name, kind).set(count)
+    return generate_latest(registry)

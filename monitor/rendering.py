@@ -1,0 +1,98 @@
+"""Templates, and how they write times and numbers. Everything that they insert is escaped."""
+
+import math
+import re
+from datetime import datetime
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from .. import __version__
+from ..core.times import DAY, HOUR, MINUTE, YEAR, format_moment, now
+
+FOLDER = Path(__file__).parent
+NOTHING = "–"
+
+
+def render(template: str, **values: Any) -> str:
+    return _templates().get_template(template).render(clock=now(), **values)
+
+
+@cache
+def plotly_script() -> str:
+    return (files("plotly") / "package_data/plotly.min.js").read_text(encoding="utf-8")
+
+
+def embedded() -> dict[str, Markup]:
+    """Our own static files and Plotly, to stand inside a page."""
+    found = {n: (FOLDER / f"static/monitor.{n}").read_text(encoding="utf-8") for n in ("css", "js")}
+    found["plotly"] = plotly_script().replace("</script", r"<\/script")
+    return {name: Markup(text) for name, text in found.items()}
+
+
+def local(moment: int | None, zone: str, pattern: str = "%d %b %Y, %H:%M") -> str:
+    if not moment:
+        return NOTHING
+    return re.sub(
+        r"\b0(?=\d [A-Z])",
+        "",
+        f"{datetime.fromtimestamp(moment, ZoneInfo(zone)):{pattern}}",
+        count=1,
+    )
+
+
+def span(seconds: float | None) -> str:
+    if seconds is None:
+        return NOTHING
+    for unit, length in [("years", YEAR), ("days", DAY), ("h", HOUR)]:
+        if abs(seconds) >= 2 * length:
+            return f"{abs(seconds) // length:.0f} {unit}"
+    return f"{abs(seconds) // MINUTE:.0f} min"
+
+
+def number(value: float | None, like: float | None = None) -> str:
+    """With the decimals that give four digits of `like`, so that a column lines up."""
+    if value is None or not math.isfinite(value):
+        return NOTHING
+    size = abs(like if like and math.isfinite(like) else value) or 1
+    return f"{value:z,.{min(max(3 - math.floor(math.log10(size)), 0), 6)}f}".replace("-", "−")
+
+
+def percent(value: float | None, form: str = ".0") -> str:
+    if value is None or not math.isfinite(value):
+        return NOTHING
+    return f"{value:{form.replace('.', 'z.')}%}".replace("-", "−")
+
+
+def with_code(text: str) -> Markup:
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
+@cache
+def runbook() -> dict[str, tuple[str, str]]:
+    """What each kind of alert means, and what to do."""
+    text = (FOLDER / "runbook.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(\w+)` \| (.+) \| (.+) \|$", text, re.MULTILINE)
+    return {kind: (meaning, remedy) for kind, meaning, remedy in rows}
+
+
+@cache
+def _templates() -> Environment:
+    templates = Environment(
+        loader=FileSystemLoader(FOLDER / "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    templates.filters |= {one.__name__: one for one in (local, span, number, percent, with_code)}
+    templates.filters["iso"] = format_moment
+    constants: dict[str, Any] = {"version": __version__, "runbook": runbook()}
+    templates.globals |= constants
+    return templates
