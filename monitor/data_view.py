@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..core.arrays import Ints
 from ..core.history import TARGET
-from ..core.times import DAY, now
+from ..core.times import DAY, NEVER, now
 from ..pipeline.job import Job
 from ..storage.events import Event, recent_events
 from ..storage.flow_runs import FlowRun, flow_runs
@@ -32,7 +32,11 @@ class DataView:
 
 def data_view(job: Job) -> DataView:
     grid, state = job.series.frame.grid, job.store.state()
-    days, end = 180 if grid.step == DAY else 30, (state.last_gate or state.newest or now()) + 1
+    # In a backfill, the store holds outcomes from long after its last gate.
+    end = (
+        min(max(state.newest, state.last_gate or 0) or now(), (state.last_gate or NEVER) + DAY) + 1
+    )
+    days = 180 if grid.step == DAY else 30
     variables, chart, oddities = [], None, []
     for name in job.series.sources:
         rows = stored_versions(job.store, name, end - days * DAY, end)
@@ -61,14 +65,13 @@ def _chart(
     grid = job.series.frame.grid
 
     def times(slots: Any) -> list[str]:
-        slots = np.asarray(slots)
-        return charts.clock(grid.end(slots) if grid.step == DAY else grid.start(slots), grid.zone)
+        return charts.clock(charts.placed(grid, np.asarray(slots)), grid.zone)
 
     sound = latest[latest["flag"] == ""].set_index("slot")["value"]
     whole = sound.reindex(range(latest["slot"].min(), latest["slot"].max() + 1))
     traces = [charts.line("Outcome", times(whole.index), whole, INK, width=1)]
     for name, slots, values, colour, symbol in [
-        ("Flagged", flagged["slot"], flagged["value"], "#b42318", "x"),
+        ("Flagged", flagged["slot"], flagged["value"], "#b42318", "square"),
         ("Revised", revised["slot"], revised["value"], RIVAL, "diamond"),
         ("Missing", missing, np.full(len(missing), sound.min()), GREY, "triangle-up"),
     ]:
@@ -83,12 +86,13 @@ def _oddities(
     grid, found = job.series.frame.grid, []
     for run in np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1) if len(missing) else ():
         what = f"{len(run)} interval{'s' * (len(run) > 1)} without a value"
-        found.append({"at": int(grid.start(run)[0]), "kind": "gap", "what": what})
+        found.append({"slot": run[0], "kind": "gap", "what": what})
     for row in flagged.tail(MOST_ROWS).to_dict("records"):
         found.append(
-            {"at": row["start"], "kind": row["flag"], "what": f"{row['value']:,.6g} is flagged"}
+            {"slot": row["slot"], "kind": row["flag"], "what": f"{row['value']:,.6g} is flagged"}
         )
     for row in revised.tail(MOST_ROWS).to_dict("records"):
         what = f"{row['before']:,.6g} became {row['value']:,.6g}"
-        found.append({"at": row["start"], "kind": "revision", "what": what})
-    return sorted(found, key=lambda one: -one["at"])[:MOST_ROWS]
+        found.append({"slot": row["slot"], "kind": "revision", "what": what})
+    found = sorted(found, key=lambda one: -one["slot"])[:MOST_ROWS]
+    return [one | {"at": int(charts.placed(grid, np.array([one["slot"]]))[0])} for one in found]

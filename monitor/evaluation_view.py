@@ -34,9 +34,7 @@ def evaluation_view(job: Job, window: str) -> EvaluationView | None:
         name: job.store.read(name) for name in ("leaderboard", "evaluation", "pinball", "pit")
     }
     daily = job.store.read("daily_scores", columns=["day", "forecaster", "regret"])
-    found = {
-        name: rows.to_pandas().query("window == @window") for name, rows in tables.items() if rows
-    }
+    found = {name: _in(rows.to_pandas(), window) for name, rows in tables.items() if rows}
     if len(found) < len(tables) or not daily:
         return None
     board: list[Any] = found["leaderboard"].to_dict("records")
@@ -83,6 +81,10 @@ def evaluation_view(job: Job, window: str) -> EvaluationView | None:
         figures,
         found["leaderboard"]["regret_bound"].max(),
     )
+
+
+def _in(rows: pd.DataFrame, window: str) -> pd.DataFrame:
+    return rows[rows["window"] == window]
 
 
 def verdict(row: dict[str, Any]) -> str:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.names import PUBLISHED, UNIFORM
 from ..core.quantiles import level_name
 from ..core.times import DAY
 from ..pipeline.job import Job
@@ -54,19 +53,13 @@ def experts_view(job: Job) -> ExpertsView | None:
         figures = {"weight": lately.get(name), "confidence": confidence, "refit": refits.get(name)}
         return {"name": name, "word": word, "tone": tone, "trouble": trouble} | figures
 
-    sleepers = [
-        n
-        for n in dict.fromkeys([*(s.name for s in job.seats if s.mixed), *weights])
-        if n in confidences
-    ]
-    sleepers = [
-        n for n in sleepers if n not in (PUBLISHED, UNIFORM) and confidences[n].min() < 0.99
-    ]
+    names = dict.fromkeys([*(seat.name for seat in job.seats if seat.mixed), *weights.columns])
+    sleepers = [name for name in names if name in confidences and confidences[name].min() < 0.99]
     events = recent_events(job.store, 2000)
     return ExpertsView(
         [about(str(name)) for name in lately.index],
         list(map(about, members)),
-        _over_time(weights),
+        _over_time(weights[[name for name in names if name in weights]]),
         _across_levels(job, state.last_gate or 0, list(lately.index)),
         _by_day(confidences[sleepers]) if sleepers else None,
         [event for event in events if event.kind in _STANDS and event.severity != "info"][:20],

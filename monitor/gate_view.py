@@ -52,7 +52,7 @@ def gate_view(job: Job, latest: int | None, asked: int | None, expert: str) -> G
     then, quantiles = outcomes[slots - around[0]], _shown(job, rows)
     said = _experts(job, gate, rows, then)
     chosen = said[said["expert"] == expert]
-    leads = {"lead": rows["lead"].to_numpy(), "start": _placed(job, slots), "outcome": then}
+    leads = {"lead": rows["lead"].to_numpy(), "start": charts.placed(grid, slots), "outcome": then}
     leads |= {f"q{level * 100:02.0f}": quantiles[:, i] for i, level in enumerate(SHOWN)}
     ours = {"median": quantiles[:, 2], "width": quantiles[:, 4] - quantiles[:, 0]}
     return GateView(
@@ -109,7 +109,7 @@ def _chart(
 ) -> Figure:
     series, grid = job.series, job.series.frame.grid
     is_price = grid.step == DAY
-    times = np.array(charts.clock(_placed(job, around), grid.zone, "D" if is_price else "m"))
+    times = np.array(charts.clock(charts.placed(grid, around), grid.zone, "D" if is_price else "m"))
     x, known = times[slots - around[0]].tolist(), grid.end(around) <= gate
     q05, q25, q50, q75, q95 = quantiles.T
     traces = [
@@ -143,8 +143,8 @@ def _chart(
     at = times[known][-1] if is_price else charts.clock(np.array([gate]), grid.zone)[0]
     layout: Figure = {"shapes": [charts.rule("x", str(at))], "barmode": "overlay"}
     if weather := _weather(job, gate, around, times.tolist()):
-        up, across = up | {"domain": [0.27, 1]}, across | {"anchor": "y2"}
-        layout["yaxis2"] = charts.axis("Temperature", domain=[0, 0.2], nticks=4)
+        up, across = up | {"domain": [0.3, 1]}, across | {"anchor": "y2"}
+        layout["yaxis2"] = charts.axis("Temperature", domain=[0, 0.22], nticks=4)
     for trace in traces:
         trace |= {"width": 700 * grid.step} if trace.get("type") == "bar" else {}
     return charts.figure(traces + weather, across, up, 430 if weather else 340, **layout)
@@ -158,9 +158,7 @@ def _weather(job: Job, gate: int, around: Ints, times: list[str]) -> list[Figure
         ("Its forecast at the gate", _values(job, forecast_of(TEMPERATURE), around, gate), "dash"),
     ]
     return [
-        charts.line(
-            name, times, values, GREY, dash, yaxis="y2", width=1.5, showlegend=dash == "dash"
-        )
+        charts.line(name, times, values, GREY, dash, yaxis="y2", width=1.5)
         for name, values, dash in lines
         if np.isfinite(values).any()
     ]
@@ -172,12 +170,6 @@ def _values(job: Job, variable: str, slots: Ints, known_by: int) -> Floats:
     rows = stored_versions(job.store, variable, start, end + WEEK)
     rows = rows[rows["start"].between(start, end)]
     return as_versions(rows, grid, scoring=True).at(np.array(known_by), slots)
-
-
-def _placed(job: Job, slots: Ints) -> Ints:
-    """A price goes by the day of its close, and load by the start of its interval."""
-    grid = job.series.frame.grid
-    return grid.end(slots) - 1 if grid.step == DAY else grid.start(slots)
 
 
 def _shown(job: Job, rows: pa.Table) -> Floats:

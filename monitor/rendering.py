@@ -38,12 +38,9 @@ def embedded() -> dict[str, Markup]:
 def local(moment: int | None, zone: str, pattern: str = "%d %b %Y, %H:%M") -> str:
     if not moment:
         return NOTHING
-    return re.sub(
-        r"\b0(?=\d [A-Z])",
-        "",
-        f"{datetime.fromtimestamp(moment, ZoneInfo(zone)):{pattern}}",
-        count=1,
-    )
+    time = datetime.fromtimestamp(moment, ZoneInfo(zone))
+    name = re.sub(r"^(?=[+-])", "UTC", time.strftime("%Z"))
+    return time.strftime(pattern.replace("%d", str(time.day)).replace("%Z", name))
 
 
 def span(seconds: float | None) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import httpx
 import pytest
-from helpers import BIN, ROOT, Site, free_port
+from helpers import BIN, ROOT, Site, free_port, lacking
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -20,8 +20,7 @@ def shared():
     """The folder of reference data, which is not part of the project."""
     folder = ROOT / Path(os.environ.get("GRIDCHORUS_SHARED", "../shared"))
     if not (folder / "data").is_dir():
-        stop = pytest.fail if os.environ.get("CI") else pytest.skip
-        stop(f"No reference data at {folder}; set GRIDCHORUS_SHARED.")
+        lacking(f"No reference data at {folder}; set GRIDCHORUS_SHARED.")
     return folder.resolve()
 
 

@@ -1,6 +1,7 @@
 """A small simulated series on disk, and ways to run it and compare stores."""
 
 import hashlib
+import os
 import socket
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from typer.testing import CliRunner
 
 from gridchorus.cli.main import app
@@ -58,6 +60,11 @@ def prices(until="2024-04-30"):
     """Simulated prices up to and including a date."""
     rows = simulated_prices(at("2022-06-01"), at("2024-05-02"))
     return rows[rows["date"] <= until].copy()
+
+
+def lacking(reason):
+    """Skip a test for what this machine lacks. CI must lack nothing."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
 def free_port():

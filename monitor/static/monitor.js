@@ -2,6 +2,10 @@
 
 for (const box of document.querySelectorAll(".chart")) {
   const { data, layout } = JSON.parse(box.firstElementChild.textContent);
+  if (box.clientWidth < 450) {
+    layout.font.size = 10;
+    layout.xaxis.nticks = data[0].type === "heatmap" ? 3 : 5;
+  }
   Plotly.newPlot(box, data, layout, { responsive: true, displayModeBar: false });
 }
 
