@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 from common import SHARED, markdown, task_text
 
+from gridchorus.pipeline.fleet import one_job
 from gridchorus.pipeline.ingest import ingest
 from gridchorus.pipeline.issue import Steps, issue
-from gridchorus.pipeline.job import Job
 from gridchorus.pipeline.orders import Backfill
 from gridchorus.storage.fits import FitCache
 
@@ -39,7 +39,7 @@ def run(folder, name, text, end=END, alike_until=END):
         return added
 
     (folder / f"{name}.toml").write_text(text)
-    job = Job.open(folder / f"{name}.toml", str(folder / name))
+    job = one_job(folder / f"{name}.toml", str(folder / name))
     with patch.object(FitCache, "prune"):
         issue(job, Backfill(FIRST, end), Steps(ingest=ingest_and_borrow))
     scores = pd.read_parquet(job.store.folder.root / "scores").query("forecaster == 'gridchorus'")

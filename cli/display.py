@@ -31,10 +31,10 @@ class _ProgressHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if record.name == "gridchorus.progress":
             arguments: Any = record.args
-            name, done, total = arguments
+            name, done, total, unit = arguments
             if name not in self._tasks:
-                self._tasks[name] = self._bar.add_task(name, total=total)
-            self._bar.update(self._tasks[name], completed=done)
+                self._tasks[name] = self._bar.add_task(name, total=total, unit=unit)
+            self._bar.update(self._tasks[name], completed=done, visible=done < total)
             if err.is_terminal or not 0 < done < total:
                 return
         if (message := record.getMessage()) not in self._said:
@@ -45,7 +45,7 @@ class _ProgressHandler(logging.Handler):
 @contextmanager
 def showing_progress() -> Iterator[None]:
     """A bar on a terminal; a line for each span in a log."""
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn(), "gates")
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn(), "{task.fields[unit]}")
     with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as bar:
         log, handler = logging.getLogger("gridchorus"), _ProgressHandler(bar)
         log.setLevel(logging.DEBUG)
@@ -64,15 +64,18 @@ def print_board(series: Series, board: pd.DataFrame | None) -> None:
     else:
         title = f"{series.name}{' (SIMULATED)' * series.simulated}"
         title += f", CRPS in {series.unit}" * bool(series.unit)
-        table = Table(title=title, box=box.SIMPLE_HEAD, collapse_padding=True, pad_edge=False)
-        for heading in HEADINGS:
-            first = heading == HEADINGS[0]
-            table.add_column(heading, justify="left" if first else "right", overflow="fold")
-        for cells in board_cells(board):
-            table.add_row(*cells, style="bold" if cells[0] == PUBLISHED else None)
-        out.print(table)
+        print_table(title, HEADINGS, board_cells(board))
         out.print(LEGEND, style="dim")
     print_caveats(series, out)
+
+
+def print_table(title: str | None, headings: list[str], rows: list[list[str]]) -> None:
+    table = Table(title=title, box=box.SIMPLE_HEAD, collapse_padding=True, pad_edge=False)
+    for place, heading in enumerate(headings):
+        table.add_column(heading, justify="right" if place else "left", overflow="fold")
+    for cells in rows:
+        table.add_row(*cells, style="bold" if cells[0] == PUBLISHED else None)
+    out.print(table)
 
 
 def print_forecast(series: Series, rows: pd.DataFrame) -> None:

@@ -10,7 +10,7 @@ from ..configs.sources import ReaderSettings
 from ..core.errors import BadInput
 from ..core.history import TARGET
 from ..core.times import DAY, format_duration, format_moment
-from ..pipeline.job import Job
+from ..pipeline.fleet import one_job
 from ..pipeline.orders import LEAST_DAYS
 from ..sources.draft import draft_series
 from ..sources.inspection import inspect
@@ -83,7 +83,7 @@ def write_series(
     trial = path.with_name(f".{path.name}")
     try:
         trial.write_text(draft.text, encoding="utf-8")
-        series = Job.open(trial, ".").series
+        series = one_job(trial, ".").series
         delivery = read_sources(series)
         trial.replace(path)
     finally:

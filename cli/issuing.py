@@ -2,24 +2,22 @@
 
 import os
 import shlex
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from ..core.errors import GridchorusError
 from ..core.times import format_moment
 from ..pipeline.deliver import records
 from ..pipeline.demo import write_demo
-from ..pipeline.evaluate import standings
-from ..pipeline.issue import Summary
+from ..pipeline.dispatch import Means, dispatch
+from ..pipeline.fleet import Fleet
 from ..pipeline.job import Job
 from ..pipeline.orders import Order, Run, plan_for
 from ..pipeline.precompile import compiling_ahead
 from ..pipeline.preview import preview
-from ..pipeline.rebuild import carry_out
-from ..pipeline.report import sentence
+from ..pipeline.report import FLEET_HEADINGS, IN_FULL, board_of, failures, fleet_cells, sentence
+from ..pipeline.summary import SomeFailed, Summary
+from ..pipeline.workers import Workers
 from .display import (
     board_records,
     err,
@@ -27,84 +25,95 @@ from .display import (
     print_board,
     print_forecast,
     print_json,
+    print_table,
     showing_progress,
 )
 
 
 def issue_and_report(
-    paths: list[Path], store: str, order: Order, direct: bool, as_json: bool
+    paths: list[Path], store: str, order: Order, workers: Workers, direct: bool, as_json: bool
 ) -> None:
-    jobs = [Job.open(path, store) for path in paths]
-    for job in jobs:
-        # Report bad input now, not after Prefect has started; but do not fetch a feed twice.
-        if direct or not any(source.feed for source in job.series.origins):
-            plan_for(job, order)
+    fleet = Fleet.open(paths, store)
+    first, others = fleet.jobs[0], fleet.jobs[1:] or fleet.refused
+    # Report bad input now, not after Prefect has started; but do not fetch a feed twice.
+    if not (others or direct or any(source.feed for source in first.series.origins)):
+        plan_for(first, order)
     with showing_progress():
-        summaries = (not direct and _as_flow(paths, store, order)) or [
-            carry_out(j, order) for j in jobs
-        ]
+        summaries = None if direct else _as_flow(paths, fleet.location, order, workers)
+        summaries = summaries or dispatch(fleet, order, Means(workers))
+    jobs = {job.series.name: job for job in fleet.jobs}
     if as_json:
-        print_json(list(map(_result, jobs, summaries)))
-        return
-    for job, summary in zip(jobs, summaries, strict=True):
-        out.print(sentence(summary, job.series.time_zone), end="\n\n", soft_wrap=True)
-        print_board(job.series, _board(job))
-        out.print()
+        print_json([_result(jobs.get(one.series), one) for one in summaries])
+    else:
+        _print([(jobs[one.series], one) for one in summaries if not one.error])
+    for line in failures(summaries):
+        err.print(line, style="red", soft_wrap=True)
+    if any(one.error for one in summaries):
+        raise SomeFailed(summaries)
 
 
 def print_previews(paths: list[Path], store: str, order: Run, as_json: bool) -> None:
-    jobs = [Job.open(path, store) for path in paths]
-    previews = [preview(job, order) for job in jobs]
+    if (fleet := Fleet.open(paths, store)).refused:
+        raise fleet.refusal()
+    previews = [(job.series, preview(job, order)) for job in fleet.jobs]
     if as_json:
-        print_json(
-            [
-                {"series": j.series.name, "forecast": records(p)}
-                for j, p in zip(jobs, previews, strict=True)
-            ]
-        )
+        print_json([{"series": one.name, "forecast": records(rows)} for one, rows in previews])
         return
-    for job, rows in zip(jobs, previews, strict=True):
-        print_forecast(job.series, rows)
+    for series, rows in previews:
+        print_forecast(series, rows)
 
 
 def run_demo(store: str, direct: bool, as_json: bool) -> None:
     err.print("The demo runs on SIMULATED feeds: a carbon price, and load with a level shift.")
-    paths = write_demo(store)
     with compiling_ahead():
-        issue_and_report(paths, store, Run(), direct, as_json)
+        issue_and_report(write_demo(store), store, Run(), Workers(), direct, as_json)
     if not as_json:
         out.print(f"The tables are in {store}. To see the forecasts in the monitor:")
         out.print(f"  gridchorus monitor --store {shlex.quote(store)}", soft_wrap=True)
 
 
-def _as_flow(paths: list[Path], store: str, order: Order) -> list[Summary]:
+def _as_flow(paths: list[Path], store: str, order: Order, workers: Workers) -> list[Summary] | None:
     # Prefect's own log goes to its server. On the terminal it would bury the progress bar.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     if "PREFECT_API_URL" not in os.environ:
         err.print("Starting Prefect; --direct does without it.")
     from ..flows.forecasting import backfill, run
 
-    files = [str(path.resolve()) for path in paths]
-    if not isinstance(order, Run):
-        return backfill(files, store, order.start, order.end, order.rebuild)
+    flow: Any = run if isinstance(order, Run) else backfill
+    files = [str(p.resolve()) for p in paths]
     try:
-        return run(files, store, order.at)
-    except GridchorusError:
-        raise
+        return flow(files, store, **vars(order), workers=workers.count, dask=workers.dask)
+    except SomeFailed as error:
+        return error.summaries
     except Exception as error:  # a server that is down must not cost the gate
+        if isinstance(error, GridchorusError) or flow is backfill:
+            raise
         err.print(f"The flow run failed ({type(error).__name__}); going on without Prefect.")
-        return []
-
-
-def _board(job: Job) -> pd.DataFrame | None:
-    try:
-        return standings(job)
-    except GridchorusError as error:  # the forecasts are out, whatever becomes of the report
-        err.print(str(error), soft_wrap=True)
         return None
 
 
-def _result(job: Job, summary: Summary) -> dict[str, Any]:
-    gates = {"first_gate": summary.first_gate, "last_gate": summary.last_gate}
-    result = asdict(summary) | {key: gate and format_moment(gate) for key, gate in gates.items()}
-    return result | {"caveats": job.series.caveats, "leaderboard": board_records(_board(job))}
+def _print(done: list[tuple[Job, Summary]]) -> None:
+    if len(done) > IN_FULL:
+        print_table(None, FLEET_HEADINGS, [fleet_cells(*one) for one in done])
+        for caveat in dict.fromkeys(c for job, _ in done for c in job.series.caveats):
+            out.print(caveat, style="yellow", soft_wrap=True)
+        return
+    for job, summary in done:
+        out.print(sentence(summary, job.series.time_zone), end="\n\n", soft_wrap=True)
+        print_board(job.series, board_of(job))
+        out.print()
+
+
+def _result(job: Job | None, one: Summary) -> dict[str, Any]:
+    counts = {
+        key: getattr(one, key) for key in ("series", "gates", "observations", "fits", "error")
+    }
+    gates = {"first_gate": one.first_gate, "last_gate": one.last_gate}
+    return (
+        counts
+        | {key: gate and format_moment(gate) for key, gate in gates.items()}
+        | {
+            "caveats": job.series.caveats if job else [],
+            "leaderboard": board_records(board_of(job) if job and not one.error else None),
+        }
+    )

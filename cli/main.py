@@ -16,6 +16,7 @@ from .options import (
     AllowHost,
     At,
     Column,
+    Dask,
     Decimal,
     Direct,
     Duplicates,
@@ -34,6 +35,7 @@ from .options import (
     TimeZone,
     To,
     Where,
+    WorkerCount,
 )
 
 app = Typer(
@@ -81,7 +83,9 @@ def demo(
         from . import serving
 
         monitor = serving.Monitor(DEFAULT_HOST, port, [])
-        serving.serve(write_demo(store), store, prefect_port, monitor, lambda: write_demo(store))
+        serving.serve(
+            write_demo(store), store, prefect_port, monitor, each_round=lambda: write_demo(store)
+        )
 
 
 @app.command()
@@ -135,15 +139,19 @@ def serve(
     host: Host = DEFAULT_HOST,
     allow_host: AllowHost = None,
     prefect_port: PrefectPort = 4200,
+    workers: WorkerCount = 1,
+    dask: Dask = None,
     store: StoreFolder = DEFAULT_STORE,
 ) -> None:
     """Issue every gate on schedule, until stopped.
 
     It starts the monitor and a Prefect server, or joins the one at PREFECT_API_URL.
     """
+    from ..pipeline.workers import Workers
     from . import serving
 
-    serving.serve(series, store, prefect_port, serving.Monitor(host, port, allow_host or []))
+    monitor = serving.Monitor(host, port, allow_host or [])
+    serving.serve(series, store, prefect_port, monitor, Workers(workers, dask))
 
 
 @app.command()
@@ -193,6 +201,8 @@ def run(
     preview: Annotated[
         bool, Option("--preview", help="Print the next gate; store nothing.")
     ] = False,
+    workers: WorkerCount = 1,
+    dask: Dask = None,
     store: StoreFolder = DEFAULT_STORE,
     direct: Direct = False,
     json: Json = False,
@@ -202,12 +212,13 @@ def run(
     An empty store is first warmed up on recent history.
     """
     from ..pipeline.orders import Run
+    from ..pipeline.workers import Workers
     from .issuing import issue_and_report, print_previews
 
     if preview:
         print_previews(series, store, Run(at), json)
     else:
-        issue_and_report(series, store, Run(at), direct, json)
+        issue_and_report(series, store, Run(at), Workers(workers, dask), direct, json)
 
 
 @app.command()
@@ -218,6 +229,8 @@ def backfill(
     rebuild: Annotated[
         bool, Option("--rebuild", help="Replay the store; keep what run published.")
     ] = False,
+    workers: WorkerCount = 1,
+    dask: Dask = None,
     store: StoreFolder = DEFAULT_STORE,
     direct: Direct = False,
     json: Json = False,
@@ -227,9 +240,12 @@ def backfill(
     Without dates it takes the last year of the data. It resumes where it stopped.
     """
     from ..pipeline.orders import Backfill
+    from ..pipeline.workers import Workers
     from .issuing import issue_and_report
 
-    issue_and_report(series, store, Backfill(start, end, rebuild), direct, json)
+    issue_and_report(
+        series, store, Backfill(start, end, rebuild), Workers(workers, dask), direct, json
+    )
 
 
 @app.command()
@@ -263,9 +279,9 @@ def export(
 ) -> None:
     """Write a table as one CSV or Parquet file."""
     from ..pipeline.export import select, with_levels, write
-    from ..pipeline.job import Job
+    from ..pipeline.fleet import one_job
 
-    job = Job.open(series, store)
+    job = one_job(series, store)
     rows = select(job, table, gate, start, end)
     zone = job.series.time_zone if local_time else "UTC"
     write(with_levels(rows, levels) if levels else rows, out, zone)
@@ -274,7 +290,7 @@ def export(
 
 def main() -> None:
     # The matrices are small: more threads would only spin.
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     try:
         app()

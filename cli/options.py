@@ -8,10 +8,12 @@ from typer import Argument, Option
 DEFAULT_STORE = "gridchorus-data"
 DEFAULT_HOST, DEFAULT_PORT = "127.0.0.1", 8420
 
-SeriesFile = Annotated[Path, Argument(metavar="SERIES", help="A series file (TOML).")]
-SeriesFiles = Annotated[list[Path], Argument(metavar="SERIES...", help="Series files (TOML).")]
+SeriesFile = Annotated[
+    Path, Argument(metavar="SERIES", help="A series file, or a name in the store.")
+]
+SeriesFiles = Annotated[list[Path], Argument(metavar="SERIES...", help="Series files, or folders.")]
 StoreFolder = Annotated[
-    str, Option("--store", envvar="GRIDCHORUS_STORE", metavar="DIR", help="Where the tables are.")
+    str, Option("--store", envvar="GRIDCHORUS_STORE", metavar="DIR|URL", help="A folder, or s3://…")
 ]
 From = Annotated[str | None, Option("--from", metavar="TIME", help="From this time, included.")]
 To = Annotated[str | None, Option("--to", metavar="TIME", help="Up to this time, not included.")]
@@ -42,3 +44,5 @@ Host = Annotated[
 AllowHost = Annotated[
     list[str] | None, Option(metavar="NAME", help="A further name that the monitor answers to.")
 ]
+WorkerCount = Annotated[int, Option("--workers", metavar="N", help="Use so many processes.")]
+Dask = Annotated[str | None, Option("--dask", metavar="ADDRESS", help="Use this Dask scheduler.")]

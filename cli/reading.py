@@ -6,6 +6,7 @@ from pathlib import Path
 from ..core.times import period
 from ..pipeline.evaluate import standings
 from ..pipeline.export import last_issued
+from ..pipeline.fleet import one_job
 from ..pipeline.hindsight import regrets
 from ..pipeline.job import Job
 from .display import board_records, err, out, print_board, print_caveats, print_json
@@ -42,7 +43,7 @@ def print_regrets(
 def _open(
     path: Path, store: str, start: str | None, end: str | None
 ) -> tuple[Job, tuple[int, int]]:
-    job = Job.open(path, store)
+    job = one_job(path, store)
     limits = period(start, end, job.series.time_zone)
     last_issued(job)
     return job, limits

@@ -1,5 +1,6 @@
 """`serve`: a Prefect server, the runner of the deployments, the monitor and a watch on gates."""
 
+import json
 import os
 import signal
 import sys
@@ -8,16 +9,19 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import httpx
 
 from .. import flows  # noqa: F401  (it turns telemetry off, for the children too)
-from ..core.errors import BadInput, GridchorusError
+from ..core.errors import GridchorusError
 from ..core.times import now
 from ..pipeline.alerts import send_alerts
-from ..pipeline.job import Job
-from ..storage.store import Store
+from ..pipeline.fleet import Fleet
+from ..pipeline.summary import listed
+from ..pipeline.workers import Workers
+from ..storage.location import local_folder
+from ..storage.store import series_names
 from .children import Child
 from .display import err, out
 from .watching import address, listen, password_for
@@ -25,6 +29,7 @@ from .watching import address, listen, password_for
 HOST = "127.0.0.1"
 WATCH_SECONDS = 15
 START_SECONDS = 300
+MOST_DEPLOYMENTS = 8  # each one's run is a process
 
 
 class Monitor(NamedTuple):
@@ -44,27 +49,27 @@ def serve(
     store: str,
     port: int,
     pages: Monitor,
+    workers: Workers | None = None,
     each_round: Callable[[], object] = tuple,
 ) -> None:
-    jobs = [Job.open(path, store) for path in paths]
-    if len({job.series.name for job in jobs}) < len(jobs):
-        raise BadInput("Two of the series have the same name. Rename one.")
-    home, joined = Store(store, "_prefect").folder.root.resolve(), os.environ.get("PREFECT_API_URL")
+    if (fleet := Fleet.open(paths, store)).refused:
+        raise fleet.refusal()
+    names, store = [job.series.name for job in fleet.jobs], fleet.location
+    series_names(store)  # a bucket that cannot be reached is an error now
+    home = local_folder(store).root.resolve() / "_prefect"
+    joined = os.environ.get("PREFECT_API_URL")
     password_for(pages.host)
     with listen(pages.host, pages.port):
         if not joined:
             listen(HOST, port, "--prefect-port, or set PREFECT_API_URL to join a server").close()
     home.mkdir(parents=True, exist_ok=True)
     env = dict(os.environ) if joined else _own_server(home, port)
-    files, python = [str(path.resolve()) for path in paths], [sys.executable, "-m"]
+    python, named = (
+        [sys.executable, "-m"],
+        json.dumps(_deployments(paths, store, workers or Workers())),
+    )
     start_server = [*python, "prefect", "server", "start", "--host", HOST, "--port", str(port)]
-    start_runner = [
-        *python,
-        "gridchorus.flows.deployments",
-        str(home.parent),
-        "joined" if joined else "own",
-        *files,
-    ]
+    start_runner = [*python, "gridchorus.flows.deployments", "joined" if joined else "own", named]
     server = None if joined else Child("Prefect's server", start_server, env, home / "server.log")
     runner = Child("The runner", start_runner, env, home / "runner.log")
     monitor = pages.child(store, home / "monitor.log")
@@ -83,10 +88,10 @@ def serve(
             prefect = httpx.URL(env["PREFECT_API_URL"].removesuffix("/api")).copy_with(userinfo=b"")
             out.print(
                 f"Monitor: {address(pages.host, pages.port)}\nPrefect: {prefect}\n"
-                f"Store:   {home.parent}\nLogs:    {home}",
+                f"Store:   {store}\nLogs:    {home}",
                 soft_wrap=True,
             )
-            out.print(f"Serving {', '.join(job.series.name for job in jobs)}. Ctrl-C stops it.")
+            out.print(f"Serving {listed(names)}. Ctrl-C stops it.")
         while not stopping.wait(WATCH_SECONDS):
             for child in filter(None, (server, runner, monitor)):
                 if not child.alive:
@@ -94,8 +99,20 @@ def serve(
                     child.start()
             with suppress(OSError):
                 each_round()
-            for job in jobs:
-                send_alerts(job, now())
+            send_alerts([(job, now()) for job in fleet.jobs])
+
+
+def _deployments(paths: list[Path], store: str, workers: Workers) -> dict[str, dict[str, Any]]:
+    """The flows' parameters by name: for each file or folder, or for many files together."""
+    groups = {}
+    for path in paths if len(paths) <= MOST_DEPLOYMENTS else ():
+        first, *others = Fleet.open([path], store).jobs
+        groups[path.resolve().stem if others or path.is_dir() else first.series.name] = [path]
+    shared = {"store": store, "workers": workers.count, "dask": workers.dask}
+    return {
+        name: {"series": [str(path.resolve()) for path in some]} | shared
+        for name, some in (groups if len(groups) == len(paths) else {"fleet": paths}).items()
+    }
 
 
 def _own_server(home: Path, port: int) -> dict[str, str]:

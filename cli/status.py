@@ -4,15 +4,17 @@ from pathlib import Path
 
 from ..core.errors import GridchorusError
 from ..core.times import format_moment, now, parse_moment
+from ..pipeline.fleet import Fleet, one_job
 from ..pipeline.health import Health, health, survey
-from ..pipeline.job import Job
-from ..sources.series_file import read_series
 from .display import out, print_json
 
 
 def print_status(paths: list[Path], store: str, at: str | None, as_json: bool) -> bool:
     """Return whether all is well."""
-    jobs = [Job(read_series(path), store) for path in paths]
+    files = [path for path in paths if path.exists()]
+    if (fleet := Fleet.open(files, store) if files else Fleet(store)).refused:
+        raise fleet.refusal()
+    jobs = fleet.jobs + [one_job(name, store) for name in paths if name not in files]
     stored = [(job, health(job, now())) for job in jobs] or survey(store, now())
     if not stored:
         raise GridchorusError(f"{store} holds no series. Run one first, or check --store.")

@@ -9,8 +9,8 @@ from ..core.errors import BadInput
 from ..core.times import now
 from ..monitor.guard import LOOPBACK, is_loopback
 from ..pipeline.export import last_issued
+from ..pipeline.fleet import one_job
 from ..pipeline.health import stored_job, survey
-from ..pipeline.job import Job
 from .display import err, out
 
 PASSWORD = "GRIDCHORUS_MONITOR_PASSWORD"
@@ -54,7 +54,7 @@ def run_monitor(store: str, host: str, port: int, allowed: list[str]) -> None:
 def write_report(path: Path, store: str, file: Path) -> None:
     from ..monitor.pages import report
 
-    job = Job.open(path, store)
+    job = one_job(path, store)
     last_issued(job)
     if not file.parent.is_dir():
         raise BadInput(f"--out {file}: There is no folder {file.parent}. Create it first.")

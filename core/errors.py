@@ -42,6 +42,10 @@ class Damaged(StoreError):
         self.path = path
 
 
+def describe(error: Exception) -> str:
+    return str(error) if isinstance(error, GridchorusError) else f"{type(error).__name__}: {error}"
+
+
 def suggest(found: str, known: Iterable[str]) -> str:
     """The remedy for a name that does not exist: the nearest known one, or else the list."""
     by_folded = {name.casefold(): name for name in known}

@@ -1,7 +1,9 @@
 """Moments and durations as whole seconds, and their local readings."""
 
 import re
+from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import lru_cache, wraps
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -80,12 +82,30 @@ def now() -> int:
     return int(datetime.now(UTC).timestamp())
 
 
+def _remembering(convert: Callable[[Ints, str], Ints]) -> Callable[[Ints, str], Ints]:
+    """An hourly run converts the same few times for every expert, and pandas is slow to start."""
+
+    @lru_cache(maxsize=1024)
+    def few(values: tuple[int, ...], zone: str) -> Ints:
+        return convert(np.array(values, np.int64), zone)
+
+    @wraps(convert)
+    def converted(values: Ints, zone: str) -> Ints:
+        if np.size(values) > 200:
+            return convert(values, zone)
+        return few(tuple(np.ravel(values).tolist()), zone).reshape(np.shape(values)).copy()
+
+    return converted
+
+
+@_remembering
 def wall_clock(moments: Times, zone: str) -> Ints:
     """What a clock in `zone` shows, as seconds since it showed 1970-01-01 00:00."""
     stamps = pd.DatetimeIndex(np.ravel(moments).astype("datetime64[s]"), tz="UTC")
     return seconds_of(stamps.tz_convert(zone).tz_localize(None)).reshape(np.shape(moments))
 
 
+@_remembering
 def from_wall_clock(readings: Ints, zone: str) -> Times:
     """The first moment at which a clock in `zone` shows each reading, or has jumped over it."""
     stamps = pd.DatetimeIndex(np.ravel(readings).astype("datetime64[s]"))

@@ -11,7 +11,7 @@ from ..core.names import PUBLISHED
 from ..core.times import DAY, month_start
 from .bounds import Bound
 from .leaderboard import p_values
-from .totals import TERMS, measures
+from .totals import TERMS, groups, measures
 
 PIT_BINS = 20
 HOURS = 24
@@ -45,14 +45,6 @@ class Details:
         )
 
 
-def groups(days: Times, names: np.ndarray) -> tuple[Ints, Times, np.ndarray]:
-    """Each row's group, and each group's day and name, in order."""
-    who, labels = pd.factorize(names, sort=True)
-    row, keys = pd.factorize(days * len(labels) + who, sort=True)
-    day, label = np.divmod(keys, max(len(labels), 1))
-    return row, day, np.asarray(labels, object)[label]
-
-
 def summed(group: Ints, values: Floats) -> Floats:
     """The sum of the rows of each group, which are numbered from 0."""
     sums = [values[group == one].sum(axis=0, dtype=np.float64) for one in np.unique(group)]
@@ -61,7 +53,7 @@ def summed(group: Ints, values: Floats) -> Floats:
 
 def daily_details(
     days: Times,
-    names: np.ndarray,
+    names: pd.Series,
     cells: tuple[Ints, Ints],
     longest_lead: int,
     added: dict[str, Floats],

@@ -22,14 +22,17 @@ def leaderboard(totals: pd.DataFrame, window: str, overlap_days: int, bound: Bou
     """One row for each forecaster, best first, each judged only where it was awake."""
     totals = totals[in_window(seconds_of(totals["day"]), window)]
     (who, names), (day, days) = (pd.factorize(totals[k], sort=True) for k in ("forecaster", "day"))
-    sums = {term: np.bincount(who, totals[term], len(names)).astype(float) for term in TERMS}
+    sums = {
+        term: np.bincount(who, totals[term].to_numpy(), len(names)).astype(float) for term in TERMS
+    }
     excess = np.full((len(days), len(names)), np.nan)
     excess[day, who] = totals["crps"] - totals["published_crps"]
     rounds = sums["n"][names == PUBLISHED].sum()
-    board = {"window": window, "forecaster": names} | measures(sums)
+    board = {"forecaster": names.to_numpy()} | measures(sums)
     board["regret_bound"] = bound.overall(list(names), rounds) * (1 if window == "all" else np.nan)
     board["dm_p"] = p_values(excess, list(names), overlap_days)
-    return pd.DataFrame(board).sort_values(["relative", "forecaster"], ignore_index=True)
+    order = np.argsort(board["relative"], kind="stable")
+    return pd.DataFrame({"window": window} | {name: some[order] for name, some in board.items()})
 
 
 def p_values(excess: Floats, names: list[str], overlap_days: int) -> Floats:

@@ -4,12 +4,14 @@ Sums are small, so a run renews every evaluation table without reading old score
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints, Times
 from ..core.names import PUBLISHED
+from ..core.times import DAY, seconds_of
 
 TERMS = (
     *("n", "crps", "published_crps", "baseline_crps", "crps_beside_baseline", "regret"),
@@ -52,10 +54,21 @@ def terms(scores: pd.DataFrame, baseline: str) -> dict[str, Floats]:
     return {name: np.nan_to_num(found[name].astype(float), copy=False) for name in TERMS}
 
 
+def groups(days: Times, names: Any) -> tuple[Ints, Times, np.ndarray]:
+    """Each row's group, and each group's day and name, in order."""
+    who, labels = pd.factorize(names, sort=True)
+    row, keys = pd.factorize(days * len(labels) + who, sort=True)
+    day, label = np.divmod(keys, max(len(labels), 1))
+    return row, day, np.asarray(labels, object)[label]
+
+
 def daily_totals(scores: pd.DataFrame, added: dict[str, Floats]) -> pd.DataFrame:
     """Sums for each forecaster and UTC day of the gate."""
-    keys = {"day": scores["issued_at"].dt.floor("D"), "forecaster": scores["forecaster"]}
-    return pd.DataFrame(keys | added).groupby(list(keys), as_index=False).sum()
+    row, days, names = groups(seconds_of(scores["issued_at"]) // DAY * DAY, scores["forecaster"])
+    keys = {"day": pd.to_datetime(days, unit="s", utc=True).as_unit("us"), "forecaster": names}
+    return pd.DataFrame(
+        keys | {term: np.bincount(row, added[term]).astype(float) for term in TERMS}
+    )
 
 
 def measures(sums: Mapping[str, Floats]) -> dict[str, np.ndarray]:

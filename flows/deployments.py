@@ -1,5 +1,6 @@
 """Register the deployments of some series, and run them. `serve` starts this as a process."""
 
+import json
 import math
 import sys
 from datetime import UTC, datetime, timedelta
@@ -12,32 +13,32 @@ from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
 from ..core.times import HOUR, now
-from ..pipeline.job import Job
+from ..pipeline.fleet import Fleet
 from .forecasting import backfill, run
 
 
-def deployments(path: str, store: str) -> list[Any]:
-    """A scheduled `run` and a `backfill` to start by hand, both named after the series."""
-    series = Job.open(path, store).series
-    schedule = series.frame.schedule
-    # Ticks are in UTC and at least hourly. One with no gate due still polls the sources, and a
-    # daily gate stays on a tick when the clocks change by an hour.
-    ticks = Interval(
-        timedelta(seconds=math.gcd(schedule.every, HOUR)),
-        anchor_date=datetime.fromtimestamp(schedule.gate_by(now()), UTC),
-        timezone="UTC",
-    )
+def deployments(name: str, parameters: dict[str, Any]) -> list[Any]:
+    """A scheduled `run`, and a `backfill` to start by hand."""
+    fleet = Fleet.open(parameters["series"], parameters["store"])
+    schedules = {job.series.frame.schedule for job in fleet.jobs}
+    gates = [schedule.gate_by(now()) for schedule in schedules]
+    # Ticks are in UTC, on every series' gates and at least hourly. One with no gate due still polls
+    # the sources, and a daily gate stays on a tick when the clocks change by an hour.
+    every = math.gcd(HOUR, *(one.every for one in schedules), *(g - gates[0] for g in gates))
+    anchor = datetime.fromtimestamp(gates[0], UTC)
+    ticks = Interval(timedelta(seconds=every), anchor_date=anchor, timezone="UTC")
     common: dict[str, Any] = {
-        "name": series.name,
-        "parameters": {"series": [path], "store": store},
+        "name": name,
+        "parameters": parameters,
         "tags": ["gridchorus"],
         "entrypoint_type": EntrypointType.MODULE_PATH,
     }
     return [run.to_deployment(schedule=ticks, **common), backfill.to_deployment(**common)]
 
 
-def serve_deployments(paths: list[str], store: str, own_server: bool) -> None:
-    pairs = [deployments(path, store) for path in paths]
+def serve_deployments(named: dict[str, dict[str, Any]], own_server: bool) -> None:
+    """`named` has the flows' parameters for each name."""
+    pairs = [deployments(name, parameters) for name, parameters in named.items()]
     with get_client(sync_client=True) as client:
         ids = [[deployment.apply() for deployment in pair] for pair in pairs]
         if own_server:  # nobody else runs these, so what still counts as running died with us
@@ -59,4 +60,4 @@ def serve_deployments(paths: list[str], store: str, own_server: bool) -> None:
 
 
 if __name__ == "__main__":
-    serve_deployments(sys.argv[3:], sys.argv[1], own_server=sys.argv[2] == "own")
+    serve_deployments(json.loads(sys.argv[2]), own_server=sys.argv[1] == "own")

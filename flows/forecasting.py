@@ -12,25 +12,27 @@ from prefect.settings import get_current_settings
 
 from ..core.times import now
 from ..pipeline.alerts import Alert
-from ..pipeline.evaluate import standings
-from ..pipeline.issue import Summary
-from ..pipeline.job import Job
+from ..pipeline.dispatch import Means, carry_out_each, dispatch
+from ..pipeline.fleet import Fleet
 from ..pipeline.orders import Backfill, Order, Run
-from ..pipeline.rebuild import carry_out
-from ..pipeline.report import HEADINGS, LEGEND, board_cells, sentence
+from ..pipeline.report import markdown
+from ..pipeline.summary import SomeFailed, Summary
 from ..storage.flow_runs import FlowRun, note_run
-from .tasks import TASKS
+from .runners import TaskRunners
+from .tasks import TASKS, as_task
 
 log = logging.getLogger(__name__)
 
 
 @flow(name="run", persist_result=False)
-def run(series: list[str], store: str, at: str | None = None) -> list[Summary]:
+def run(
+    series: list[str], store: str, at: str | None = None, workers: int = 1, dask: str | None = None
+) -> list[Summary]:
     """Issue every gate that is due at `at`, which is now by default."""
     # A runner may start a tick a moment early, and its gate would not be due yet.
     if at is None and (early := flow_run.scheduled_start_time.timestamp() - time.time()) > 0:
         time.sleep(min(early, 60))
-    return _issue_all(series, store, Run(at))
+    return _issue_all(series, store, Run(at), TaskRunners(workers, dask))
 
 
 @flow(name="backfill", persist_result=False)
@@ -40,30 +42,31 @@ def backfill(
     start: str | None = None,
     end: str | None = None,
     rebuild: bool = False,
+    workers: int = 1,
+    dask: str | None = None,
 ) -> list[Summary]:
     """Issue the gates from `start` up to `end`; by default, the last year of the data."""
-    return _issue_all(series, store, Backfill(start, end, rebuild))
+    return _issue_all(series, store, Backfill(start, end, rebuild), TaskRunners(workers, dask))
 
 
-def _issue_all(series: list[str], store: str, order: Order) -> list[Summary]:
-    log.info("Running as the Prefect flow run %s/%s.", flow_run.flow_name, flow_run.name)
-    jobs = [Job.open(path, store) for path in series]
-    summaries = [carry_out(job, order, TASKS, {"Prefect events": _emit}) for job in jobs]
-    for job, summary in zip(jobs, summaries, strict=True):
-        note_run(
-            job.store.folder,
-            FlowRun(
-                at=now(),
-                name=f"{flow_run.flow_name}/{flow_run.name}",
-                url=_url(),
-                gates=summary.gates,
-            ),
-        )
+def _issue_all(series: list[str], store: str, order: Order, workers: TaskRunners) -> list[Summary]:
+    name = f"{flow_run.flow_name}/{flow_run.name}"
+    log.info("Running as the Prefect flow run %s.", name)
+    fleet = Fleet.open(series, store)
+    means = Means(workers, TASKS, as_task(carry_out_each), {"Prefect events": _emit})
+    summaries = dispatch(fleet, order, means)
     try:
-        sections = map(_section, jobs, summaries)
-        create_markdown_artifact("\n\n".join(sections), key=f"gridchorus-{flow_run.flow_name}")
+        url = _url()
+        for job, one in zip(fleet.jobs, summaries, strict=False):
+            if not one.error or job.store.settings():
+                found = FlowRun(at=now(), name=name, url=url, gates=one.gates, error=one.error)
+                note_run(job.store.folder, found)
+        text = markdown(fleet.jobs, summaries)
+        create_markdown_artifact(text, key=f"gridchorus-{flow_run.flow_name}")
     except Exception as error:  # the forecasts are out, whatever becomes of the report
         log.warning("The summary artifact failed: %s", error)
+    if any(one.error for one in summaries):
+        raise SomeFailed(summaries)
     return summaries
 
 
@@ -74,19 +77,12 @@ def _url() -> str | None:
 
 
 def _emit(alert: Alert) -> None:
+    first, *others = alert.series
     emit_event(
         f"gridchorus.alert.{'cleared' if alert.cleared else 'started'}",
         {
-            "prefect.resource.id": f"gridchorus.series.{alert.series}",
+            "prefect.resource.id": "gridchorus.fleet" if others else f"gridchorus.series.{first}",
             "gridchorus.alert": alert.condition.kind,
         },
-        payload={"text": alert.text},
+        payload={"text": alert.text, "series": alert.series},
     )
-
-
-def _section(job: Job, summary: Summary) -> str:
-    parts = [f"## {summary.series}", sentence(summary, job.series.time_zone), *job.series.caveats]
-    if (board := standings(job)) is not None:
-        rows = [HEADINGS, ["---"] * len(HEADINGS), *board_cells(board)]
-        parts += ["\n".join(f"| {' | '.join(row)} |" for row in rows), LEGEND]
-    return "\n\n".join(parts)

@@ -7,74 +7,111 @@ news that its gate is overdue. A channel that fails is told at the next chance.
 import html
 import logging
 import os
-from collections.abc import Callable
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from ..storage.alerts import AlertLog
+from ..storage.alerts import AlertLog, alerts_locked
 from ..storage.events import Event
 from ..storage.store import Condition
 from .deliver import post
 from .health import health
 from .job import Job
+from .summary import listed
 
 WEBHOOK = "GRIDCHORUS_WEBHOOK_URL"
+_TABLE = "events"
 
 log = logging.getLogger(__name__)
 
 
 class Alert(NamedTuple):
-    series: str
+    series: list[str]
+    """All that it has struck."""
     condition: Condition
     cleared: bool
 
     @property
     def text(self) -> str:
-        word = "Cleared" if self.cleared else "Alert"
-        return f"{word} {self.condition.kind} on {self.series}: {self.condition.message}"
+        word, names = "Cleared" if self.cleared else "Alert", listed(self.series)
+        names = f"{len(self.series)} series ({names})" if len(self.series) > 1 else names
+        return f"{word} {self.condition.kind} on {names}: {self.condition.message}"
 
 
 Channels = dict[str, Callable[[Alert], None]]
 
 
-def send_alerts(job: Job, clock: int, more: Channels | None = None) -> None:
-    """Bring every channel up to date. It never raises: alerting must not cost a gate."""
+class _News(NamedTuple):
+    job: Job
+    clock: int
+    channel: str
+    subject: str
+    condition: Condition
+    cleared: bool
+
+    @property
+    def cause(self) -> tuple[object, ...]:
+        """Clearings sort first, as an alert may take the place of one."""
+        own = self.job.series.name
+        message = re.sub(rf"\b{own}\b", "", self.condition.message)
+        return not self.cleared, self.channel, self.condition.kind, message
+
+
+def send_alerts(watched: list[tuple[Job, int]], more: Channels | None = None) -> None:
+    """Bring every channel up to date on some series of one store, each at its clock.
+
+    It never raises: alerting must not cost a gate.
+    """
+    channels = dict(more or {})
+    if url := os.environ.get(WEBHOOK):
+        # Slack reads <…> as a link or a mention.
+        channels["webhook"] = lambda a: post(url, {"text": html.escape(a.text, quote=False)})
     try:
-        book = AlertLog(job.store)
-
-        def to_table(alert: Alert) -> None:
-            news = ("info", "alert_cleared") if alert.cleared else ("error", "alert")
-            book.append(Event(clock, *news, alert.text))
-
-        channels: Channels = {"events": to_table} | (more or {})
-        if url := os.environ.get(WEBHOOK):
-            # Slack reads <…> as a link or a mention.
-            channels["webhook"] = lambda a: post(url, {"text": html.escape(a.text, quote=False)})
-        with book.locked():
-            holding = health(job, clock).alerts
-            for name, channel in channels.items():
-                _tell(job.series.name, book, name, channel, holding)
+        if not (watched := [one for one in watched if any(_news(*one, channels))]):
+            return
+        with alerts_locked(watched[0][0].location):
+            causes = defaultdict(list)
+            for news in (news for one in watched for news in _news(*one, channels)):
+                causes[news.cause].append(news)
+            for cause in sorted(causes):
+                _tell(causes[cause], channels)
     except Exception as error:
-        log.warning("Alerts for %s were not sent: %s", job.series.name, error)
+        log.warning("Alerts were not sent: %s", error)
 
 
-def _tell(
-    series: str,
-    book: AlertLog,
-    name: str,
-    channel: Callable[[Alert], None],
-    holding: dict[str, Condition],
-) -> None:
-    heard = book.heard(name)
+def _news(job: Job, clock: int, channels: Channels) -> Iterator[_News]:
+    holding = health(job, clock).alerts
+    for channel in (_TABLE, *channels):
+        heard = AlertLog(job.store).heard(channel)
+        for cleared, these, others in [(True, heard, holding), (False, holding, heard)]:
+            for subject, condition in these.items():
+                if subject not in others or others[subject].kind != condition.kind:
+                    yield _News(job, clock, channel, subject, condition, cleared)
+
+
+def _tell(alike: list[_News], channels: Channels) -> None:
+    """Alerts with one cause go out as one. Each series' own events get their own."""
+    _, _, channel, _, condition, cleared = alike[0]
+    names = list(dict.fromkeys(news.job.series.name for news in alike))
+    if channel != _TABLE and channel not in channels:
+        return
     try:
-        for subject, condition in list(heard.items()):
-            if subject not in holding or holding[subject].kind != condition.kind:
-                channel(Alert(series, heard.pop(subject), cleared=True))
-                book.note(name, heard)
-        for subject in sorted(holding.keys() - heard.keys()):
-            channel(Alert(series, holding[subject], cleared=False))
-            heard[subject] = holding[subject]
-            book.note(name, heard)
+        if channel in channels:
+            channels[channel](Alert(names, condition, cleared))
     except Exception as error:
-        log.warning(
-            "An alert for %s did not reach the %s, and will be sent again: %s", series, name, error
-        )
+        log.warning("An alert did not reach the %s, and will be sent again: %s", channel, error)
+        del channels[channel]  # or later news would overtake it
+        return
+    for news in alike:
+        book = AlertLog(news.job.store)
+        if channel == _TABLE:
+            text = Alert([news.job.series.name], news.condition, cleared).text
+            book.append(
+                Event(
+                    news.clock,
+                    *(("info", "alert_cleared") if cleared else ("error", "alert")),
+                    text,
+                )
+            )
+        book.note(channel, news.subject, None if cleared else news.condition)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..storage.layout import PUBLIC
 from .export import select
+from .fleet import one_job
 from .issue import issue
-from .job import Job
 from .orders import Backfill
 
 
@@ -28,6 +28,6 @@ def backtest(
     """The tables that `gridchorus backfill` writes for the gates in [start, end)."""
     start, end = (time.isoformat() if isinstance(time, date) else time for time in (start, end))
     with TemporaryDirectory() as store:
-        job = Job.open(series_file, store)
+        job = one_job(series_file, store)
         issue(job, Backfill(start, end))
         return Tables({name: select(job, name) for name in PUBLIC})

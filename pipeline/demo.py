@@ -4,10 +4,9 @@ from importlib.resources import files
 from pathlib import Path
 
 from ..core.times import DAY, HOUR, now
-from ..sources.series_file import read_series
 from ..sources.simulated import simulated_load, simulated_prices
-from ..storage.files import Folder
-from ..storage.store import Store
+from ..storage.location import local_folder
+from .fleet import one_job
 
 HISTORY = 500 * DAY
 SHIFT_AGO = 12 * DAY
@@ -15,7 +14,7 @@ SHIFT_AGO = 12 * DAY
 
 def write_demo(location: str) -> list[Path]:
     """Write or extend the feed beside the store's series, and return the series files."""
-    folder: Folder = Store(location, "_demo").folder
+    folder = local_folder(location).below("_demo")
     hour = now() // HOUR * HOUR
     if not folder.exists("began"):
         folder.write("began", str(hour).encode())
@@ -23,7 +22,7 @@ def write_demo(location: str) -> list[Path]:
     paths = [folder.root / name for name in ("demo_price.toml", "demo_load.toml")]
     for path in paths:
         folder.write(path.name, files("gridchorus.configs").joinpath(path.name).read_bytes())
-    calendar = read_series(paths[1]).frame.calendar
+    calendar = one_job(paths[1], location).series.frame.calendar
     for name, feed in {
         # The files run a little ahead, but no value is read before its interval is over.
         "demo_price.csv": simulated_prices(began - HISTORY, hour + DAY),

@@ -47,7 +47,7 @@ def last_issued(job: Job) -> int:
     last_gate = job.store.state().last_gate if job.store.settings() else None
     if last_gate is None:
         raise BadInput(
-            f"{job.store.folder.root} holds no forecasts. Run `gridchorus backfill` or "
+            f"{job.store.folder} holds no forecasts. Run `gridchorus backfill` or "
             "`gridchorus run` first, or check --store."
         )
     return last_gate

@@ -10,14 +10,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..core.arrays import Floats, Ints, Mask
+from ..core.errors import describe
 from ..core.history import History
 from ..core.schedule import Rows
 from ..experts.base import Fitted, answer_of
 from ..experts.pool import Seat
-from ..storage.files import Folder, pack, unpack
+from ..storage.arrays import pack, unpack
+from ..storage.files import Folder
 from .job import Job, Span
 from .patience import TimedOut, in_time
-from .retrain import Fits, describe
+from .retrain import Fits
 
 MOST_TIMEOUTS = 3  # in one span
 

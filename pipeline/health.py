@@ -1,5 +1,6 @@
 """Is a series well? It is worked out from the schedule and the store alone, without Prefect."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -9,6 +10,7 @@ from ..configs.series import Series
 from ..core.errors import GridchorusError, StoreError
 from ..core.schedule import Schedule
 from ..core.times import HOUR, format_moment
+from ..storage.location import is_remote
 from ..storage.store import DESCRIPTION, Condition, State, Store, series_names
 from .conditions import QUIET
 from .job import Job
@@ -48,15 +50,16 @@ def stored_job(location: str, name: str) -> Job:
 
 def survey(location: str, clock: int) -> list[tuple[Job | None, Health]]:
     """Every series in a store. One whose settings cannot be read has no job."""
-    found = []
-    for name in series_names(location):
+
+    def look(name: str) -> tuple[Job | None, Health]:
         try:
             job = stored_job(location, name)
         except (GridchorusError, OSError) as error:
-            found.append((None, _unreadable(name, "UTC", error, clock)))
-        else:
-            found.append((job, health(job, clock)))
-    return found
+            return None, _unreadable(name, "UTC", error, clock)
+        return job, health(job, clock)
+
+    with ThreadPoolExecutor(16 if is_remote(location) else 1) as threads:
+        return list(threads.map(look, series_names(location)))
 
 
 def health(job: Job, clock: int) -> Health:
@@ -83,7 +86,7 @@ def _unreadable(name: str, zone: str, error: Exception, clock: int) -> Health:
 @lru_cache(maxsize=4096)
 def _job(location: str, name: str, description: bytes) -> Job:
     store = Store(location, name)
-    return Job(validated(Series, store.settings() or {}, str(store.folder.root)), location)
+    return Job(validated(Series, store.settings() or {}, str(store.folder)), location)
 
 
 _gate_after = lru_cache(maxsize=256)(Schedule.gate_after)  # a fleet shares its gates

@@ -86,6 +86,8 @@ def _new_versions(
     has_levers = name == TARGET and (series.target.exclude or series.target.trust)
     stored = stored_versions(job.store, name, 0 if has_levers else since)
     new = _differing(rows, stored)
+    if new.empty and name != TARGET:
+        return new
     late = _late(new, series, state, ahead=timing == "ahead")
     for kind, chosen in [("revision", new["revises"]), ("late_value", late & ~new["revises"])]:
         if chosen.any() and timing != "on_arrival":
@@ -111,7 +113,12 @@ def _new_versions(
 
 def _differing(rows: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
     """The rows that the store does not have, and whether each revises one."""
-    key = ["start", "dated_at"]
+    key, shared = ["start", "dated_at"], min(len(rows), len(stored))
+    # Mostly a source only grows, and what it had is stored as it was. That needs no join.
+    if (stored["version"] == 1).all() and all(
+        np.array_equal(rows[name][:shared], stored[name][:shared]) for name in (*key, "value")
+    ):
+        return rows[shared:].assign(revises=False)
     latest = stored.drop_duplicates(key, keep="last")[[*key, "value"]]
     rows = rows.merge(latest.rename(columns={"value": "before"}), on=key, how="left")
     new = rows[~np.isclose(rows["value"], rows["before"], rtol=1e-12, atol=0)]

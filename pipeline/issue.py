@@ -3,13 +3,14 @@
 import json
 import logging
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
+from ..core.errors import describe
 from ..core.times import now
 from .aggregate import aggregate
-from .alerts import Channels, send_alerts
+from .ahead import answers_ahead
 from .conditions import Conditions
 from .deliver import deliver
 from .evaluate import evaluate
@@ -18,12 +19,14 @@ from .ingest import ingest
 from .job import Job, Span
 from .orders import Order, plan_for
 from .recovery import recover
-from .retrain import describe, retrain
+from .retrain import retrain
+from .summary import Summary
 from .watch import watch_vendors
+from .workers import Workers
 
 log = logging.getLogger(__name__)
 progress = logging.getLogger("gridchorus.progress")
-"""Its records have the arguments (series, gates done, gates in all)."""
+"""Its records have the arguments (name, how many are done, how many in all, of what)."""
 
 
 @dataclass(frozen=True)
@@ -40,21 +43,7 @@ class Steps:
 DIRECT = Steps()
 
 
-@dataclass(frozen=True)
-class Summary:
-    """What one run did for one series."""
-
-    series: str
-    gates: int
-    first_gate: int | None
-    last_gate: int | None
-    observations: int
-    fits: int
-
-
-def issue(
-    job: Job, order: Order, steps: Steps = DIRECT, channels: Channels | None = None
-) -> Summary:
+def issue(job: Job, order: Order, steps: Steps = DIRECT, workers: Workers | None = None) -> Summary:
     plan_for(job, order)  # taking the lock creates the folder, which bad input must not
     with job.store.locked():
         recover(job)
@@ -62,27 +51,31 @@ def issue(
         first, last = (spans[0].first, spans[-1].last) if spans else (None, None)
         job.store.describe(json.loads(job.series.as_json()))
         observations = steps.ingest(job, last, clock if forgiving else None)
-        gates, fits = issue_spans(job, spans, steps)
+        gates, fits = issue_spans(job, spans, steps, None if clock else workers)
         if clock:
             _on_the_side(job, "watch", partial(watch_vendors, job, clock))
-    if clock:
-        send_alerts(job, clock, channels)
     return Summary(job.series.name, gates, first, last, observations, fits)
 
 
-def issue_spans(job: Job, spans: list[Span], steps: Steps) -> tuple[int, int]:
+def issue_spans(
+    job: Job, spans: list[Span], steps: Steps, workers: Workers | None
+) -> tuple[int, int]:
     """Return how many gates were issued, and how many fits made."""
     total, done, fits = sum(len(span.gates(job)) for span in spans), 0, 0
-    for span in spans or [None]:
-        progress.debug("%s: %d of %d gates", job.series.name, done, total)
-        if span:
-            span = replace(span, planned=spans[-1].last)
-            fits += steps.retrain(job, span)
-            steps.aggregate(job, span, steps.forecast(job, span))
-            done += len(span.gates(job))
-        _on_the_side(job, "delivery", partial(deliver, job))
-        _on_the_side(job, "evaluation", partial(steps.evaluate, job))
-    progress.debug("%s: %d of %d gates", job.series.name, done, total)
+    if workers and workers.at_once > 1 and len(spans) > 1:
+        answers = answers_ahead(job, spans, workers)
+    else:
+        answers = ((steps.retrain(job, span), steps.forecast(job, span)) for span in spans)
+    with closing(answers):
+        for span in spans or [None]:
+            progress.debug("%s: %d of %d %s", job.series.name, done, total, "gates")
+            if span:
+                made, staged = next(answers)
+                steps.aggregate(job, replace(span, planned=spans[-1].last), staged)
+                done, fits = done + len(span.gates(job)), fits + made
+            _on_the_side(job, "delivery", partial(deliver, job))
+            _on_the_side(job, "evaluation", partial(steps.evaluate, job))
+    progress.debug("%s: %d of %d %s", job.series.name, done, total, "gates")
     return total, fits
 
 

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..aggregators.chain import Chain, Role
 from ..configs.experts import External, PointExpert
+from ..configs.messages import validated
 from ..configs.series import Series
 from ..core.arrays import Ints, Times
 from ..core.errors import BadInput
@@ -16,7 +16,6 @@ from ..core.history import History, forecast_of
 from ..core.schedule import Rows
 from ..core.times import NEVER, YEAR
 from ..experts.pool import Seat, seats
-from ..sources.series_file import read_series
 from ..sources.variables import Delivery, read_sources
 from ..storage.commit import Commit
 from ..storage.observations import StoredVariables, stored_columns, stored_versions
@@ -33,13 +32,17 @@ class Job:
     location: str
 
     @classmethod
-    def open(cls, series_file: str | Path, location: str) -> "Job":
-        job = cls(read_series(series_file), location)
+    def of(cls, settings: dict[str, Any], location: str, where: str) -> "Job":
+        job = cls(validated(Series, settings, where), location)
         try:
             job.chain()  # it checks the experts' names, and the options that refer to them
         except BadInput as error:
-            raise BadInput(f"{series_file}: {error}") from None
+            raise BadInput(f"{where}: {error}") from None
         return job
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker gets the settings, and none of what is cached here."""
+        return Job, (self.series, self.location)
 
     @cached_property
     def store(self) -> Store:
@@ -102,6 +105,11 @@ class Job:
         return History(frame, StoredVariables(self.store, frame, starts))
 
     @cached_property
+    def loaded_fits(self) -> dict[tuple[str, int], Any]:
+        """The fits of the span at hand, by expert and refit time."""
+        return {}
+
+    @cached_property
     def unsaved_fits(self) -> dict[tuple[str, int], Any]:
         """What is kept for the length of a run only: timeouts, and fits that cannot be saved."""
         return {}
@@ -119,6 +127,8 @@ class Span:
     """When, by the real clock, the deadline of its run falls."""
     planned: int = 0
     """The last gate of its run."""
+    fits_from: int = 0
+    """The fits of earlier refit times are another worker's to make."""
 
     def gates(self, job: Job) -> Times:
         return job.series.frame.schedule.gates(self.first, self.last + 1)

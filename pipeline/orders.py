@@ -35,6 +35,9 @@ class Run:
 
     at: str | None = None
 
+    def clock(self, zone: str) -> int:
+        return min(parse_moment(self.at, zone) if self.at else NEVER, now())
+
 
 @dataclass(frozen=True)
 class Backfill:
@@ -97,12 +100,12 @@ def rebuild_range(job: Job, order: Backfill) -> tuple[int, int]:
 
 def stored_series(job: Job) -> Series | None:
     stored = job.store.settings()
-    return None if stored is None else validated(Series, stored, str(job.store.folder.root))
+    return None if stored is None else validated(Series, stored, str(job.store.folder))
 
 
 def _plan_run(job: Job, order: Run, state: State, forgiving: bool) -> Plan:
     series, schedule, deadline = job.series, job.series.frame.schedule, job.series.schedule.deadline
-    clock = min(parse_moment(order.at, series.time_zone) if order.at else NEVER, now())
+    clock = order.clock(series.time_zone)
     latest, data = schedule.gate_by(clock), _Extent.of(job, state, forgiving)
     warm_up = WARM_UP if schedule.at is None else DAILY_WARM_UP
     # A warm-up that was cut short is still a warm-up when it resumes.
@@ -198,7 +201,7 @@ def _refuse_changes(
         if value != old[key]:
             raise BadInput(
                 f"{key} has changed from {old[key]} to {value}, which the store at "
-                f"{job.store.folder.root} {remedy}, or change it back."
+                f"{job.store.folder} {remedy}, or change it back."
             )
 
 

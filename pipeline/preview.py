@@ -6,6 +6,10 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 
 from ..core.times import NEVER, now
+from ..storage.files import STAGING
+from ..storage.fits import FITS
+from ..storage.layout import OBSERVATIONS
+from ..storage.store import DESCRIPTION
 from .aggregate import aggregate
 from .export import select
 from .forecast import forecast
@@ -22,14 +26,8 @@ def preview(job: Job, order: Run) -> pd.DataFrame:
         copy = Job(job.series, scratch)
         if job.store.settings():
             with job.store.locked():
-                parts = (
-                    "series.json",
-                    "_state",
-                    "_fits",
-                    ".staging",
-                    "observations",
-                    *job.store.files("forecasts")[-1:],
-                )
+                latest = job.store.files("forecasts")[-1:]
+                parts = (DESCRIPTION, "_state/*", FITS, f"{STAGING}/*", OBSERVATIONS, *latest)
                 job.store.folder.copy_to(copy.store.folder, parts)
         recover(copy)
         copy.store.describe(job.series.model_dump(mode="json", exclude_none=True))

@@ -13,51 +13,55 @@ from ..core.history import TARGET
 from ..core.quantiles import named_level
 from ..core.times import DAY, now
 from ..storage.events import Event, append_events
-from ..storage.layout import TABLES, extent, period_of
+from ..storage.fits import FITS
+from ..storage.layout import OBSERVATIONS, TABLES, extent, period_of
 from ..storage.observations import stored_versions
 from ..storage.parquet import moments_in
 from ..storage.store import CHECKPOINT, DESCRIPTION, State
-from .alerts import Channels
 from .ingest import days_forecasting
-from .issue import DIRECT, Steps, Summary, issue, issue_spans
+from .issue import DIRECT, Steps, issue, issue_spans
 from .job import Job, Span
 from .orders import Backfill, Order, rebuild_range, stored_series
 from .recovery import recover
+from .summary import Summary
+from .workers import Workers
 
 ASIDE = ".rebuild"
 _REPLACED = [table for table in TABLES if table not in ("observations", "events")]
 
 
 def carry_out(
-    job: Job, order: Order, steps: Steps = DIRECT, channels: Channels | None = None
+    job: Job, order: Order, steps: Steps = DIRECT, workers: Workers | None = None
 ) -> Summary:
     """Any order: a rebuild of a store that exists, or else the usual path."""
     if isinstance(order, Backfill) and order.rebuild and job.store.settings():
-        return _rebuild(job, order, steps)
-    return issue(job, order, steps, channels)
+        return _rebuild(job, order, steps, workers)
+    return issue(job, order, steps, workers)
 
 
-def _rebuild(job: Job, order: Backfill, steps: Steps) -> Summary:
+def _rebuild(job: Job, order: Backfill, steps: Steps, workers: Workers | None) -> Summary:
     store, schedule = job.store, job.series.frame.schedule
     start, end = rebuild_range(job, order)
-    aside = Job(job.series, str(store.folder.root / ASIDE))
+    aside = Job(job.series, str(store.folder.below(ASIDE)))
 
     def replay(first: int, stop: int) -> tuple[int, int]:
         spans = schedule.spans(schedule.gates(first, stop))
-        return issue_spans(aside, [Span(int(gates[0]), int(gates[-1])) for gates in spans], steps)
+        return issue_spans(
+            aside, [Span(int(gates[0]), int(gates[-1])) for gates in spans], steps, workers
+        )
 
-    with store.folder.below(ASIDE).locked(patience=1):
+    with store.folder.below(ASIDE).locked(patience=60):
         with store.locked():
             recover(_as_stored(job))
             observations = steps.ingest(job, None, None)
             seen = store.state().last_gate or 0
-            store.folder.remove(f"{ASIDE}/{job.series.name}")
-            store.folder.copy_to(aside.store.folder, ["observations"])
+            store.folder.clear(f"{ASIDE}/{job.series.name}")
+            store.folder.copy_to(aside.store.folder, [OBSERVATIONS])
         aside.store.describe(json.loads(job.series.as_json()))
         gates, fits = replay(start, end)
         with store.locked():
             store.roll_forward()
-            store.folder.copy_to(aside.store.folder, ["observations"])
+            store.folder.copy_to(aside.store.folder, [OBSERVATIONS])
             published = _published(job)
             latest = max(
                 (int(moments_in(rows, "issued_at").max()) for rows in published.values()), default=0
@@ -66,7 +70,7 @@ def _rebuild(job: Job, order: Backfill, steps: Steps) -> Summary:
             _keep(aside, published, seen)
             steps.evaluate(aside)
             state = _swap(job, aside)
-        store.folder.remove(f"{ASIDE}/{job.series.name}")
+        store.folder.clear(f"{ASIDE}/{job.series.name}")
     return Summary(
         job.series.name, gates + caught_up, state.first_gate, state.last_gate, observations, fits
     )
@@ -129,6 +133,6 @@ def _swap(job: Job, aside: Job) -> State:
     commit.adopt(f"{ASIDE}/{job.series.name}", files, dropping=[*stale, CHECKPOINT])
     append_events(commit, [Event(now(), "info", "rebuilt", "The store was rebuilt.")])
     commit.finish()
-    job.store.folder.remove("_fits")
-    aside.store.folder.copy_to(job.store.folder, ["_fits"])
+    job.store.folder.clear("_fits")
+    aside.store.folder.copy_to(job.store.folder, [FITS])
     return commit.state

@@ -58,7 +58,7 @@ def recover(job: Job) -> None:
         _replay(job, commit)
         append_events(commit, [Event(now(), "error", "state_rebuilt", message)])
         commit.finish()
-    store.folder.remove(STAGING)
+    store.folder.clear(STAGING)
 
 
 def _replay(job: Job, commit: Commit) -> None:
@@ -75,8 +75,10 @@ def _replay(job: Job, commit: Commit) -> None:
                 first = gate + 1
                 break
     for gates in schedule.spans(schedule.gates(first, last + 1)):
+        job.loaded_fits.clear()
         history, rows = job.history(int(gates[0])), schedule.rows(gates)
         with threadpool_limits(1):
             said = voices(job, ask_experts(job, history, rows))
         learn(chain, history, rows, said, np.zeros(len(rows), dtype=bool))
+    job.loaded_fits.clear()  # ingest may outdate them
     commit.keep_learners(chain.save(), last)

@@ -1,11 +1,17 @@
 """A run's result in words, the same for the terminal and for Prefect's artifact."""
 
+import logging
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 
+from ..core.errors import GridchorusError, describe
 from ..core.names import PUBLISHED
 from ..core.times import format_moment
-from .issue import Summary
+from .evaluate import standings
+from .job import Job
+from .summary import Summary, listed
 
 HEADINGS = ["forecaster", "scored", "CRPS", "vs ours", "skill", "50%", "90%", "p"]
 LEGEND = (
@@ -13,6 +19,53 @@ LEGEND = (
     "skill: gain over the naive baseline. 50%, 90%: outcomes inside that interval. "
     "p: Diebold-Mariano test against ours (for ours, against uniform)."
 )
+FLEET_HEADINGS = ["series", "gates", "last gate", "status", "30 days: CRPS", "skill", "90%"]
+IN_FULL = 3
+"""More series than this get a line each, and no leaderboard."""
+
+log = logging.getLogger(__name__)
+
+
+def markdown(jobs: list[Job], summaries: list[Summary]) -> str:
+    done = [(job, one) for job, one in zip(jobs, summaries, strict=False) if not one.error]
+    parts = failures(summaries)
+    if len(done) > IN_FULL:
+        return "\n\n".join([*parts, _table(FLEET_HEADINGS, [fleet_cells(*one) for one in done])])
+    for job, one in done:
+        parts += [f"## {one.series}", sentence(one, job.series.time_zone), *job.series.caveats]
+        if (board := board_of(job)) is not None:
+            parts += [_table(HEADINGS, board_cells(board)), LEGEND]
+    return "\n\n".join(parts)
+
+
+def failures(summaries: list[Summary]) -> list[str]:
+    """A line for each cause."""
+    causes = defaultdict(list)
+    for one in summaries:
+        causes[one.error].append(one.series)
+    return [f"{listed(names)} FAILED: {error}" for error, names in causes.items() if error]
+
+
+def board_of(job: Job) -> pd.DataFrame | None:
+    try:
+        return standings(job)
+    except GridchorusError as error:  # the forecasts are out, whatever becomes of the report
+        log.warning(describe(error))
+        return None
+
+
+def fleet_cells(job: Job, summary: Summary) -> list[str]:
+    """One series as text, under `FLEET_HEADINGS`."""
+    state, forms = job.store.state(), {"crps": ",.5g", "skill": ".1%", "coverage_90": ".0%"}
+    last = format_moment(state.last_gate, job.series.time_zone)[:16] if state.last_gate else ""
+    figures = [
+        format(state.recent[k], form) if k in state.recent else "" for k, form in forms.items()
+    ]
+    return [summary.series, f"{summary.gates:,}", last, state.status or "", *figures]
+
+
+def _table(headings: list[str], rows: list[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [headings, ["---"] * len(headings), *rows])
 
 
 def sentence(summary: Summary, zone: str) -> str:

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from .. import __version__
 from ..configs.fields import digest, within
 from ..core.arrays import Floats, Ints, Times, nest, unnest
-from ..core.errors import GridchorusError, NotEnoughHistory, Unavailable
+from ..core.errors import NotEnoughHistory, Unavailable, describe
 from ..core.history import History
 from ..core.schedule import Rows
 from ..experts.base import Fitted
@@ -44,6 +44,7 @@ class Fits:
     def __init__(self, job: Job, history: History, due_by: float | None = None) -> None:
         self._due_by = due_by
         self._job, self._history, self._cache = job, history, FitCache(job.store.folder)
+        self._times: dict[tuple[str, bytes], Times] = {}
         self.made = 0
 
     def needed(self, seat: Seat, rows: Rows) -> tuple[Floats, dict[int, Ints]]:
@@ -58,6 +59,11 @@ class Fits:
         return confidence, {int(at): awake[times == at] for at in np.unique(times)}
 
     def serving(self, seat: Seat, at: int) -> Fit:
+        if (seat.name, at) not in (loaded := self._job.loaded_fits):
+            loaded[seat.name, at] = self._serving(seat, at)
+        return loaded[seat.name, at]
+
+    def _serving(self, seat: Seat, at: int) -> Fit:
         latest = self._fit(seat, at)
         for _ in range(EARLIER_FITS if latest.trouble == "expert_failed" else 0):
             at = int(self._refit_times(seat, np.array([at - 1]))[0])
@@ -68,9 +74,11 @@ class Fits:
         return latest
 
     def _refit_times(self, seat: Seat, gates: Times) -> Times:
-        grid = self._history.frame.grid
-        began = grid.start(self._history.oldest(gates))
-        return refit_times(gates, seat.settings.refit, self._history.frame, began)
+        frame, key = self._history.frame, (seat.settings.refit, gates.tobytes())
+        if key not in self._times:  # many seats share a cadence
+            began = frame.grid.start(self._history.oldest(gates))
+            self._times[key] = refit_times(gates, seat.settings.refit, frame, began)
+        return self._times[key]
 
     def _fit(self, seat: Seat, at: int) -> Fit:
         key, kind = fit_key(self._job, seat), seat.expert.fitted
@@ -114,11 +122,13 @@ class Fits:
 def retrain(job: Job, span: Span) -> int:
     """Return how many fits were made."""
     fits, rows = Fits(job, job.history(span.first), span.due_by), span.rows(job)
+    job.loaded_fits.clear()
     # The matrices are small, and sums must not depend on how many cores a machine has.
     with threadpool_limits(1):
         for seat in job.seats:
             for at in fits.needed(seat, rows)[1]:
-                fits.serving(seat, at)
+                if at >= span.fits_from:
+                    fits.serving(seat, at)
     return fits.made
 
 
@@ -129,7 +139,3 @@ def fit_key(job: Job, seat: Seat) -> str:
     shared = (__version__, series.calendar, series.target.delay, inputs)
     own = seat.settings.model_dump(exclude={"asleep", "timeout"})
     return f"{seat.name}-{digest(repr((shared, own, seat.expert.revision)))}"
-
-
-def describe(error: Exception) -> str:
-    return str(error) if isinstance(error, GridchorusError) else f"{type(error).__name__}: {error}"

@@ -13,7 +13,7 @@ from ..core.scores import pinball
 from ..core.times import DAY, HOUR, NEVER, wall_clock
 from ..core.versions import Versions
 from ..evaluation.details import Details, daily_details
-from ..evaluation.totals import daily_totals, terms
+from ..evaluation.totals import daily_totals, groups, terms
 from ..storage.parquet import between, labels, moments_in, quantiles_in, timestamps
 from .job import Job
 
@@ -82,8 +82,8 @@ def _scores(job: Job, rows: pa.Table, outcomes: Versions) -> tuple[pa.Table, Flo
 
 def _details(job: Job, scores: pa.Table, added: dict[str, Floats], losses: Floats) -> Details:
     """The members of panels are many, and have only their row in the leaderboard."""
-    frame, names = job.series.frame, scores["forecaster"].to_numpy()
-    wanted = ~pd.Index(names).isin([seat.name for seat in job.seats if seat.panel])
+    frame, names = job.series.frame, scores["forecaster"].to_pandas()
+    wanted = ~names.isin([seat.name for seat in job.seats if seat.panel]).to_numpy()
     which, starts = pd.factorize(moments_in(scores, "target_start")[wanted])
     hours = (wall_clock(starts, frame.grid.zone) % DAY // HOUR)[which]
     longest = frame.schedule.longest_lead
@@ -100,22 +100,18 @@ def _details(job: Job, scores: pa.Table, added: dict[str, Floats], losses: Float
 
 
 def _daily_weights(job: Job, said: list[pa.Table], start: int, end: int) -> pa.Table:
-    """Each forecaster's mean weight and confidence on each day."""
-
-    def by_day(rows: pa.Table, name: str, value: str) -> pd.Series:
-        columns = {"day": moments_in(rows, "issued_at") // DAY * DAY, "expert": rows[name]}
-        sums = pa.table(columns | {value: rows[value].cast(pa.float64())})
-        sums = sums.group_by(list(columns), use_threads=False).aggregate([(value, "sum")])
-        return sums.to_pandas().set_index(list(columns))[f"{value}_sum"]
-
-    keys = ["issued_at", "forecaster", "confidence"]
-    awake = pd.concat([by_day(rows.select(keys), "forecaster", "confidence") for rows in said])
-    weights = job.store.read("weights", start, end, ["issued_at", "expert", "weight"])
-    sums = pd.DataFrame(
-        {"confidence": awake, "weight": by_day(weights, "expert", "weight") if weights else np.nan}
-    ).sort_index()
-    days, names = (sums.index.get_level_values(level).to_numpy() for level in (0, 1))
-    counts = pd.Series(moments_in(said[0], "issued_at") // DAY * DAY).value_counts()
-    means = {name: sums[name].to_numpy(float) / counts.reindex(days).to_numpy() for name in sums}
-    keys = {"day": timestamps(days.astype(np.int64)), "expert": pa.array(names, pa.string())}
-    return pa.table(keys | means)
+    """Each forecaster's mean weight and confidence on each day. One that is not mixed has NaN."""
+    parts = [rows.select(["issued_at", "forecaster", "confidence"]) for rows in said]
+    if weights := job.store.read("weights", start, end, ["issued_at", "expert", "weight"]):
+        parts.append(weights.rename_columns({"expert": "forecaster"}))
+    rows = pa.concat_tables(parts, promote_options="permissive")
+    gate_days = moments_in(rows, "issued_at") // DAY * DAY
+    row, days, names = groups(gate_days, rows["forecaster"].to_pandas())
+    published = np.sort(gate_days[: len(said[0])])
+    counts = np.searchsorted(published, days, "right") - np.searchsorted(published, days)
+    means = {}
+    for name in ("confidence", "weight"):
+        values = rows[name].to_numpy() if name in rows.column_names else np.full(len(rows), np.nan)
+        has_any = np.bincount(row, np.isfinite(values)) * counts > 0
+        means[name] = np.bincount(row, np.nan_to_num(values)) / np.where(has_any, counts, np.nan)
+    return pa.table({"day": timestamps(days), "expert": pa.array(names, pa.string())} | means)

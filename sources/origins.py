@@ -1,7 +1,7 @@
 """Read one source, from its files or from its feed."""
 
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from importlib import import_module
 from pathlib import Path
 
@@ -29,7 +29,14 @@ class Origins:
             # Imported here, as httpx would be a tenth of an hourly run on files.
             tables = import_module(f".feeds.{source.feed}", __package__).fetch(request)
             return read_readings(tables, _FEED_TABLES, "UTC", rules, extract)
-        readings = read_readings(self._tables(source), source, self.zone, rules, extract)
+        first, *_ = tables = self.tables(source)
+        read = partial(read_readings, tables, source, self.zone, rules, extract)
+        # A fleet shares its weather, and never its target.
+        readings = (
+            read()
+            if rules.one_column
+            else first.remembered((source, self.zone, rules, extract), read)
+        )
         if not readings.variables:
             raise BadInput(
                 f"{source.origin}: Column {source.column or 'value'!r} has no values. Check the "
@@ -37,7 +44,7 @@ class Origins:
             )
         return readings
 
-    def _tables(self, source: OriginSettings) -> list[Cells]:
+    def tables(self, source: OriginSettings) -> list[Cells]:
         if source.path:
             return file_tables(source.path, source.sheet)
         from .feeds.download import download

@@ -5,51 +5,51 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ..configs.messages import validated
-from ..configs.series import Series
+from ..configs.fleet import Template
 from ..core.errors import BadInput
 from .reader.text import decode
 
 
-def read_series(path: str | Path) -> Series:
-    """The validated settings, with every path made absolute."""
-    path = Path(path)
+def series_files(path: Path) -> list[Path]:
+    """The file itself, or those in a folder."""
+    if not path.is_dir():
+        return [path]
+    if files := sorted(path.glob("[!.]*.toml")):
+        return files
+    raise BadInput(f"{path}: The folder has no series files (*.toml). Give one that has.")
+
+
+def read_template(path: Path) -> Template:
+    """The file's settings, not yet validated, with every path made absolute."""
     if not path.is_file():
         raise BadInput(f"{path}: There is no such file. Give the path of a series file (TOML).")
     try:
         data = tomllib.loads(decode(path.read_bytes()))
     except tomllib.TOMLDecodeError as error:
         raise BadInput(f"{path}: This is not valid TOML: {error}. Correct that line.") from None
-    folder, publish = path.resolve().parent, data.get("publish")
-    _anchor({key: value for key, value in data.items() if key != "publish"}, folder)
-    if isinstance(publish, dict) and isinstance(publish.get("path"), str):
-        publish["path"] = str(folder / Path(publish["path"]).expanduser())
-    return validated(Series, data, str(path))
+    _anchor(data, path.resolve().parent, "")
+    return Template.of(data, str(path))
 
 
-def _anchor(node: Any, folder: Path) -> None:
-    if isinstance(node, dict) and node.get("kind") in ("python", "chronos"):
-        if isinstance(path := node.get("path", "." if node["kind"] == "python" else None), str):
-            node["path"] = str(folder / Path(path).expanduser())
+def _anchor(node: Any, folder: Path, key: str) -> None:
+    if isinstance(node, list):
+        for child in node:
+            _anchor(child, folder, key)
+    if not isinstance(node, dict) or key in ("where", "options"):
         return
-    if isinstance(node, dict) and "path" in node:
-        node["path"] = _anchored(node["path"], folder)
-    for child in (
-        (child for key, child in node.items() if key != "where")
-        if isinstance(node, dict)
-        else node
-        if isinstance(node, list)
-        else ()
-    ):
-        _anchor(child, folder)
+    if node.get("kind") == "python":
+        node.setdefault("path", ".")
+    if "path" in node:
+        is_glob = key != "publish" and node.get("kind") not in ("python", "chronos")
+        # The setting may be a glob; the folder around it is not.
+        node["path"] = _anchored(node["path"], glob.escape(str(folder)) if is_glob else str(folder))
+    for name, child in node.items():
+        _anchor(child, folder, name)
 
 
-def _anchored(path: Any, folder: Path) -> Any:
+def _anchored(path: Any, folder: str) -> Any:
     if isinstance(path, list):
         return [_anchored(one, folder) for one in path]
     if isinstance(path, str) and "://" in path:
         raise BadInput(f"path = {path.partition('://')[0]}://… is an address. Give it as `url`.")
-    # The setting may be a glob; the folder around it is not.
-    return (
-        str(glob.escape(str(folder)) / Path(path).expanduser()) if isinstance(path, str) else path
-    )
+    return str(folder / Path(path).expanduser()) if isinstance(path, str) else path

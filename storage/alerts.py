@@ -8,18 +8,21 @@ from pydantic import TypeAdapter
 
 from .events import Event, events_table
 from .layout import file_of, periods
+from .location import open_folder
 from .parquet import encode
 from .store import Condition, Store
 
 _HEARD = TypeAdapter(dict[str, Condition])
 
 
+def alerts_locked(location: str) -> AbstractContextManager[None]:
+    """One lock for a whole store, as an alert may be about many series."""
+    return open_folder(location).below("_alerts").locked(patience=60)
+
+
 class AlertLog:
     def __init__(self, store: Store) -> None:
         self._store, self._own = store, store.folder.below("_alerts")
-
-    def locked(self) -> AbstractContextManager[None]:
-        return self._own.locked(patience=30)
 
     def heard(self, channel: str) -> dict[str, Condition]:
         try:
@@ -27,7 +30,10 @@ class AlertLog:
         except (FileNotFoundError, ValueError):
             return {}  # at worst an alert is sent twice
 
-    def note(self, channel: str, heard: dict[str, Condition]) -> None:
+    def note(self, channel: str, subject: str, condition: Condition | None) -> None:
+        """With None, the channel has heard that it cleared."""
+        heard = {name: one for name, one in self.heard(channel).items() if name != subject}
+        heard |= {subject: condition} if condition else {}
         self._own.write(f"{channel}.json", _HEARD.dump_json(heard))
 
     def append(self, event: Event) -> None:

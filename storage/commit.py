@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from ..core.arrays import Arrays
 from ..core.times import NEVER
-from .files import pack
+from .arrays import pack
 from .layout import TABLES, covers, extent, file_of, file_unit, period_of, periods
 from .parquet import encode, moments_in
 from .store import LEARNERS, STATE, State, Store
@@ -19,6 +19,7 @@ class Commit:
         self.state = state or store.roll_forward()
         self._removals: list[str] = []
         self._staged: dict[str, str] = {}
+        self._tables: dict[str, pa.Table] = {}
 
     def append(self, table: str, rows: pa.Table, part: str = "", at: int | None = None) -> None:
         """Add rows. With none to add, `at` names a file to create, so that the table opens."""
@@ -35,14 +36,13 @@ class Commit:
         self._rewrite(table, period, "", rows, drop=(start, end))
 
     def replace_whole(self, table: str, rows: pa.Table) -> None:
-        self._stage(f"{table}/{table}.parquet", encode(rows))
+        self._stage_table(f"{table}/{table}.parquet", rows)
 
     def read(self, table: str, start: int = 0, end: int = NEVER) -> pa.Table:
         """The files of a table that can hold rows in [start, end), as this commit leaves them."""
         staged = [p for p in self._staged if p.startswith(f"{table}/") and covers(p, start, end)]
         paths = sorted({*self._store.files(table, start, end), *staged})
-        parts = [self._store.read_file(self._staged.get(path, path)) for path in paths]
-        return pa.concat_tables(parts, promote_options="default")
+        return pa.concat_tables(map(self._current, paths), promote_options="default")
 
     def keep_learners(self, arrays: Arrays, last_gate: int, path: str = LEARNERS) -> None:
         self._stage(path, pack(arrays | {"last_gate": np.array(last_gate)}))
@@ -60,8 +60,11 @@ class Commit:
     def finish(self) -> None:
         self.state.removals = self._removals
         self.state.moves = {staged: target for target, staged in self._staged.items()}
+        if self._staged or self._removals:
+            self._store.written = {}
         self._store.folder.write(STATE, self.state.model_dump_json().encode())
         self._store.roll_forward()
+        self._store.written |= self._tables
 
     def _rewrite(
         self,
@@ -72,15 +75,21 @@ class Commit:
         drop: tuple[int, int] | None = None,
     ) -> None:
         path = file_of(table, period, part)
-        current = self._staged.get(path, path)
-        if self._store.folder.exists(current) and drop != extent(period):
-            old = self._store.read_file(current)
+        if drop != extent(period) and (path in self._tables or self._store.folder.exists(path)):
+            old = self._current(path)
             pieces = [old, rows]
             if drop:
                 moments = moments_in(old, str(TABLES[table].time))
                 pieces = [old.filter(moments < drop[0]), rows, old.filter(moments >= drop[1])]
             rows = pa.concat_tables(pieces, promote_options="default")
-        self._stage(path, encode(rows))
+        self._stage_table(path, rows)
+
+    def _current(self, path: str) -> pa.Table:
+        return self._tables[path] if path in self._tables else self._store.read_file(path)
+
+    def _stage_table(self, path: str, rows: pa.Table) -> None:
+        self._stage(path, encode(rows := rows.combine_chunks()))
+        self._tables[path] = rows
 
     def _stage(self, path: str, data: memoryview) -> None:
         if path in self._staged:

@@ -3,7 +3,10 @@
 from collections import defaultdict
 
 from ..core.arrays import Arrays
-from .files import Folder, pack, unpack
+from .arrays import pack, unpack
+from .files import Folder
+
+FITS = "_fits/*/*.npz"
 
 
 class FitCache:
@@ -30,7 +33,7 @@ class FitCache:
         """Forget the fits of other experts, and all but the last `keep` up to `before`."""
         for key, fits in self._by_key().items():
             if key not in keys:
-                self._folder.remove(f"_fits/{key}")
+                self._folder.clear(f"_fits/{key}")
             for _, path in sorted(fit for fit in fits if fit[0] <= before)[:-keep]:
                 self._folder.remove(path)
 
@@ -41,7 +44,7 @@ class FitCache:
 
     def _by_key(self) -> dict[str, list[tuple[int, str]]]:
         found = defaultdict(list)
-        for path in self._folder.find("_fits/*/*.npz"):
+        for path in self._folder.find(FITS):
             _, key, name = path.split("/")
             found[key].append((int(name.removesuffix(".npz")), path))
         return found

@@ -15,7 +15,7 @@ class FlowRun(BaseModel):
     name: str
     url: str | None
     gates: int = 0
-    error: str = ""
+    error: str | None = None
 
 
 _RUNS = TypeAdapter(list[FlowRun])

@@ -45,6 +45,7 @@ TABLES = {
     "daily_details": Layout("day", public=False),
     "monthly_details": Layout("day", "Y", public=False),
 }
+OBSERVATIONS = "observations/*/*.parquet"
 PUBLIC = [name for name, layout in TABLES.items() if layout.public]
 
 

@@ -1,6 +1,6 @@
 """The observations table: append-only versions of (variable, start), in files by variable."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -90,7 +90,7 @@ def append_versions(commit: Commit, variable: str, rows: pd.DataFrame) -> None:
 
 
 @lru_cache(maxsize=128)
-def _file(folder: Folder, path: str, fingerprint: tuple[int, ...]) -> pd.DataFrame:
+def _file(folder: Folder, path: str, fingerprint: Hashable) -> pd.DataFrame:
     """Every step of every span reads the same years, so keep them while they are unchanged."""
     table = decode(folder.read(path), _COLUMNS)
     times = {name: moments_in(table, name, UNDATED) for name in ("start", "known_at", "dated_at")}

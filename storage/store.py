@@ -1,18 +1,19 @@
 """One series' folder in the store: reading its tables, its state and its lock."""
 
 import json
-from contextlib import AbstractContextManager
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pyarrow as pa
 from pydantic import BaseModel
 
 from ..core.arrays import Arrays
-from ..core.errors import BadInput, Damaged, StoreError
+from ..core.errors import Damaged, StoreError
 from ..core.times import NEVER
-from .files import Folder, unpack
+from .arrays import unpack
 from .layout import FORMAT, TABLES, covers, partitions
+from .location import open_folder
 from .parquet import between, decode
 
 DESCRIPTION = "series.json"
@@ -54,18 +55,15 @@ class State(BaseModel, extra="forbid"):
 
 
 def series_names(location: str) -> list[str]:
-    found = Store(location, "").folder.find(f"*/{DESCRIPTION}")
+    found = open_folder(location).find(f"*/{DESCRIPTION}")
     return [path.partition("/")[0] for path in found]
 
 
 class Store:
     def __init__(self, location: str, name: str) -> None:
-        if "://" in location:
-            raise BadInput(f"The store {location!r} is a URL. Give a folder.")
-        root = Path(location).expanduser()
-        if root.exists() and not root.is_dir():
-            raise BadInput(f"The store {location!r} is a file. Give a folder.")
-        self.folder = Folder(root / name)
+        self.folder = open_folder(location).below(name)
+        self.written: dict[str, pa.Table] = {}
+        """The last commit's tables by path, while the lock is held. The next step reads them."""
 
     def settings(self) -> dict[str, Any] | None:
         """The settings of the last run, or None for a new store. It checks the format too."""
@@ -75,7 +73,7 @@ class Store:
             description = json.loads(self.folder.read(DESCRIPTION))
             if (version := description["format"]) > FORMAT:
                 raise StoreError(
-                    f"{self.folder.root} has format {version}, and this release reads up to "
+                    f"{self.folder} has format {version}, and this release reads up to "
                     f"{FORMAT}. Upgrade gridchorus."
                 )
             return description["settings"]
@@ -117,6 +115,8 @@ class Store:
         return [path for paths in found for path in paths if covers(path, start, end)]
 
     def read_file(self, path: str, columns: list[str] | None = None) -> pa.Table:
+        if (table := self.written.get(path)) is not None:
+            return table.select(columns) if columns else table
         try:
             return decode(self.folder.read(path), columns)
         except (pa.ArrowException, OSError) as error:
@@ -133,15 +133,22 @@ class Store:
         time = TABLES[table].time
         return between(rows, time, start, end) if time else rows
 
-    def locked(self) -> AbstractContextManager[None]:
+    @contextmanager
+    def locked(self) -> Iterator[None]:
         """Be the only writer."""
-        return self.folder.locked(PATIENCE)
+        with self.folder.locked(PATIENCE, fence=STATE):
+            try:
+                yield
+            finally:
+                self.written = {}
 
     def roll_forward(self) -> State:
         """Move the files of the last commit into place, and return its state."""
         state = self.state()
+        folders = {staged.rpartition("/")[0] for staged in state.moves}
+        waiting = {path for folder in folders for path in self.folder.find(f"{folder}/*")}
         for staged, target in state.moves.items():
-            if self.folder.exists(staged):
+            if staged in waiting:
                 self.folder.move(staged, target)
         for path in state.removals:
             self.folder.remove(path)
@@ -150,4 +157,4 @@ class Store:
     def damaged(self, path: str) -> Damaged:
         mended = path.startswith("_state/")
         remedy = "The next run rebuilds it." if mended else "Restore it from a backup."
-        return Damaged(str(self.folder.root / path), remedy)
+        return Damaged(f"{self.folder}/{path}", remedy)

@@ -15,9 +15,9 @@ from typer.testing import CliRunner
 from gridchorus.cli.main import app
 from gridchorus.core.calendar import Calendar
 from gridchorus.core.times import parse_moment
-from gridchorus.pipeline.job import Job
+from gridchorus.pipeline.dispatch import Means, dispatch
+from gridchorus.pipeline.fleet import Fleet, one_job
 from gridchorus.pipeline.orders import Backfill, Run
-from gridchorus.pipeline.rebuild import carry_out
 from gridchorus.sources.simulated import simulated_load, simulated_prices
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -109,13 +109,16 @@ class Site:
 
     @property
     def job(self):
-        return Job.open(self.series, str(self.store))
+        return one_job(self.series, str(self.store))
+
+    def carry_out(self, order):
+        return dispatch(Fleet.open([self.series], str(self.store)), order, Means())[0]
 
     def backfill(self, start=None, end=None, rebuild=False):
-        return carry_out(self.job, Backfill(start, end, rebuild))
+        return self.carry_out(Backfill(start, end, rebuild))
 
     def run(self, moment):
-        return carry_out(self.job, Run(moment if isinstance(moment, str) else moment.isoformat()))
+        return self.carry_out(Run(moment if isinstance(moment, str) else moment.isoformat()))
 
     def command(self, name, *arguments, env=None):
         return gridchorus(name, self.series, *arguments, "--store", self.store, env=env)

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from helpers import BIN, ISSUED, SCORED, Site, assert_same_tables, feed, stamp
 
-from gridchorus.storage.files import Folder
+from gridchorus.storage.disk import Disk
 
 START, END = "2024-03-31T20:00", "2024-04-01T03:00"  # a UTC month ends in between
 TABLES = [*ISSUED, *SCORED, "observations"]
@@ -50,7 +50,7 @@ def full_disk():
 
 
 @pytest.mark.parametrize(
-    ("owner", "write", "fault"), [(Path, "replace", Crash), (Folder, "stage", full_disk)]
+    ("owner", "write", "fault"), [(Path, "replace", Crash), (Disk, "stage", full_disk)]
 )
 def test_a_fault_at_every_write(begun, calm, tmp_path, monkeypatch, owner, write, fault):
     original, writes, fatal = getattr(owner, write), [], 10**6
@@ -79,7 +79,7 @@ def test_a_fault_at_every_write(begun, calm, tmp_path, monkeypatch, owner, write
 def test_what_a_crash_left_visible_stands_though_the_source_then_changes(
     begun, calm, tmp_path, monkeypatch
 ):
-    site, move = twin(begun, tmp_path), Folder.move
+    site, move = twin(begun, tmp_path), Disk.move
 
     def fatal(folder, source, target):
         if target.startswith("weights/month=2024-04"):
@@ -87,7 +87,7 @@ def test_what_a_crash_left_visible_stands_though_the_source_then_changes(
         move(folder, source, target)
 
     with monkeypatch.context() as patch, pytest.raises(Crash):
-        patch.setattr(Folder, "move", fatal)
+        patch.setattr(Disk, "move", fatal)
         site.run(END)
     site.deliver(data().eval("load = load * 1.1")).run(END)
     assert_same_tables(calm, site, ISSUED, ignore=())
@@ -96,7 +96,7 @@ def test_what_a_crash_left_visible_stands_though_the_source_then_changes(
 def test_a_warm_up_that_is_cut_short_resumes_as_a_warm_up(tmp_path, monkeypatch):
     whole, cut = (Site(tmp_path / name).deliver(data("2024-04-03")) for name in "ab")
     whole.run("2024-04-03")
-    move = Folder.move
+    move = Disk.move
 
     def fatal(folder, source, target):
         if "scores" in target:
@@ -104,7 +104,7 @@ def test_a_warm_up_that_is_cut_short_resumes_as_a_warm_up(tmp_path, monkeypatch)
         move(folder, source, target)
 
     with monkeypatch.context() as patch, pytest.raises(Crash):
-        patch.setattr(Folder, "move", fatal)
+        patch.setattr(Disk, "move", fatal)
         cut.run("2024-04-03")
     cut.run("2024-04-03")
     assert_same_tables(whole, cut, TABLES, ignore=())

@@ -10,7 +10,7 @@ from helpers import command
 
 from gridchorus.configs.sources import ReaderSettings
 from gridchorus.core.errors import BadInput
-from gridchorus.pipeline.job import Job
+from gridchorus.pipeline.fleet import one_job
 from gridchorus.sources.inspection import inspect
 from gridchorus.sources.origins import file_tables
 from gridchorus.sources.variables import read_sources
@@ -118,7 +118,7 @@ def test_init_then_backfill_needs_no_editing(shared, tmp_path, path, start, end,
 )
 def test_init_finds_the_clock_by_itself(shared, tmp_path, name, zone, first, value):
     command("init", shared / "exports" / name, "--out", tmp_path / "a.toml")
-    series = Job.open(tmp_path / "a.toml", str(tmp_path)).series
+    series = one_job(tmp_path / "a.toml", str(tmp_path)).series
     row = read_sources(series).variables["target"].rows.iloc[0]
     assert (series.time_zone, row["start"]) == (zone, pd.Timestamp(first).timestamp())
     assert value in (None, row["value"])

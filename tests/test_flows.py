@@ -24,19 +24,23 @@ def test_a_flow_run_has_five_steps_an_artifact_and_the_direct_result(tmp_path, p
     direct.run("2024-03-10")
     assert_same_tables(flow, direct, ignore=())
 
-    (artifact,) = ask(prefect_env, "artifacts", artifacts={"key": {"any_": ["gridchorus-run"]}})
+    ours = {"key": {"any_": ["gridchorus-run"]}}
+    (artifact,) = ask(prefect_env, "artifacts", artifacts=ours, sort="CREATED_DESC", limit=1)
     assert "| gridchorus |" in artifact["data"]
     this_run = {"id": {"any_": [artifact["flow_run_id"]]}}
     assert ask(prefect_env, "flow_runs", flow_runs=this_run)[0]["state_type"] == "COMPLETED"
 
 
 def test_an_alert_becomes_a_prefect_event(site, prefect_env):
+    site.series.write_text(site.series.read_text().replace('"north"', '"alerting"'))
+    mine = {
+        "event": {"prefix": ["gridchorus."]},
+        "resource": {"id": ["gridchorus.series.alerting"]},
+    }
     site.deliver(feed("2024-03-09")).backfill("2024-03-08", "2024-03-09")
     assert site.command("run", "--at", "2024-03-09T06:00", env=prefect_env).returncode == 0
     for _ in range(120):  # the server stores events in batches
-        if events := ask(prefect_env, "events", filter={"event": {"prefix": ["gridchorus."]}})[
-            "events"
-        ]:
+        if events := ask(prefect_env, "events", filter=mine)["events"]:
             break
         time.sleep(0.5)
     assert [(e["event"], e["resource"]["gridchorus.alert"]) for e in events] == [

@@ -3,9 +3,10 @@
 import fnmatch
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import lru_cache
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from ...core.errors import BadInput, suggest
 pc: Any = pyarrow.compute  # its functions are made at run time, and have no types
 TEXT = pd.ArrowDtype(pa.large_string())
 MOST_FAULTS = 20
+T = TypeVar("T")
 
 
 @dataclass
@@ -50,6 +52,18 @@ class Cells:
     cut: bool = False
     """Its last row breaks off."""
     findings: Findings = field(default_factory=Findings)
+    _known: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def remembered(self, key: Hashable, work_out: Callable[[], T]) -> T:
+        """A fleet's series ask one table the same things, hundreds of times."""
+        if key not in self._known:
+            self._known[key] = work_out()
+        return self._known[key]
+
+    def reporting_to(self, findings: Findings) -> "Cells":
+        twin = replace(self, findings=findings)
+        object.__setattr__(twin, "_known", self._known)
+        return twin
 
     @property
     def columns(self) -> list[str]:
@@ -63,6 +77,9 @@ class Cells:
 
     def sample(self, column: str) -> list[str]:
         """Some of a column's filled cells, from all parts of the file."""
+        return self.remembered(("sample", column), lambda: self._sample(column))
+
+    def _sample(self, column: str) -> list[str]:
         written = self.table[column]
         text = text_of(written.iloc[:: len(written) // 2000 | 1])
         if not len(text := text.filter(pc.not_equal(text, ""))):
@@ -145,6 +162,7 @@ def distinct(text: pa.Array) -> tuple[pa.Array, np.ndarray]:
     return encoded.dictionary, encoded.indices.to_numpy()
 
 
+@lru_cache(maxsize=10_000)
 def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 

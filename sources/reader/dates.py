@@ -32,11 +32,14 @@ _MONTHS = {
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so)\.?,? +"
 _PART = r"(\d{1,4}(?:st|nd|rd|th)?|[^\W\d_]{3,9})"
 _THREE_PARTS = rf"(?:{_WEEKDAY})?{_PART}[-/., ]{{1,2}}{_PART}[-/., ]{{1,2}}(\d{{1,4}})"
+_PLAIN_NUMBER = re.compile(r"-?\d*[.,]?\d*")
 _WHOLE_DATE = re.compile(rf"{_THREE_PARTS}[.,]?", re.IGNORECASE)
 
 
 def looks_like_date(cell: str) -> bool:
     """Whether a cell begins with a date that is written as text."""
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return False
     cell = re.sub(r"^'|^\d\d?:[\d:]+( ?[AP]M)?,? ", "", cell[:60])
     if re.match(r"\d{6,8}[ T]\d\d?:?\d\d|\d\d[A-Z]{3}\d\d", cell):
         return True

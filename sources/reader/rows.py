@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def selected(cells: Cells, source: ReaderSettings) -> Cells:
         cells = cells.only(~last)
     for name, wanted in source.where or ():
         column = cells.one(name)
-        labels, which = distinct(cells.text(column))
+        labels, which = cells.remembered(("labels", column), partial(distinct, cells.text(column)))
         labels = labels.to_pylist()
         chosen = np.array([_key(label) == _key(wanted) for label in labels], bool)
         if labels and not chosen.any():
@@ -37,7 +38,12 @@ def selected(cells: Cells, source: ReaderSettings) -> Cells:
                 f"{cells.name}: No row has {wanted!r} in column {column!r}. "
                 f"{suggest(wanted, labels)}"
             )
-        cells = cells.only(chosen[which])
+        # Only the latest choice is kept: a series' sources are read one after the other.
+        latest = cells.remembered(("chosen", column), dict)
+        if (rows := latest.get(wanted)) is None:
+            latest.clear()
+            rows = latest[wanted] = cells.only(chosen[which])
+        cells = rows.reporting_to(cells.findings)
     return cells
 
 
@@ -95,7 +101,7 @@ def with_findings(cells: Cells, forgiving: bool) -> Cells:
     """A table may be shared by several sources, and each has findings of its own."""
     findings = replace(cells.findings, forgiving=forgiving)
     findings.add(findings)  # this copies the lists
-    return replace(cells, findings=findings)
+    return cells.reporting_to(findings)
 
 
 def _key(label: str) -> str:

@@ -31,6 +31,13 @@ class Written:
 
     @classmethod
     def of(cls, cells: Cells, columns: TimeColumns, zone: str, spelling: str | None) -> "Written":
+        key = ("spelled", columns, zone, spelling)
+        return cls(cells, columns, *cells.remembered(key, lambda: cls._spell(cells, *key[1:])))
+
+    @staticmethod
+    def _spell(
+        cells: Cells, columns: TimeColumns, zone: str, spelling: str | None
+    ) -> tuple[Spelled, int]:
         dates, step = columns.written(cells), 0
         if columns.clock and not pd.api.types.is_datetime64_any_dtype(dates):
             dates = dates.where(dates != "").ffill()  # a date may head the rows of its day
@@ -56,7 +63,7 @@ class Written:
             stated = np.array([NONE if offset is None else offset for offset in found])[which]
             offsets = np.where(spelled.offsets == NONE, stated, spelled.offsets)
             spelled = replace(spelled, offsets=offsets)
-        return cls(cells, columns, spelled, step)
+        return spelled, step
 
     def only(self, rows: Mask) -> "Written":
         if rows.all():

@@ -69,6 +69,10 @@ def says_end(name: str) -> bool | None:
 
 
 def holds_dates(cells: Cells, column: str) -> bool:
+    return cells.remembered(("dates", column), lambda: _holds_dates(cells, column))
+
+
+def _holds_dates(cells: Cells, column: str) -> bool:
     if pd.api.types.is_datetime64_any_dtype(cells.table[column]):
         return True
     if pd.api.types.is_numeric_dtype(cells.table[column]):

@@ -1,0 +1,43 @@
+"""Workers behind Prefect's task runners, so that what they do shows as tasks."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from prefect import get_client, task
+from prefect.cache_policies import NO_CACHE
+from prefect.settings import PREFECT_API_URL, temporary_settings
+from prefect.task_runners import ProcessPoolTaskRunner
+from prefect.utilities.annotations import quote
+
+from ..pipeline.workers import Pending, Submit, Workers, connected, on_one_core
+
+
+@task(cache_policy=NO_CACHE, persist_result=False)
+def work(call: tuple[Any, ...]) -> Any:
+    return on_one_core(*call)
+
+
+@dataclass(frozen=True)
+class TaskRunners(Workers):
+    @contextmanager
+    def started(self) -> Iterator[Submit]:  # pyright: ignore[reportIncompatibleMethodOverride]
+        # Told of no server, each worker would start a temporary one of its own.
+        with get_client(sync_client=True) as client:
+            server: Any = {PREFECT_API_URL: str(client.api_url)}
+        with temporary_settings(server), self._runner() as runner:
+
+            def submit(step: Callable[..., Any], *arguments: Any) -> Pending:
+                named = work.with_options(name=step.__name__)
+                return runner.submit(named, {"call": quote((step, *arguments))})
+
+            yield submit
+
+    def _runner(self) -> Any:
+        if not self.dask:
+            return ProcessPoolTaskRunner(self.count)
+        from prefect_dask.task_runners import DaskTaskRunner
+
+        with connected(self.dask):  # for its plain message if nothing answers
+            return DaskTaskRunner(address=self.dask)

@@ -1,0 +1,71 @@
+"""Which series a fleet's file stands for: those it lists, or those that its data hold."""
+
+from typing import Any
+
+import numpy as np
+
+from ..configs.fleet import PLACE, Template
+from ..configs.messages import validated
+from ..configs.sources import TargetSettings
+from ..core.errors import BadInput
+from .origins import Origins
+from .reader.cells import Cells, distinct
+from .reader.numbers import holds_numbers
+from .reader.periods import HOUR_COLUMN
+from .reader.rows import laid_out, selected, with_findings
+
+
+def may_be_fleet(template: Template) -> bool:
+    return is_fleet(template) or _has_pattern(template)
+
+
+def is_fleet(template: Template) -> bool:
+    """Whether the file says so. A pattern alone may also name one column, or the hours of a day."""
+    keys = template.keys
+    return bool(keys.series or keys.series_column or PLACE in str(template.data.get("name")))
+
+
+def own_rows(template: Template) -> dict[str, Any]:
+    """The target's settings that pick one series out."""
+    if template.keys.series_column:
+        return {"where": {template.keys.series_column: PLACE}}
+    return {"column": PLACE} if _has_pattern(template) and not template.keys.series else {}
+
+
+def find_labels(template: Template, where: str) -> list[str]:
+    """None at all, if the file is for one series."""
+    if template.keys.series:
+        return list(dict.fromkeys(map(str, template.keys.series)))
+    if not (template.keys.series_column or _has_pattern(template)):
+        raise BadInput(
+            f'{where}: Nothing says what {PLACE} stands for. Add series = ["north", "south"], or '
+            "to the target a series_column or a column pattern."
+        )
+    source, labels = (
+        validated(TargetSettings, template.data.get("target", {}), f"{where}: target"),
+        [],
+    )
+    for cells in Origins("UTC").tables(source):
+        if len((cells := selected(with_findings(cells, True), source)).table):
+            labels += _labels_in(cells, source, template.keys.series_column)
+    if not (labels := list(dict.fromkeys(labels))) and is_fleet(template):
+        raise BadInput(f"{source.origin}: There is no series in it. Check the file and `column`.")
+    return labels if len(labels) > 1 or is_fleet(template) else []
+
+
+def _labels_in(cells: Cells, source: TargetSettings, column: str | None) -> list[str]:
+    if column:
+        labels, which = distinct(cells.text(cells.one(column)))
+        # A footer has a label of its own, but only one row.
+        counts = np.bincount(which, minlength=len(labels))
+        return [one for one, n in zip(labels.to_pylist(), counts, strict=True) if one and n > 1]
+    times = laid_out(cells, source, [], source.time_zone or "UTC")[1]
+    wanted = cells.matching(source.column or ())
+    found = [name for name in wanted if name not in times.names and holds_numbers(cells, name)]
+    return [] if times.clock == HOUR_COLUMN else found
+
+
+def _has_pattern(template: Template) -> bool:
+    target = template.data.get("target")
+    column = target.get("column") if isinstance(target, dict) else None
+    return isinstance(column, list) or (isinstance(column, str) and bool({"*", "?"} & set(column)))
