@@ -3,20 +3,20 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from prefect import get_client, task
 from prefect.cache_policies import NO_CACHE
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.task_runners import ProcessPoolTaskRunner
-from prefect.utilities.annotations import quote
 
 from ..pipeline.workers import Pending, Submit, Workers, connected, on_one_core
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)
-def work(call: tuple[Any, ...]) -> Any:
-    return on_one_core(*call)
+def work(call: Callable[[], Any]) -> Any:
+    return on_one_core(call)
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class TaskRunners(Workers):
 
             def submit(step: Callable[..., Any], *arguments: Any) -> Pending:
                 named = work.with_options(name=step.__name__)
-                return runner.submit(named, {"call": quote((step, *arguments))})
+                return runner.submit(named, {"call": partial(step, *arguments)})
 
             yield submit
 
