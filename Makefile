@@ -6,8 +6,11 @@ BIN := .venv/bin
 demo: install
 	$(BIN)/gridchorus demo
 
+# One more process than two cores, as some tests mostly wait. The matrices are too small for threads.
+test: export OMP_NUM_THREADS = 1
+test: export OPENBLAS_NUM_THREADS = 1
 test: install
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

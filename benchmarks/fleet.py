@@ -1,6 +1,6 @@
 """Fleets of GEFCom2012's zones with the default pool. Nothing else should run meanwhile.
 
-python benchmarks/fleet.py [hourly] [workers] [spans]
+python benchmarks/fleet.py [hourly] [workers] [spans] [one]
 """
 
 import os
@@ -11,9 +11,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
-from common import SHARED, command
+from common import ROOT, SHARED, command
 
-from gridchorus.pipeline.fleet import Fleet
+from gridchorus.pipeline.fleet import Fleet, one_job
+from gridchorus.pipeline.orders import Backfill, Run
+from gridchorus.pipeline.rebuild import carry_out
+from gridchorus.storage import objects
+from gridchorus.storage.location import open_folder
 
 SETTINGS = """
 name = "{{series}}"
@@ -80,7 +84,37 @@ def spans(folder):
     )
 
 
+def one(folder):
+    """What a refit costs one series, and what an hourly run asks of S3. It needs SeaweedFS."""
+    sys.path.append(str(ROOT / "tests"))
+    from clusters import seaweedfs
+
+    def run(store, at):
+        start = time.process_time()
+        carry_out(one_job(path, store), Run(at))
+        return time.process_time() - start
+
+    path, store = fleet(folder / "data", [1], 'every = "1h"'), str(folder / "disk")
+    carry_out(one_job(path, store), Backfill("2007-03-31", "2007-03-31T23:30"))
+    print(f"The run with a quarter's refits: {run(store, '2007-04-01'):.1f} CPU s.")
+    carry_out(one_job(path, store), Backfill(None, "2007-04-15T11:30"))
+    with seaweedfs(folder) as env:
+        os.environ.update(env)
+        open_folder(store).copy_to(open_folder("s3://stores"), ["*/*.json", "*/*/*.*", "*/*/*/*"])
+        requests, sent, events = [], [], objects._client().meta.events
+        events.register("before-call.s3", lambda **_: requests.append(1))
+        events.register(
+            "provide-client-params.s3.PutObject",
+            lambda params, **_: sent.append(len(params["Body"])),
+        )
+        seconds = run("s3://stores", "2007-04-15T12:00")
+    print(
+        f"An hourly run on S3: {seconds:.1f} CPU s, {len(requests)} requests, "
+        f"{sum(sent) / 1e6:.0f} MB up."
+    )
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["hourly", "workers", "spans"]:
+    for name in sys.argv[1:] or ["hourly", "workers", "spans", "one"]:
         with TemporaryDirectory() as scratch:
             globals()[name](Path(scratch))

@@ -74,6 +74,7 @@ class Calendar:
         return tuple((month + shift - 1) % 12 + 1 for month in SEASONS[season])
 
 
+@cache
 def check_region(region: str) -> str:
     country, _, part = region.partition("-")
     try:
@@ -87,15 +88,23 @@ def check_region(region: str) -> str:
     return region
 
 
-@cache
 def lies_south(zone: str) -> bool:
     """Whether the time zone database places `zone` south of the equator."""
-    table = files("tzdata.zoneinfo").joinpath("zone.tab").read_text(encoding="utf-8")
-    places = (line.split("\t") for line in table.splitlines() if not line.startswith("#"))
-    latitudes = {place[2]: place[1] for place in places}
     # Older names, such as Australia/NSW, have no entry of their own.
     older = zone.startswith(("Australia/", "Brazil/", "Chile/", "NZ"))
-    return latitudes[zone].startswith("-") if zone in latitudes else older
+    return _places()[zone][1].startswith("-") if zone in _places() else older
+
+
+def country_of(zone: str) -> str | None:
+    return _places()[zone][0] if zone in _places() else None
+
+
+@cache
+def _places() -> dict[str, list[str]]:
+    """Each zone's country and coordinates."""
+    table = files("tzdata.zoneinfo").joinpath("zone.tab").read_text(encoding="utf-8")
+    places = (line.split("\t") for line in table.splitlines() if not line.startswith("#"))
+    return {place[2]: place[:2] for place in places}
 
 
 @cache

@@ -36,6 +36,10 @@ class StoreError(GridchorusError):
     """The store is locked, damaged or from a newer release."""
 
 
+class Busy(StoreError):
+    """Another writer has the lock."""
+
+
 class Damaged(StoreError):
     def __init__(self, path: str, remedy: str) -> None:
         super().__init__(f"{path} is missing or damaged. {remedy}")

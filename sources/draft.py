@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from ..configs.sources import ReaderSettings
-from ..core.calendar import check_region
+from ..core.calendar import check_region, country_of
 from ..core.errors import BadInput
 from ..core.times import DAY, HOUR, MINUTE, format_duration, format_moment
-from .guesses import country_of, largest_series, likely_zone, written_times
+from .guesses import largest_series, likely_zone, written_times
 from .inspection import Inspection, inspect, temperature_columns, value_column
 from .origins import file_tables
 from .reader.cells import Cells, folded, words
 from .reader.packing import find_files
-from .reader.stamps import Written
+from .reader.written import Written
 
 Key = tuple[str, Any, str]
 """A setting's name, its value and a comment."""
@@ -100,7 +100,10 @@ def _source(
     if not source.where and isinstance(column, str):
         where = largest_series(times, source, tables[0].matching(column)[0])
         if where:
-            why = "the file has several series, and this is the largest. For another, give --where."
+            why = (
+                "the file has several series, and this is the largest. For another, give --where; "
+            )
+            why += f'for all, replace this line with series_column = "{where[0]}".'
             keys.append(draft.assume("where", dict([where]), why))
             source = source.model_copy(update={"where": (where,)})
     if not source.stamp and times.says_end is None and not times.names_intervals:

@@ -8,7 +8,7 @@ from ..configs.fleet import PLACE, Template
 from ..configs.messages import validated
 from ..configs.sources import TargetSettings
 from ..core.errors import BadInput
-from .origins import Origins
+from .origins import source_tables
 from .reader.cells import Cells, distinct
 from .reader.numbers import holds_numbers
 from .reader.periods import HOUR_COLUMN
@@ -45,9 +45,8 @@ def find_labels(template: Template, where: str) -> list[str]:
         validated(TargetSettings, template.data.get("target", {}), f"{where}: target"),
         [],
     )
-    for cells in Origins("UTC").tables(source):
-        if len((cells := selected(with_findings(cells, True), source)).table):
-            labels += _labels_in(cells, source, template.keys.series_column)
+    for cells in selected([with_findings(one, True) for one in source_tables(source)], source):
+        labels += _labels_in(cells, source, template.keys.series_column)
     if not (labels := list(dict.fromkeys(labels))) and is_fleet(template):
         raise BadInput(f"{source.origin}: There is no series in it. Check the file and `column`.")
     return labels if len(labels) > 1 or is_fleet(template) else []

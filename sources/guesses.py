@@ -1,7 +1,5 @@
 """What `init` has to guess: where the series is, and which of several a long file is about."""
 
-from importlib.resources import files
-
 import numpy as np
 
 from ..configs.sources import ReaderSettings
@@ -12,8 +10,9 @@ from .reader.conflicts import series_column
 from .reader.dates import NONE
 from .reader.numbers import read_numbers
 from .reader.rows import with_findings
-from .reader.stamps import Written, settle_order, usual_step
+from .reader.stamps import usual_step
 from .reader.time_columns import find_time_columns, holds_dates
+from .reader.written import Written, settle_order
 from .reader.zones import USUAL_ZONES, changes, zone_in_name
 
 
@@ -80,9 +79,3 @@ def largest_series(times: Written, source: ReaderSettings, column: str) -> tuple
     except BadInput:
         sums = np.ones(1)
     return name, labels[int(sums.argmax())].as_py()
-
-
-def country_of(zone: str) -> str | None:
-    table = files("tzdata").joinpath("zoneinfo", "zone.tab").read_text(encoding="utf-8")
-    rows = (line.split("\t") for line in table.splitlines() if not line.startswith("#"))
-    return next((row[0] for row in rows if row[2] == zone), None)

@@ -14,8 +14,9 @@ from .reader.numbers import holds_numbers, read_numbers
 from .reader.periods import HOUR_COLUMN, hour_columns
 from .reader.readings import Rules, read_readings
 from .reader.rows import laid_out, selected, with_findings
-from .reader.stamps import Written, describe_zone, usual_step
+from .reader.stamps import describe_zone, usual_step
 from .reader.time_columns import find_time_columns
+from .reader.written import Written
 
 _WANTED = [
     {"actual"},
@@ -68,10 +69,9 @@ class Inspection:
 
 
 def inspect(tables: list[Cells], source: ReaderSettings, zone: str) -> Inspection:
-    tables = [cells for cells in tables if len(cells.table)] or tables
-    first, findings = selected(with_findings(tables[0], False), source), Findings()
-    if not len(first.table):
-        raise BadInput(f"{first.name}: There are no rows below a header. Check the file.")
+    if not (filled := selected([with_findings(cells, False) for cells in tables], source)):
+        raise BadInput(f"{tables[0].name}: There are no rows below a header. Check the file.")
+    first, findings = filled[0], Findings()
     if not source.column:
         column, others = value_column(first, source, zone)
         source = source.model_copy(update={"column": column})

@@ -1,6 +1,5 @@
 """Read one source, from its files or from its feed."""
 
-from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from importlib import import_module
 from pathlib import Path
@@ -10,48 +9,42 @@ from ..core.errors import BadInput
 from .feeds.request import Request
 from .reader.cells import Cells
 from .reader.formats import read_tables
-from .reader.packing import Document, find_files, read_file
+from .reader.packing import find_files, read_file
 from .reader.readings import Extract, Readings, Rules, mean_of_columns, read_readings
 
 _FEED_TABLES = ReaderSettings(column="value", decimal=".", duplicates="last")
 
 
-@dataclass(frozen=True)
-class Origins:
-    """For one reading of a series' sources. A URL that several of them name is fetched once."""
-
-    zone: str
-    downloads: dict[str | None, Document] = field(default_factory=dict)
-
-    def read(self, request: Request, rules: Rules, extract: Extract = mean_of_columns) -> Readings:
-        source = request.source
-        if source.feed not in (None, "url"):
-            # Imported here, as httpx would be a tenth of an hourly run on files.
-            tables = import_module(f".feeds.{source.feed}", __package__).fetch(request)
-            return read_readings(tables, _FEED_TABLES, "UTC", rules, extract)
-        first, *_ = tables = self.tables(source)
-        read = partial(read_readings, tables, source, self.zone, rules, extract)
-        # A fleet shares its weather, and never its target.
-        readings = (
-            read()
-            if rules.one_column
-            else first.remembered((source, self.zone, rules, extract), read)
+def read_source(
+    request: Request, zone: str, rules: Rules, extract: Extract = mean_of_columns
+) -> Readings:
+    source = request.source
+    if source.feed not in (None, "url"):
+        # Imported here, as httpx would be a tenth of an hourly run on files.
+        tables = import_module(f".feeds.{source.feed}", __package__).fetch(request)
+        return read_readings(tables, _FEED_TABLES, "UTC", rules, extract)
+    tables = source_tables(source)
+    read = partial(read_readings, tables, source, zone, rules, extract)
+    # A fleet shares its weather, and never its target.
+    readings = (
+        read() if rules.one_column else tables[0].remembered((source, zone, rules, extract), read)
+    )
+    if not readings.variables:
+        raise BadInput(
+            f"{source.origin}: Column {source.column or 'value'!r} has no values. Check the file, "
+            "and `column`."
         )
-        if not readings.variables:
-            raise BadInput(
-                f"{source.origin}: Column {source.column or 'value'!r} has no values. Check the "
-                "file, and `column`."
-            )
-        return readings
+    return readings
 
-    def tables(self, source: OriginSettings) -> list[Cells]:
-        if source.path:
-            return file_tables(source.path, source.sheet)
-        from .feeds.download import download
 
-        if source.url not in self.downloads:
-            self.downloads[source.url] = download(source)
-        return read_tables(self.downloads[source.url], source.sheet)
+def source_tables(source: OriginSettings) -> list[Cells]:
+    if source.path:
+        return file_tables(source.path, source.sheet)
+    if not source.url:
+        raise BadInput(f"{source.origin} has no table to look into. List its series instead.")
+    from .feeds.download import download
+
+    return _downloaded(download(source), source.sheet)
 
 
 def file_tables(patterns: str | tuple[str, ...], sheet: str | None) -> list[Cells]:
@@ -66,3 +59,6 @@ def _fingerprint(path: Path) -> tuple[int, ...]:
 @lru_cache(maxsize=3)  # load and temperature often share a file, and so do a fleet's series
 def _cached(files: tuple[tuple, ...], sheet: str | None) -> list[Cells]:
     return [cells for path, *_ in files for cells in read_tables(read_file(path), sheet)]
+
+
+_downloaded = lru_cache(maxsize=2)(read_tables)

@@ -16,8 +16,9 @@ from ..core.grid import TradingGrid
 from ..core.history import TARGET, forecast_of
 from ..core.times import ALWAYS, DAY, HOUR, now
 from .feeds.request import Request
+from .feeds.sharing import sharing_feeds
 from .intervals import on_grid
-from .origins import Origins
+from .origins import read_source
 from .reader.cells import Findings
 from .reader.readings import Extract, Rules, mean_of_columns
 from .vintages import forecast_columns
@@ -40,11 +41,12 @@ class Delivery:
     findings: Findings = field(default_factory=Findings)
 
 
+@sharing_feeds()
 def read_sources(
     series: Series, forgiving: bool = False, held_until: HeldUntil = lambda _: None
 ) -> Delivery:
     """If `forgiving`, a bad cell is a gap, and a source that cannot be read is left out."""
-    reader = _Reader(series, forgiving, held_until, Origins(series.time_zone), Delivery())
+    reader = _Reader(series, forgiving, held_until, Delivery())
     for name in series.sources:
         with reader.trying(name):
             reader.observed(name)
@@ -64,7 +66,6 @@ class _Reader:
     series: Series
     forgiving: bool
     held_until: HeldUntil
-    origins: Origins
     delivery: Delivery
 
     @contextmanager
@@ -80,7 +81,7 @@ class _Reader:
         source, frame, is_target = self.series.sources[name], self.series.frame, name == TARGET
         grid, positive = frame.grid, is_target and frame.transform.log
         rules = Rules(is_target, positive, isinstance(grid, TradingGrid), False, self.forgiving)
-        readings = self.origins.read(self._request(source, name), rules)
+        readings = read_source(self._request(source, name), grid.zone, rules)
         self.delivery.findings.add(readings.findings)
         for rows in readings.variables.values():
             rows = on_grid(rows, readings.ends, source.origin, grid, is_target)
@@ -97,8 +98,8 @@ class _Reader:
         # A poll reaches as far as the next gate's forecast does.
         ahead = schedule.longest_lead * grid.step + min(schedule.every, DAY // 4) + HOUR
         request = self._request(source, name.format("value"), ahead)
-        readings = self.origins.read(
-            request, Rules(vintages=True, forgiving=self.forgiving), extract
+        readings = read_source(
+            request, grid.zone, Rules(vintages=True, forgiving=self.forgiving), extract
         )
         self.delivery.findings.add(readings.findings)
         for column, rows in readings.variables.items():

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable
 from contextlib import AbstractContextManager
 
-from ..core.errors import StoreError
+from ..core.errors import Busy
 
 STAGING = ".staging"
 
@@ -58,8 +58,8 @@ class Folder(ABC):
         for path in (path for pattern in patterns for path in self.find(pattern)):
             other.write(path, self.read(path), durable=False)
 
-    def busy(self, patience: float) -> StoreError:
-        return StoreError(
+    def busy(self, patience: float) -> Busy:
+        return Busy(
             f"Another run has been writing to {self} for over {patience:g} s. "
             "Try again when it has finished."
         )

@@ -62,6 +62,7 @@ def series_names(location: str) -> list[str]:
 class Store:
     def __init__(self, location: str, name: str) -> None:
         self.folder = open_folder(location).below(name)
+        self.patience: float = PATIENCE
         self.written: dict[str, pa.Table] = {}
         """The last commit's tables by path, while the lock is held. The next step reads them."""
 
@@ -136,7 +137,7 @@ class Store:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Be the only writer."""
-        with self.folder.locked(PATIENCE, fence=STATE):
+        with self.folder.locked(self.patience, fence=STATE):
             try:
                 yield
             finally:

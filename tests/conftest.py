@@ -80,3 +80,9 @@ def receiver():
 @pytest.fixture(autouse=True)
 def no_real_webhook(monkeypatch):
     monkeypatch.delenv("GRIDCHORUS_WEBHOOK_URL", raising=False)
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files first, so that no process is left to finish alone."""
+    longest = ("serve", "install", "workers", "one_path", "flows", "methods", "crashes", "pages")
+    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in longest)

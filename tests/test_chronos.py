@@ -1,12 +1,14 @@
 import os
+from dataclasses import replace
 from importlib.util import find_spec
 
+import numpy as np
 import pytest
 
 from gridchorus.configs.experts import Chronos as Settings
 from gridchorus.experts.chronos import Chronos
 from gridchorus.experts.contract import CHECKS
-from gridchorus.pipeline.trial import trial_of
+from gridchorus.pipeline.trial import simulated_frame, trial_of
 
 pytestmark = pytest.mark.skipif(
     not find_spec("chronos") and not os.environ.get("CI"), reason="The chronos extra is missing."
@@ -15,6 +17,8 @@ pytestmark = pytest.mark.skipif(
 
 def test_chronos_keeps_the_contract():
     trial = trial_of(Chronos(Settings(context=128)), "load")
+    gates = trial.rows.gates  # three of them, as each takes the model a second
+    trial = replace(trial, rows=simulated_frame("load").schedule.rows(np.unique(gates)[11:14]))
     for check in CHECKS:
         check(trial)
 

@@ -1,9 +1,14 @@
 """The manual's examples run."""
 
 import re
+import shlex
 
+import pandas as pd
 import pytest
-from helpers import ROOT
+from helpers import ROOT, command, feed
+from typer.main import get_command
+
+from gridchorus.cli.main import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -30,6 +35,49 @@ def test_every_alert_has_a_runbook_entry():
 def test_the_example_series_runs(site):
     site.series.write_text(blocks(ROOT / "docs/settings.md", "toml")[0])
     assert site.backfill("2023-10-01", "2023-10-01T02:00").gates == 2
+
+
+def test_every_fragment_of_settings_fits_the_example(site):
+    example = blocks(ROOT / "docs/settings.md", "toml")[0]
+    fragments = [
+        block for page in PAGES for block in blocks(page, "toml") if "time_zone" not in block
+    ]
+    (site.folder / "my_experts.py").write_text(blocks(ROOT / "docs/own-experts.md", "python")[0])
+    assert len(fragments) >= 5
+    for fragment in fragments:
+        site.series.write_text(example + fragment)
+        assert site.job.series.name == "north"
+
+
+def test_the_manuals_commands_run(tmp_path, monkeypatch):
+    """Those that serve or need a cluster have tests of their own, and are only parsed here."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("GRIDCHORUS_STORE", raising=False)
+    rows = feed("2023-09-17")
+    rows[["time", "load"]].to_csv("export.csv", index=False, sep=";", decimal=",")
+    rows[["time", "temperature"]].to_csv("weather.csv", index=False)
+    zones = pd.concat([rows.assign(zone=zone) for zone in ("North", "South")])
+    zones[zones["time"] < "2023-09-15"].to_csv("zones.csv", index=False)
+    cheap = '[[experts]]\nkind = "climatology"'
+    (tmp_path / "zones.toml").write_text(blocks(ROOT / "docs/scaling.md", "toml")[0] + cheap)
+    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
+    for name, *arguments in (
+        shlex.split(one, True)[1:] for one in lines if one.startswith("gridchorus")
+    ):
+        if name in ("serve", "monitor") or "--dask" in arguments:
+            get_command(app).commands[name].make_context(name, arguments)
+        else:
+            extra = {
+                "backfill": ["--direct"],
+                "init": ["--force"],
+                "status": ["--at=2023-09-16T10:05"],
+            }
+            command(name, *arguments, *extra.get(name, []))
+    assert len(pd.read_csv("latest.csv")) == 24
+    assert {"north", "zone_North", "zone_South"} < {
+        p.name for p in tmp_path.glob("gridchorus-data/*")
+    }
+    assert (tmp_path / "report.html").stat().st_size > 10**6
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

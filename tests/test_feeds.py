@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from feed_servers import DAY, HOUR, TOKEN, Feeds, iso, truth
+from fleets import carry_out
 from helpers import CHEAP, ROOT
 
 from gridchorus.core.errors import BadInput, FeedFailed
 from gridchorus.core.times import now
+from gridchorus.pipeline.orders import Backfill, Run
 from gridchorus.sources import variables
 from gridchorus.sources.feeds import client
 from gridchorus.sources.variables import read_sources
@@ -120,6 +122,16 @@ def test_retries_are_bounded_and_a_refusal_is_not_repeated(site, feeds):
     with pytest.raises(BadInput, match="exceeds allowed limit"):
         read(configure(site, operator(feeds, "entsoe", 'chunk = "60d"')))
     assert len(feeds.requests) == 1
+
+
+def test_a_fleet_asks_once_for_what_it_shares_and_gives_a_dead_host_up(site, feeds):
+    target = operator(feeds, "eia", "retries = 0")
+    configure(site, target).series.write_text(f"series = [1, 2, 3, 4]\n{site.series.read_text()}")
+    carry_out(site.series, site.store, Backfill(iso(NOW - 2 * HOUR), iso(NOW - HOUR)))
+    assert len(feeds.requests) == 2  # pages
+    feeds.faults, feeds.requests = [503] * 9, []
+    assert [one.gates for one in carry_out(site.series, site.store, Run(iso(NOW)))] == [1] * 4
+    assert len(feeds.requests) == 2
 
 
 def assert_no_token(text):

@@ -1,6 +1,8 @@
 """Many series in one command."""
 
 import json
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
@@ -12,6 +14,7 @@ from gridchorus.core.errors import BadInput
 from gridchorus.pipeline.fleet import Fleet
 from gridchorus.pipeline.orders import Backfill, Run
 from gridchorus.pipeline.workers import Workers
+from gridchorus.storage.store import Store
 
 DAY = Backfill("2024-03-01", "2024-03-02")
 LISTED = 'name = "zone_{series}"\nseries = ["North", "South", "N.Y.C.", "West"]'
@@ -102,3 +105,14 @@ def test_a_fleet_is_one_deployment(folder):
     path = fleet_file(folder)
     assert list(_deployments([path], str(folder), Workers())) == ["zones"]
     assert list(_deployments([path] * 9, str(folder), Workers())) == ["fleet"]
+
+
+def test_a_busy_series_is_left_until_last(folder):
+    path, store = fleet_file(folder), folder / "store"
+    with ThreadPoolExecutor() as threads:
+        with Store(str(store), NAMES[0]).locked():
+            running = threads.submit(carry_out, path, store, DAY)
+            while not (store / NAMES[-1] / "leaderboard").exists():
+                assert not running.done()
+                time.sleep(0.1)
+        assert [one.gates for one in running.result()] == [24] * 4

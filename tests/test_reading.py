@@ -217,6 +217,15 @@ def test_an_offset_stated_in_json_counts(read, offset):
     )
 
 
+def test_a_filter_may_find_its_rows_in_some_of_the_files(read, tmp_path):
+    (tmp_path / "b.csv").write_text("time,zone,load\n2024-01-02 00:00,new,2")
+    assert (
+        read("time,zone,load\n2024-01-01 00:00,old,1", where={"zone": "new"})["value"].item() == 2
+    )
+    with pytest.raises(BadInput, match="Did you mean 'new'"):
+        read(None, where={"zone": "knew"})
+
+
 def test_one_file_of_a_glob_decides_the_order_of_day_and_month(read, tmp_path):
     (tmp_path / "b.csv").write_text("time,load\n13/02/2024 00:00,2")
     assert read("time,load\n01/02/2024 00:00,1")["start"][0] == at("2024-02-01")

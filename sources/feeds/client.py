@@ -7,13 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
-from urllib.parse import quote, quote_plus
+from urllib.parse import quote, quote_plus, urlsplit
 
 import httpx
 
 from ...configs.sources import OriginSettings
 from ...core.errors import BadInput, FeedFailed
 from ..reader.limits import check_size
+from .sharing import shared
 
 PAUSES = (1, 4, 15)
 LONGEST_PAUSE = 60
@@ -59,7 +60,13 @@ class Client:
     ) -> Result:
         """`read` sees every reply that is not worth repeating, whatever its status."""
         retries = len(PAUSES) if self.source.retries is None else self.source.retries
-        problem, wait = "", 0.0
+        run, request = shared(), (url, str(query), str(self.headers))
+        host, problem, wait = urlsplit(url).netloc, "", 0.0
+        if request in run.replies:
+            run.keep(request, reply := run.replies[request])
+            return read(reply)
+        if run.failures[host] >= 2:
+            raise FeedFailed(f"{redacted(host)} has failed in this run. The next will try again.")
         for attempt in range(retries + 1):
             if attempt:
                 time.sleep(min(max(PAUSES[min(attempt, len(PAUSES)) - 1], wait), LONGEST_PAUSE))
@@ -68,11 +75,14 @@ class Client:
                 wait = reply.retry_after
                 if reply.status in (408, 429) or reply.status >= 500:
                     raise TryAgain(f"HTTP {reply.status}: {excerpt(reply.body)}")
-                return read(reply)
+                result, run.failures[host] = read(reply), 0
+                run.keep(request, reply)
+                return result
             except TryAgain as error:
                 problem = str(error)
             except (httpx.HTTPError, httpx.InvalidURL) as error:
                 problem = type(error).__name__  # its text may have the URL
+        run.failures[host] += 1
         raise FeedFailed(
             f"{self.source.origin} gave no usable answer in {retries + 1} tries ({problem}). "
             "Check the network and the address, or try again later."
@@ -86,7 +96,7 @@ class Client:
     def _once(self, url: str, query: dict[str, Any] | None) -> Reply:
         timeout, body = self.source.fetch_timeout or TIMEOUT, bytearray()
         give_up = time.monotonic() + 10 * timeout  # a trickle never times out by itself
-        with _shared().stream(
+        with _http().stream(
             "GET",
             url,
             params=query,
@@ -114,7 +124,7 @@ def _redact(record: logging.LogRecord) -> bool:
 
 
 @cache
-def _shared() -> httpx.Client:
+def _http() -> httpx.Client:
     for name in ("httpx", "httpcore.http11", "httpcore.proxy"):  # they log URLs and headers
         logging.getLogger(name).addFilter(_redact)
     return httpx.Client(headers={"User-Agent": "gridchorus"})

@@ -1,6 +1,5 @@
 """From tables to readings: stamp, value and, if the source says so, when it was known."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,24 +10,15 @@ import pandas as pd
 from ...configs.sources import ReaderSettings
 from ...core.arrays import Floats, Ints, Mask, Times
 from ...core.errors import BadInput
-from ...core.times import DAY, HOUR, format_moment
+from ...core.times import DAY, format_moment
 from .cells import Cells, Findings, folded
-from .conflicts import refuse_conflicts, refuse_long_span
 from .dates import NONE, ORDERS, Order
-from .limits import MOST_YEARS
+from .joining import joined
 from .numbers import read_numbers
 from .rows import laid_out, selected, with_findings, with_times
-from .stamps import (
-    Written,
-    describe_zone,
-    read_arrivals,
-    read_stamps,
-    refuse_swapped,
-    same_clock,
-    settle_order,
-    usual_step,
-)
+from .stamps import describe_zone, read_arrivals, read_stamps, same_clock, usual_step
 from .time_columns import TimeColumns
+from .written import Written, refuse_swapped, settle_order
 
 Values = dict[str, Floats]
 """The variables in a table's rows."""
@@ -84,15 +74,13 @@ def read_readings(
     extract: Extract = mean_of_columns,
 ) -> Readings:
     tables = [with_findings(cells, rules.forgiving) for cells in tables]
-    parts = [
-        _Part.of(c, source, zone, rules) for t in tables if len((c := selected(t, source)).table)
-    ]
+    parts = [_Part.of(cells, source, zone, rules) for cells in selected(tables, source)]
     findings, variables, ends = Findings(), {}, False
     if parts:
         order = settle_order([part.times for part in parts], source.time_format)
         ends = _ends([part.times for part in parts], source) and not rules.by_date
         pieces = [part.read(order, ends, zone, rules, extract) for part in parts]
-        variables = _joined(
+        variables = joined(
             pieces, source, "UTC" if rules.by_date else source.time_zone or zone, ends
         )
     for cells in tables:
@@ -216,45 +204,3 @@ def _trading_days(times: Written, order: Order, prices: Mask) -> Times:
         )
     times.cells.doubt(weekend, "A price at a weekend is left out.")
     return days * DAY
-
-
-def _joined(
-    pieces: list[tuple[Cells, dict[str, pd.DataFrame]]],
-    source: ReaderSettings,
-    zone: str,
-    ends: bool,
-) -> dict[str, pd.DataFrame]:
-    tables, parts, variables = [cells for cells, _ in pieces], defaultdict(list), {}
-    for place, (_, frames) in enumerate(pieces):
-        for name, frame in frames.items():
-            parts[name] += [frame.assign(table=place)] * bool(len(frame))
-    for name, frames in ((name, frames) for name, frames in parts.items() if frames):
-        if len({"dated_at" in frame for frame in frames}) > 1:
-            raise BadInput(
-                f"{tables[0].name}: Only some files have a column 'issued_at'. Add it to all."
-            )
-        rows = pd.concat(frames, ignore_index=True)
-        refuse_long_span(rows, tables, MOST_YEARS)
-        key = ["stamp", "dated_at"] if "dated_at" in rows else ["stamp"]
-        if not (np.diff(rows["stamp"]) > 0).all():
-            if source.duplicates == "error":
-                refuse_conflicts(rows[rows.duplicated(key, keep=False)], key, tables, zone)
-            rows = rows.drop_duplicates(key, keep="last").sort_values(key)
-        rows = rows[[*key, "value"]].reset_index(drop=True)
-        if source.energy and name != "confidence":
-            rows["value"] *= HOUR / _lengths(rows["stamp"].to_numpy(), ends, tables[0])
-        variables[name] = rows
-    return variables
-
-
-def _lengths(stamps: Times, ends: bool, cells: Cells) -> Floats:
-    """How long each interval is. A gap does not make it longer, but the resolution may change."""
-    unique, which = np.unique(stamps, return_inverse=True)
-    if len(unique) < 2:
-        raise BadInput(f"{cells.name}: One value does not show how long its interval is. Add more.")
-    steps = pd.Series(np.diff(unique))
-    runs = steps.groupby((steps != steps.shift()).cumsum()).transform("size")
-    lengths = (
-        steps.where(runs >= 6).ffill().bfill().fillna(steps.min()).clip(upper=steps).to_numpy()
-    )
-    return (np.append(lengths[0], lengths) if ends else np.append(lengths, lengths[-1]))[which]

@@ -13,8 +13,8 @@ from .cells import Cells, distinct, folded
 from .dates import NONE, Order
 from .numbers import holds_numbers, is_number
 from .periods import HOUR_COLUMN, VALUE_COLUMN, a_row_for_each_hour, hour_columns
-from .stamps import Written
 from .time_columns import TimeColumns, find_time_columns, holds_dates
+from .written import Written
 
 _SUMMARY = re.compile(
     r"\W*(grand |sub)?(total|sum|average|avg|mean|min|max|count|rows|records|gesamt|mittel).*|.*:",
@@ -22,8 +22,24 @@ _SUMMARY = re.compile(
 )
 
 
-def selected(cells: Cells, source: ReaderSettings) -> Cells:
-    """The whole rows that `where` asks for."""
+def selected(tables: list[Cells], source: ReaderSettings) -> list[Cells]:
+    """The whole rows that `where` asks for, of the tables that have any."""
+    found, refusals = [], []
+    for cells in tables:
+        try:
+            found.append(_selected(cells, source))
+        except _NoSuchRows as refusal:  # a series may be in some of the files only
+            refusals.append(refusal)
+    if not (found := [cells for cells in found if len(cells.table)]) and refusals:
+        raise BadInput(str(refusals[-1]))
+    return found
+
+
+class _NoSuchRows(Exception):
+    pass
+
+
+def _selected(cells: Cells, source: ReaderSettings) -> Cells:
     if cells.cut:
         last = np.arange(len(cells.table)) == len(cells.table) - 1
         cells.fault(last, lambda _: "The file breaks off in this row. Download or save it again.")
@@ -34,7 +50,7 @@ def selected(cells: Cells, source: ReaderSettings) -> Cells:
         labels = labels.to_pylist()
         chosen = np.array([_key(label) == _key(wanted) for label in labels], bool)
         if labels and not chosen.any():
-            raise BadInput(
+            raise _NoSuchRows(
                 f"{cells.name}: No row has {wanted!r} in column {column!r}. "
                 f"{suggest(wanted, labels)}"
             )
