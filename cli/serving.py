@@ -64,10 +64,8 @@ def serve(
             listen(HOST, port, "--prefect-port, or set PREFECT_API_URL to join a server").close()
     home.mkdir(parents=True, exist_ok=True)
     env = dict(os.environ) if joined else _own_server(home, port)
-    python, named = (
-        [sys.executable, "-m"],
-        json.dumps(_deployments(paths, store, workers or Workers())),
-    )
+    named = json.dumps(_deployments(paths, store, workers or Workers()))
+    python = [sys.executable, "-m"]
     start_server = [*python, "prefect", "server", "start", "--host", HOST, "--port", str(port)]
     start_runner = [*python, "gridchorus.flows.deployments", "joined" if joined else "own", named]
     server = None if joined else Child("Prefect's server", start_server, env, home / "server.log")
@@ -97,7 +95,7 @@ def serve(
                 if not child.alive:
                     err.print(f"{child.name} has stopped, and is started again. See {child.log}.")
                     child.start()
-            with suppress(OSError):
+            with suppress(OSError, GridchorusError):
                 each_round()
             send_alerts([(job, now()) for job in fleet.jobs])
 

@@ -53,7 +53,7 @@ def summed(group: Ints, values: Floats) -> Floats:
 
 def daily_details(
     days: Times,
-    names: pd.Series,
+    forecasters: pd.Series,
     cells: tuple[Ints, Ints],
     longest_lead: int,
     added: dict[str, Floats],
@@ -61,7 +61,7 @@ def daily_details(
     pit: Floats,
 ) -> Details:
     """From single scores. `cells` has each one's lead and local hour."""
-    (row, days, names), width = groups(days, names), longest_lead + HOURS
+    (row, days, names), width = groups(days, forecasters), longest_lead + HOURS
     places = row * width + cells[0] - 1, row * width + longest_lead + cells[1]
     sums = {
         term: np.add(*(np.bincount(place, values, len(days) * width) for place in places))

@@ -68,13 +68,15 @@ def dots(name: str, x: list[Any], y: ArrayLike, colour: str, symbol: str, size: 
     return {"name": name, "x": x, "y": rounded(y), "mode": "markers", "marker": look, "meta": key}
 
 
-def band(name: str, x: list[Any], low: ArrayLike, high: ArrayLike, colour: str) -> Figure:
+def band(
+    name: str, x: list[Any], low: ArrayLike, high: ArrayLike, colour: str, step: int
+) -> Figure:
     """Too few points for an area become bars."""
     low, high = np.asarray(low), np.asarray(high)
     shared = {"name": name, "hoverinfo": "skip", "meta": {"shape": "area", "colour": colour}}
     if len(x) < 3:
         bars = {"x": x, "base": rounded(low), "y": rounded(high - low), "marker": {"color": colour}}
-        return shared | bars | {"type": "bar"}
+        return shared | bars | {"type": "bar", "width": 700 * step}  # in milliseconds
     outline = {"x": x + x[::-1], "y": rounded(np.append(low, high[::-1])), "mode": "none"}
     return shared | outline | {"fill": "toself", "fillcolor": colour}
 

@@ -2,19 +2,16 @@
 
 import logging
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..aggregators.grid import state_layout
-from ..configs.messages import validated
-from ..configs.series import Series
 from ..core.errors import BadInput, NotEnoughHistory
 from ..core.history import TARGET
 from ..core.times import DAY, HOUR, NEVER, WEEK, format_moment, now, parse_moment, period
 from ..storage.store import State
+from .changes import check_changes, has_same_sources, stored_series
 from .job import Job, Span
 from .recovery import best_known_state
 
@@ -22,9 +19,6 @@ LEAST_DAYS = {"load": 14, "price": 5}
 WARM_UP = 4 * WEEK
 DAILY_WARM_UP = 13 * WEEK
 LONG_AGO = 30 * DAY
-
-_NEW_STATE = "cannot follow. Run `gridchorus backfill --rebuild`"
-_NEW_GRID = "cannot follow, even with --rebuild. Give the series another name"
 
 log = logging.getLogger(__name__)
 
@@ -64,14 +58,11 @@ def plan_for(job: Job, order: Order) -> Plan:
     if isinstance(order, Backfill) and order.rebuild and job.store.settings():
         rebuild_range(job, order)
         return Plan([])
-    before = stored_series(job)
-    if before:
-        _refuse_changes(job, before, _grid_of, _NEW_GRID)
-        _refuse_changes(job, before, _state_of, _NEW_STATE)
+    check_changes(job, before := stored_series(job))
     state = best_known_state(job)
     if isinstance(order, Run):
-        same_sources = before is not None and _sources_of(before) == _sources_of(job.series)
-        return _plan_run(job, order, state, forgiving=same_sources and state.last_gate is not None)
+        forgiving = has_same_sources(job, before) and state.last_gate is not None
+        return _plan_run(job, order, state, forgiving)
     data = _Extent.of(job, state)
     if not data.end:
         raise BadInput(f"{job.series.target.origin} has no values. Check its settings.")
@@ -86,8 +77,7 @@ def plan_for(job: Job, order: Order) -> Plan:
 
 def rebuild_range(job: Job, order: Backfill) -> tuple[int, int]:
     """By default a rebuild covers the gates that the store has."""
-    if before := stored_series(job):
-        _refuse_changes(job, before, _grid_of, _NEW_GRID)
+    check_changes(job, stored_series(job), rebuilding=True)
     state = best_known_state(job)
     data = _Extent.of(job, state, whole=True)
     start, end = _backfill_range(job, order, data, None)
@@ -96,11 +86,6 @@ def rebuild_range(job: Job, order: Backfill) -> tuple[int, int]:
     if not _spans(job, State(), data, start, end):
         raise BadInput("There is no gate to rebuild. Give an earlier --from or a later --to.")
     return start, end
-
-
-def stored_series(job: Job) -> Series | None:
-    stored = job.store.settings()
-    return None if stored is None else validated(Series, stored, str(job.store.folder))
 
 
 def _plan_run(job: Job, order: Run, state: State, forgiving: bool) -> Plan:
@@ -191,36 +176,3 @@ def _backfill_range(
             f"{format_moment(first_gate, zone)}, and a store only moves forward. Add --rebuild."
         )
     return start, end
-
-
-def _refuse_changes(
-    job: Job, before: Series, part: Callable[[Series], dict[str, Any]], remedy: str
-) -> None:
-    old = part(before)
-    for key, value in part(job.series).items():
-        if value != old[key]:
-            raise BadInput(
-                f"{key} has changed from {old[key]} to {value}, which the store at "
-                f"{job.store.folder} {remedy}, or change it back."
-            )
-
-
-def _grid_of(series: Series) -> dict[str, Any]:
-    """The settings that give the observations their meaning."""
-    plain = series.model_dump(include={"kind", "time_zone", "step"})
-    return plain | {
-        "close": getattr(series.frame.grid, "close", None),
-        "target.stamp": series.target.stamp or "start",
-    }
-
-
-def _state_of(series: Series) -> dict[str, Any]:
-    """The settings that give the learners' state and the other tables their meaning."""
-    schedule = series.schedule.model_dump(exclude={"deadline"}, exclude_none=True)
-    plain = series.model_dump(include={"transform", "levels"})
-    return plain | {"schedule": schedule, "aggregator": state_layout(series.aggregator)}
-
-
-def _sources_of(series: Series) -> list[Any]:
-    levers = {"exclude", "trust", "stale_after", "forecast"}
-    return [source.model_dump(exclude=levers) for source in series.origins]

@@ -18,10 +18,11 @@ from ..storage.layout import OBSERVATIONS, TABLES, extent, period_of
 from ..storage.observations import stored_versions
 from ..storage.parquet import moments_in
 from ..storage.store import CHECKPOINT, DESCRIPTION, State
+from .changes import stored_series
 from .ingest import days_forecasting
 from .issue import DIRECT, Steps, issue, issue_spans
 from .job import Job, Span
-from .orders import Backfill, Order, rebuild_range, stored_series
+from .orders import Backfill, Order, rebuild_range
 from .recovery import recover
 from .summary import Summary
 from .workers import Workers

@@ -267,6 +267,7 @@ def test_a_bad_cell_in_a_scheduled_run_is_a_gap_and_one_event(site):
         ("time,load,t\n2024-01-01 00:00,123,1\n2024-01-01 01:00,12", "line 3: The file breaks off"),
         ("time,zone,load" + "\n2024-01-01,N,1\n2024-01-01,S,2" * 2, "--where 'zone=N'"),
         ("date,hour,load\n2024-01-01,1,1\n2024-01-01,25,1", "line 3: '25'"),
+        ("date,hour,minute,load\n2024-01-01,1,15,1\n2024-01-01,24,15,1", "line 3: '24'"),
         ("", "no table"),
         (
             day("2024-10-27", [2, 4, 0, 2, 1, 3]),

@@ -16,32 +16,21 @@ def read_stamps(
 ) -> Times:
     """Moments, NONE for a filler. A table that names its intervals gives their starts."""
     cells, spelled, column = table.cells, table.spelled, table.columns.date[0]
-    days, seconds, marks, offsets = (
-        spelled.days[order],
-        spelled.seconds,
-        spelled.marks,
-        spelled.offsets,
-    )
+    days, offsets = spelled.days[order], spelled.offsets
+    seconds, marks = spelled.seconds, spelled.marks
     if isinstance(zone, int):
         offsets, zone = np.where(offsets == NONE, zone, offsets), "UTC"
     local = offsets == NONE
     moments = np.where(local, NONE, days * DAY + seconds - offsets)
-    if table.step and local.all():
-        periods, clock = Numbered(seconds, marks, table.step), str(table.columns.clock)
-        moments, (seconds, marks, *_) = elapsed_ends(
-            cells, clock, days, periods, np.isfinite(values), zone
-        )
-        local = seconds != NONE
-    elif table.step and (seconds > DAY).any():
-        elapsed_ends(
-            cells,
-            str(table.columns.clock),
-            days,
-            Numbered(seconds, marks, table.step),
-            np.isfinite(values),
-            "UTC",
-        )
-        moments[seconds > DAY] = NONE
+    if table.step:
+        periods, numbers = Numbered(seconds, marks, table.step), str(table.columns.clock)
+        # Where offsets are stated, every day has 24 hours on the clock.
+        clock, present = zone if local.all() else "UTC", np.isfinite(values)
+        elapsed, periods = elapsed_ends(cells, numbers, days, periods, present, clock)
+        if local.all():
+            moments, (seconds, marks, *_) = elapsed, periods
+        moments[(seconds > DAY) & ~local] = NONE
+        local = local & (seconds != NONE)
     readings = np.where(local, days * DAY + seconds, NONE)
     step = table.step
     if ends and not table.names_intervals:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...configs.sources import ReaderSettings
 from ...core.arrays import Mask
-from ...core.times import DAY, MINUTE
+from ...core.times import DAY, HOUR, MINUTE
 from .cells import Cells, distinct, matches
 from .dates import NONE, ORDERS, Order, likely_order
 from .numbers import read_numbers
@@ -51,7 +51,7 @@ class Written:
             if columns.minute:
                 minutes = np.nan_to_num(read_numbers(cells, columns.minute), nan=NONE / MINUTE)
                 seconds, step = np.maximum(seconds + (minutes * MINUTE).astype(int), NONE), 0
-            seconds = np.where(seconds < 0, NONE, seconds)
+            seconds = np.where((seconds < 0) | (seconds > DAY + HOUR * bool(step)), NONE, seconds)
             offsets = np.full(len(seconds), NONE)
             spelled = Spelled(spelled.days, seconds, offsets, marks, is_range)
         if columns.zone:
