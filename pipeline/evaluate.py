@@ -1,5 +1,8 @@
 """Step 5: score the days whose forecasts or outcomes have changed, and renew the evaluation."""
 
+from itertools import pairwise
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -24,6 +27,14 @@ from .watch import watch_drift
 _ARRAYS = ("splits", "excess", "pinball", "pit")
 
 
+class _Sums(NamedTuple):
+    start: int
+    end: int
+    totals: pd.DataFrame
+    details: Details
+    weights: pa.Table
+
+
 def evaluate(job: Job) -> None:
     commit, series = job.commit(), job.series
     state, days = commit.state, np.array(commit.state.unscored)
@@ -37,13 +48,13 @@ def evaluate(job: Job) -> None:
     for month in np.unique(months):
         if not (published := job.store.read("forecasts", *extent(month))):
             continue
+        sums = []
         for period in np.unique(filed[months == month]):
             start, end = int(days[filed == period][0]), int(days[filed == period][-1]) + DAY
-            scored = score_days(job, published, outcomes, start, end)
-            commit.replace("scores", start, end, scored.scores)
-            commit.replace("daily_scores", start, end, table_of(scored.totals))
-            commit.replace("daily_details", start, end, _as_table(scored.details))
-            commit.replace("daily_weights", start, end, scored.weights)
+            scores, *rest = score_days(job, published, outcomes, start, end)
+            commit.replace("scores", start, end, scores)
+            sums.append(_Sums(start, end, *rest))
+        _keep_sums(commit, sums)
         whole = _details(commit.read("daily_details", *extent(month))).by_month()
         commit.replace("monthly_details", *extent(month), _as_table(whole))
     totals = commit.read("daily_scores").to_pandas()
@@ -69,6 +80,19 @@ def standings(job: Job, start: int = 0, end: int = NEVER) -> pd.DataFrame | None
     if not parts:
         return None
     return leaderboard(pd.concat(parts), "selected", _overlap_days(job.series), Bound(()))
+
+
+def _keep_sums(commit: Commit, sums: list[_Sums]) -> None:
+    """Days in a row go in together, as each change rewrites a whole file."""
+    breaks = [i for i in range(1, len(sums)) if sums[i].start != sums[i - 1].end]
+    for first, stop in pairwise([0, *breaks, len(sums)]):
+        run = sums[first:stop]
+        for table, parts in {
+            "daily_scores": [table_of(one.totals) for one in run],
+            "daily_details": [_as_table(one.details) for one in run],
+            "daily_weights": [one.weights for one in run],
+        }.items():
+            commit.replace(table, run[0].start, run[-1].end, pa.concat_tables(parts))
 
 
 def _renew(job: Job, commit: Commit, totals: pd.DataFrame) -> None:

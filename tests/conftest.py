@@ -37,6 +37,16 @@ def prefect_env(tmp_path_factory):
     port = free_port()
     home, url = tmp_path_factory.mktemp("prefect"), f"http://127.0.0.1:{port}/api"
     env = os.environ | {"PREFECT_HOME": str(home), "PREFECT_API_URL": url}
+    # No test of this server schedules anything, and its services would poll all along.
+    idle = (
+        "SCHEDULER",
+        "LATE_RUNS",
+        "PAUSE_EXPIRATIONS",
+        "CANCELLATION_CLEANUP",
+        "FOREMAN",
+        "TRIGGERS",
+    )
+    env |= {f"PREFECT_SERVER_SERVICES_{name}_ENABLED": "false" for name in idle}
     command = [BIN / "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
     with (home / "log").open("w") as log:
         server = subprocess.Popen([*command, "--no-ui"], env=env, stdout=log, stderr=log)
@@ -82,7 +92,17 @@ def no_real_webhook(monkeypatch):
     monkeypatch.delenv("GRIDCHORUS_WEBHOOK_URL", raising=False)
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The longest files first, so that no process is left to finish alone."""
-    longest = ("serve", "install", "workers", "one_path", "flows", "methods", "crashes", "pages")
-    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in longest)
+    """One process takes all that needs Prefect's server, and the others a file at a time.
+
+    The longest come first, so that none is left to finish alone.
+    """
+
+    def group(item):
+        return "prefect" if "prefect_env" in item.fixturenames else item.path.stem[5:]
+
+    longest = ("prefect", "serve", "install", "workers", "one_path", "crashes", "methods")
+    items.sort(key=lambda item: group(item) not in longest)
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(group(item)))

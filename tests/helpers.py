@@ -19,6 +19,7 @@ from gridchorus.pipeline.dispatch import Means, dispatch
 from gridchorus.pipeline.fleet import Fleet, one_job
 from gridchorus.pipeline.orders import Backfill, Run
 from gridchorus.sources.simulated import simulated_load, simulated_prices
+from gridchorus.storage.store import Store
 
 ROOT = Path(__file__).resolve().parent.parent
 BIN = Path(sys.executable).parent
@@ -54,6 +55,11 @@ def feed(until="2024-05-01"):
     """The simulated hours that have ended by `until`."""
     until = stamp(until) if isinstance(until, str) else until
     return _feed()[_feed()["time"] < until].copy()
+
+
+@cache
+def _whole_feed():
+    return feed().to_csv(index=False)
 
 
 def prices(until="2024-04-30"):
@@ -92,7 +98,7 @@ class Site:
         folder.mkdir(parents=True, exist_ok=True)
         self.folder, self.series, self.store = folder, folder / "north.toml", folder / "store"
         self.configure()
-        self.deliver(feed())
+        (folder / "data.csv").write_text(_whole_feed())
 
     def configure(self, schedule=HOURLY, rest=CHEAP, target="", top="", temperature=""):
         self.series.write_text(
@@ -133,6 +139,12 @@ class Site:
 
 def assert_same_tables(one, other, tables=(*ISSUED, *SCORED), until=None, ignore=("origin",)):
     for name in tables:
+        left, right = (
+            [path.read_bytes() for path in sorted(site.store.glob(f"north/{name}/**/*.parquet"))]
+            for site in (one, other)
+        )
+        if left and left == right and Store(str(one.store), "north").read(name):
+            continue
         left, right = (
             site.table(name).drop(columns=["created_at", "month", *ignore], errors="ignore")
             for site in (one, other)

@@ -57,7 +57,7 @@ def test_the_manuals_commands_run(tmp_path, monkeypatch):
     rows[["time", "load"]].to_csv("export.csv", index=False, sep=";", decimal=",")
     rows[["time", "temperature"]].to_csv("weather.csv", index=False)
     zones = pd.concat([rows.assign(zone=zone) for zone in ("North", "South")])
-    zones[zones["time"] < "2023-09-15"].to_csv("zones.csv", index=False)
+    zones[zones["time"] < "2023-09-16"].to_csv("zones.csv", index=False)
     cheap = '[[experts]]\nkind = "climatology"'
     (tmp_path / "zones.toml").write_text(blocks(ROOT / "docs/scaling.md", "toml")[0] + cheap)
     lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]

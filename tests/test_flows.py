@@ -95,6 +95,7 @@ def test_the_papers_load_experiment(shared, tmp_path, prefect_env):
         series, store = tmp_path / f"{confidence}.toml", tmp_path / confidence
         series.write_text(text.replace('confidence = "smooth"', f'confidence = "{confidence}"'))
         dates = ("--from", "2011-01-01", "--to", "2011-12-01")
+        dates += ("--direct",) * (confidence != "smooth")
         done = gridchorus("backfill", series, *dates, "--store", store, env=prefect_env)
         assert done.returncode == 0, done.stderr
         ours = pd.read_parquet(store / "gefcom_l_paper/scores").query("forecaster == 'gridchorus'")

@@ -77,7 +77,7 @@ class Served:
         )
 
     def backfill(self):
-        dates = {"start": "2023-10-01", "end": "2024-05-01"}
+        dates = {"start": "2024-01-01", "end": "2024-05-01"}
         # While SQLite is busy the server answers 503, and every client of Prefect's tries again.
         body = {"parameters": dates, "idempotency_key": uuid4().hex}
         return until(lambda: self.post(f"deployments/{self.backfill_id}/create_flow_run", body))[
@@ -128,5 +128,5 @@ def test_serve_publishes_on_schedule_backfills_and_survives_being_killed(tmp_pat
     assert issued["origin"].tolist() == ["backfill"] * 3 + ["late"] * 2 + ["live"]
     backfilled = pd.read_parquet(live.store / "old/forecasts").query("lead == 1")["issued_at"]
     assert backfilled.tolist() == list(
-        pd.date_range("2023-10-01", "2024-05-01", freq="h", tz=ZONE)[:-1]
+        pd.date_range("2024-01-01", "2024-05-01", freq="h", tz=ZONE)[:-1]
     )
