@@ -4,12 +4,11 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from numba.core import config
 
 from ..configs.aggregator import OF_DISTRIBUTIONS, Candidate, Options
 from ..configs.fields import digest
 from ..core.arrays import Arrays, Floats, Ints, nest, unnest
-from ..core.compiled import compiled
+from ..core.compiled import compiled, threads
 from ..core.errors import BadInput, suggest
 from .mixtures import MixtureRule
 from .regression import RegressionRule
@@ -68,10 +67,9 @@ class Grid:
                 self.rules[c].play(plan, rounds, each[c])
                 _losses(plan, memos.forecasts[c], outcomes, self.levels, losses[c])
 
-        cores: int = config.NUMBA_NUM_THREADS  # pyright: ignore[reportAttributeAccessIssue]
-        if cores > 1 and each.size >= WORTH_THREADS:
-            with ThreadPoolExecutor(cores) as threads:
-                list(threads.map(play_all, (range(i, len(each), cores) for i in range(cores))))
+        if (cores := threads.get()) > 1 and each.size >= WORTH_THREADS:
+            with ThreadPoolExecutor(cores) as pool:
+                list(pool.map(play_all, (range(i, len(each), cores) for i in range(cores))))
         else:
             play_all(range(len(each)))
         chosen = _choose(plan, losses, self.losses, self.memory)[: len(weights)]

@@ -1,12 +1,14 @@
 """How loops are compiled. Fused multiply-add is allowed; assuming that there is no NaN is not."""
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 import numba
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 _njit: Any = numba.njit
+_config: Any = numba.config
 _FLAGS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
 
 compiled: Decorator = _njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_FLAGS)
@@ -14,3 +16,6 @@ compiled: Decorator = _njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_FL
 
 inner: Decorator = _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)
 """For a part that only compiled code may call. Doing without wrappers halves the compile time."""
+
+threads: ContextVar[int] = ContextVar("threads", default=_config.NUMBA_NUM_THREADS)
+"""How many compiled loops may run side by side."""

@@ -51,9 +51,9 @@ def evaluate(job: Job) -> None:
         sums = []
         for period in np.unique(filed[months == month]):
             start, end = int(days[filed == period][0]), int(days[filed == period][-1]) + DAY
-            scores, *rest = score_days(job, published, outcomes, start, end)
+            scores, totals, details, weights = score_days(job, published, outcomes, start, end)
             commit.replace("scores", start, end, scores)
-            sums.append(_Sums(start, end, *rest))
+            sums.append(_Sums(start, end, totals, details, weights))
         _keep_sums(commit, sums)
         whole = _details(commit.read("daily_details", *extent(month))).by_month()
         commit.replace("monthly_details", *extent(month), _as_table(whole))
@@ -102,12 +102,8 @@ def _renew(job: Job, commit: Commit, totals: pd.DataFrame) -> None:
     boards = pd.concat([leaderboard(totals, window, overlap, bound) for window in WINDOW_DAYS])
     commit.replace_whole("leaderboard", table_of(boards))
     ours = boards[(boards["window"] == "30d") & (boards["forecaster"] == PUBLISHED)]
-    commit.state.recent = {
-        name: float(value)
-        for row in ours[["n", "crps", "skill", "coverage_90"]].to_dict("records")
-        for name, value in row.items()
-        if np.isfinite(value) and isinstance(name, str)
-    }
+    recent = ours[["crps", "skill", "coverage_90"]].mean().dropna()
+    commit.state.recent = {str(name): float(value) for name, value in recent.items()}
     last = int(totals["day"].max().timestamp()) if len(totals) else commit.state.last_gate or 0
     since = int(month_start(np.array([last - 30 * DAY]))[0])
     daily = _details(commit.read("daily_details", since))

@@ -13,6 +13,7 @@ from typing import Any, Protocol
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
+from ..core.compiled import threads
 from ..core.errors import BadInput, GridchorusError
 
 CLUSTER_SIZE = 16
@@ -49,6 +50,7 @@ class Workers:
 def on_one_core(work: Callable[..., Any], *arguments: Any) -> Any:
     """What a worker runs. With threads of their own, workers would fight for the cores."""
     pa.set_cpu_count(1)
+    threads.set(1)
     with threadpool_limits(1):
         return work(*arguments)
 

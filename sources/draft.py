@@ -20,6 +20,8 @@ from .reader.cells import Cells, folded, words
 from .reader.packing import find_files
 from .reader.written import Written
 
+_OF_LOAD = {"load", "demand", "mw", "mwh", "kw", "kwh"}
+
 Key = tuple[str, Any, str]
 """A setting's name, its value and a comment."""
 
@@ -102,8 +104,8 @@ def _source(
         if where:
             why = (
                 "the file has several series, and this is the largest. For another, give --where; "
+                f'for all, replace this line with series_column = "{where[0]}".'
             )
-            why += f'for all, replace this line with series_column = "{where[0]}".'
             keys.append(draft.assume("where", dict([where]), why))
             source = source.model_copy(update={"where": (where,)})
     if not source.stamp and times.says_end is None and not times.names_intervals:
@@ -141,20 +143,10 @@ def _ends_at_midnight(times: Written) -> bool:
 
 
 def _step(found: Inspection) -> Key:
-    if found.step < DAY:
-        for minutes in (15, 30, 60):
-            if minutes * MINUTE % found.step == 0:
-                return (
-                    "step",
-                    format_duration(minutes * MINUTE),
-                    "finer data are averaged up" * (found.step < 15 * MINUTE),
-                )
-    elif found.step == DAY and not words(str(found.source.column)) & {
-        "load",
-        "mw",
-        "mwh",
-        "demand",
-    }:
+    for step in (15 * MINUTE, 30 * MINUTE, HOUR):
+        if step % found.step == 0:
+            return "step", format_duration(step), "finer data are averaged up" * (found.step < step)
+    if found.step == DAY and not words(folded(str(found.source.column))) & _OF_LOAD:
         return "step", "trading_day", "Monday to Friday"
     raise BadInput(
         f"{found.times.cells.name}: The values are {format_duration(found.step)} apart. Load needs "

@@ -10,6 +10,7 @@ from ..configs.sources import TargetSettings
 from ..core.errors import BadInput
 from .origins import source_tables
 from .reader.cells import Cells, distinct
+from .reader.dates import looks_like_date
 from .reader.numbers import holds_numbers
 from .reader.periods import HOUR_COLUMN
 from .reader.rows import laid_out, selected, with_findings
@@ -41,10 +42,8 @@ def find_labels(template: Template, where: str) -> list[str]:
             f'{where}: Nothing says what {PLACE} stands for. Add series = ["north", "south"], or '
             "to the target a series_column or a column pattern."
         )
-    source, labels = (
-        validated(TargetSettings, template.data.get("target", {}), f"{where}: target"),
-        [],
-    )
+    target, labels = template.data.get("target", {}), []
+    source = validated(TargetSettings, target, f"{where}: target")
     for cells in selected([with_findings(one, True) for one in source_tables(source)], source):
         labels += _labels_in(cells, source, template.keys.series_column)
     if not (labels := list(dict.fromkeys(labels))) and is_fleet(template):
@@ -55,9 +54,11 @@ def find_labels(template: Template, where: str) -> list[str]:
 def _labels_in(cells: Cells, source: TargetSettings, column: str | None) -> list[str]:
     if column:
         labels, which = distinct(cells.text(cells.one(column)))
-        # A footer has a label of its own, but only one row.
-        counts = np.bincount(which, minlength=len(labels))
-        return [one for one, n in zip(labels.to_pylist(), counts, strict=True) if one and n > 1]
+        _, firsts, counts = np.unique(which, return_index=True, return_counts=True)
+        rows = cells.table.iloc[firsts].drop(columns=cells.one(column)).to_numpy()
+        # A footer has a label of its own, but only one row, and no date in it.
+        real = (counts > 1) | [any(looks_like_date(str(cell)) for cell in row) for row in rows]
+        return list(filter(None, labels.filter(real).to_pylist()))
     times = laid_out(cells, source, [], source.time_zone or "UTC")[1]
     wanted = cells.matching(source.column or ())
     found = [name for name in wanted if name not in times.names and holds_numbers(cells, name)]

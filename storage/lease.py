@@ -66,10 +66,8 @@ class Lease:
             # An ETag follows from the content, and JSON allows blanks at its end.
             content, before = self._objects.get(self.fence)
             with suppress(Overtaken):
-                self.fence_tag, from_another = (
-                    self._objects.swap(self.fence, content + b" ", before),
-                    False,
-                )
+                self.fence_tag = self._objects.swap(self.fence, content + b" ", before)
+                break
         self._renewing.start()
 
     def _renew(self, tag: str | None) -> None:

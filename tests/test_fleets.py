@@ -53,6 +53,17 @@ def test_each_way_of_naming_series_gives_each_its_own_data(folder, settings, pre
         )
 
 
+def test_files_with_one_row_for_each_series_and_a_footer(tmp_path):
+    for hour in "12":
+        rows = f"time,zone,load\n2024-01-01 0{hour}:00,a,1\n2024-01-01 0{hour}:00,b,2\n,Total,3"
+        (tmp_path / f"{hour}.csv").write_text(rows)
+    path = fleet_file(tmp_path, 'path = "*.csv"\ncolumn = "load"\nseries_column = "zone"')
+    assert [job.series.name for job in Fleet.open([path], str(tmp_path)).jobs] == [
+        "zone_a",
+        "zone_b",
+    ]
+
+
 def test_overrides(folder):
     rest = '[overrides.West]\nskip = true\n[overrides."N.Y.C."]\nname = "city"\ntarget.delay = "2h"'
     jobs = Fleet.open([fleet_file(folder, rest=rest)], str(folder)).jobs
