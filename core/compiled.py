@@ -5,10 +5,11 @@ from contextvars import ContextVar
 from typing import Any
 
 import numba
+from numba.core import config
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 _njit: Any = numba.njit
-_config: Any = numba.config
+_config: Any = config
 _FLAGS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
 
 compiled: Decorator = _njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_FLAGS)
