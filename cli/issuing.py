@@ -36,7 +36,7 @@ def issue_and_report(
     fleet = Fleet.open(paths, store)
     first, others = fleet.jobs[0], fleet.jobs[1:] or fleet.refused
     # Report bad input now, not after Prefect has started; but do not fetch a feed twice.
-    if not (others or direct or any(source.feed for source in first.series.origins)):
+    if not (others or direct or first.series.has_feeds):
         plan_for(first, order)
     with showing_progress():
         summaries = None if direct else _as_flow(paths, fleet.location, order, workers)

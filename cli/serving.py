@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +19,8 @@ from ..core.errors import GridchorusError
 from ..core.times import now
 from ..pipeline.alerts import send_alerts
 from ..pipeline.fleet import Fleet
+from ..pipeline.job import Job
+from ..pipeline.orders import Run, plan_for
 from ..pipeline.summary import listed
 from ..pipeline.workers import Workers
 from ..storage.location import local_folder
@@ -62,6 +65,7 @@ def serve(
     with listen(pages.host, pages.port):
         if not joined:
             listen(HOST, port, "--prefect-port, or set PREFECT_API_URL to join a server").close()
+    _warn_of_refusals(fleet.jobs[:MOST_DEPLOYMENTS])
     home.mkdir(parents=True, exist_ok=True)
     env = dict(os.environ) if joined else _own_server(home, port)
     named = json.dumps(_deployments(paths, store, workers or Workers()))
@@ -98,6 +102,16 @@ def serve(
             with suppress(OSError, GridchorusError):
                 each_round()
             send_alerts([(job, now()) for job in fleet.jobs])
+
+
+def _warn_of_refusals(jobs: list[Job]) -> None:
+    """What would fail every run must show here, not only in Prefect. Backfills may still work."""
+    for job in jobs:
+        try:
+            if not job.series.has_feeds:
+                plan_for(replace(job), Run())
+        except GridchorusError as error:
+            err.print(f"{job.series.name} cannot run now. {error}", style="yellow", soft_wrap=True)
 
 
 def _deployments(paths: list[Path], store: str, workers: Workers) -> dict[str, dict[str, Any]]:

@@ -157,6 +157,10 @@ class Series(Table):
         return [*self.sources.values(), *weather, *vendors]
 
     @property
+    def has_feeds(self) -> bool:
+        return any(source.feed for source in self.origins)
+
+    @property
     def pool(self) -> list[OneExpert]:
         """The experts to mix, with `defaults` written out."""
         defaults = default_pool(self.kind, TEMPERATURE in self.inputs)

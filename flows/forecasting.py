@@ -10,10 +10,12 @@ from prefect.events import emit_event
 from prefect.runtime import flow_run
 from prefect.settings import get_current_settings
 
+from ..core.errors import GridchorusError
 from ..core.times import now
 from ..pipeline.alerts import Alert
 from ..pipeline.dispatch import Means, carry_out_each, dispatch
 from ..pipeline.fleet import Fleet
+from ..pipeline.job import Job
 from ..pipeline.orders import Backfill, Order, Run
 from ..pipeline.report import markdown
 from ..pipeline.summary import SomeFailed, Summary
@@ -54,20 +56,28 @@ def _issue_all(series: list[str], store: str, order: Order, workers: TaskRunners
     log.info("Running as the Prefect flow run %s.", name)
     fleet = Fleet.open(series, store)
     means = Means(workers, TASKS, as_task(carry_out_each), {"Prefect events": _emit})
-    summaries = dispatch(fleet, order, means)
     try:
-        url = _url()
-        for job, one in zip(fleet.jobs, summaries, strict=False):
-            if not one.error or job.store.settings():
-                found = FlowRun(at=now(), name=name, url=url, gates=one.gates, error=one.error)
-                note_run(job.store.folder, found)
-        text = markdown(fleet.jobs, summaries)
-        create_markdown_artifact(text, key=f"gridchorus-{flow_run.flow_name}")
-    except Exception as error:  # the forecasts are out, whatever becomes of the report
-        log.warning("The summary artifact failed: %s", error)
+        summaries = dispatch(fleet, order, means)
+    except GridchorusError as error:
+        _report(name, fleet.jobs, [Summary.failed(job.series.name, error) for job in fleet.jobs])
+        raise
+    _report(name, fleet.jobs, summaries)
     if any(one.error for one in summaries):
         raise SomeFailed(summaries)
     return summaries
+
+
+def _report(name: str, jobs: list[Job], summaries: list[Summary]) -> None:
+    """To the monitor, and as an artifact."""
+    try:
+        url = _url()
+        for job, one in zip(jobs, summaries, strict=False):
+            if not one.error or job.store.settings():
+                found = FlowRun(at=now(), name=name, url=url, gates=one.gates, error=one.error)
+                note_run(job.store.folder, found)
+        create_markdown_artifact(markdown(jobs, summaries), key=f"gridchorus-{flow_run.flow_name}")
+    except Exception as error:  # the forecasts are out, whatever becomes of the report
+        log.warning("The summary artifact failed: %s", error)
 
 
 def _url() -> str | None:
