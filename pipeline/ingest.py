@@ -14,7 +14,7 @@ from ..sources.reader.cells import Findings
 from ..sources.variables import Variable
 from ..storage.events import Event
 from ..storage.fits import FitCache
-from ..storage.observations import EXCLUDED, UNDATED, append_versions, stored_versions
+from ..storage.observations import EXCLUDED, UNDATED, append_versions, is_stored, stored_versions
 from ..storage.store import State
 from .conditions import Conditions
 from .flags import findings, flags, overruled
@@ -36,7 +36,10 @@ def ingest(job: Job, last_gate: int | None, clock: int | None = None) -> int:
     # With no gate to issue, news first counts at the next one.
     this_run = last_gate or series.frame.schedule.gate_after(state.last_gate or now())
     for name, variable in delivery.variables.items():
-        new = _new_versions(job, name, variable, state, this_run, conditions.events)
+        # No issued gate should have seen a source that has only now been added to the settings.
+        just_added = not clock and name != TARGET and not is_stored(job.store, name)
+        issued = State() if just_added else state
+        new = _new_versions(job, name, variable, issued, this_run, conditions.events)
         if len(new):
             append_versions(commit, name, new)
             added.append(new)

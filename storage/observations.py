@@ -54,6 +54,10 @@ def stored_versions(store: Store, variable: str, start: int, end: int = NEVER) -
     return pd.concat(parts, ignore_index=True)
 
 
+def is_stored(store: Store, variable: str) -> bool:
+    return bool(store.files("observations", part=_part(variable)))
+
+
 def stored_columns(store: Store, source: str, start: int) -> list[str]:
     """The variables called `source`.something that have versions from the year of `start` on."""
     paths = store.files("observations", start, part=_part(f"{source}.*"))

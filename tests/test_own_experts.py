@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, Site, assert_same_tables, feed, stamp
+from helpers import CHEAP, ROOT, Site, assert_same_tables, feed, stamp
 from scipy.stats import norm
 from sklearn.linear_model import Ridge
 
@@ -181,3 +181,11 @@ def test_any_regressor_is_an_expert(site):
 def test_a_factory_that_is_not_there_is_named(site):
     with pytest.raises(BadInput, match=r"nowhere:Mine.*ModuleNotFoundError"):
         site.configure(rest='[[experts]]\nkind = "python"\nfactory = "nowhere:Mine"').backfill()
+
+
+def test_a_vendor_that_is_added_later_can_be_tried_on_the_past(site):
+    site.backfill("2024-03-01", "2024-03-02")
+    vendor = 'kind = "external"\nname = "late"\npath = "data.csv"\ncolumn = "load"\nlead = "5h"'
+    site.configure(rest=f"{CHEAP}[[experts]]\n{vendor}").backfill(rebuild=True)
+    scores = site.table("scores").query("forecaster == 'late_delivered'")
+    assert len(scores) == 24 * 3 and scores["crps"].max() < 1e-3
