@@ -79,7 +79,6 @@ def combine(
         )
         chosen = grid.play(plan, answers, awake, seen, memos, result.weights[start : start + block])
         result.chosen[start : start + block] = chosen
-        result.quantiles[start:stop] = memos.forecasts[
-            chosen[: stop - start], rows[start - first :] - first
-        ]
+        own = np.arange(start, stop) - first
+        result.quantiles[start:stop] = memos.forecasts[chosen[: len(own)], own]
     return result

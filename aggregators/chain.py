@@ -38,15 +38,20 @@ class Voices:
     """(row, forecaster, level); 0 where the confidence is."""
     confidence: Floats
 
+    @classmethod
+    def one(cls, name: str, quantiles: Floats, of: "Voices") -> "Voices":
+        """A forecaster that is made of others, and as awake as the most awake of them."""
+        rounded = quantiles.astype(of.quantiles.dtype)
+        return cls([name], rounded[:, None], of.confidence.max(axis=1)[:, None])
+
     def only(self, names: list[str]) -> "Voices":
         places = [self.names.index(name) for name in names]
         return Voices(names, self.quantiles[:, places], self.confidence[:, places])
 
     def beside(self, other: "Voices") -> "Voices":
         quantiles = np.concatenate([self.quantiles, other.quantiles], axis=1)
-        return Voices(
-            self.names + other.names, quantiles, np.hstack([self.confidence, other.confidence])
-        )
+        confidence = np.hstack([self.confidence, other.confidence])
+        return Voices(self.names + other.names, quantiles, confidence)
 
 
 @dataclass(frozen=True)
@@ -70,8 +75,8 @@ class Link(Protocol):
 class Chain:
     def __init__(self, settings: AggregatorSettings, frame: Frame, roles: list[Role]) -> None:
         self.frame, levels, lanes = frame, frame.levels, frame.schedule.lanes
-        self.averaged = [role.name for role in roles if role.in_mean]
-        self.averaged *= len(self.averaged) > 1
+        averaged = [role.name for role in roles if role.in_mean]
+        self.averaged = averaged if len(averaged) > 1 else []
         mean = [POINT_MEAN] * bool(self.averaged)
         self.ledger = Ledger(settings.learn_after, settings.learn_within)
         self.spread = Spread(
@@ -99,25 +104,19 @@ class Chain:
         members = answers.only([name for panel in self.panels.values() for name in panel.names])
         for name, panel in self.panels.items():
             own = members.only(panel.names)
-            quantiles = panel.play(
-                turn, own.quantiles, own.confidence, np.zeros_like(detailed)
-            ).quantiles
-            quantiles = np.nan_to_num(quantiles).astype(own.quantiles.dtype)[:, None]
-            experts = experts.beside(Voices([name], quantiles, own.confidence.max(axis=1)[:, None]))
+            said = panel.play(turn, own.quantiles, own.confidence, np.zeros_like(detailed))
+            experts = experts.beside(Voices.one(name, np.nan_to_num(said.quantiles), own))
         mixed = self.mix.play(turn, experts.quantiles, experts.confidence, detailed)
-        published = (
-            self.recalibration.play(turn, mixed.quantiles)
-            if self.recalibration
-            else mixed.quantiles
-        )
+        published = mixed.quantiles
+        if self.recalibration:
+            published = self.recalibration.play(turn, published)
         return Issued(experts, members, mixed, published, turn.outcomes[np.isfinite(turn.outcomes)])
 
     def save(self) -> Arrays:
-        return {
-            key: a
-            for name, link in self._links().items()
-            for key, a in nest(name, link.save()).items()
-        }
+        saved: Arrays = {}
+        for name, link in self._links().items():
+            saved |= nest(name, link.save())
+        return saved
 
     def restore(self, saved: Arrays) -> None:
         """A link that has just joined starts afresh."""
@@ -144,15 +143,9 @@ class Chain:
 
 def _mean_of_points(points: Voices) -> Voices:
     total = points.confidence.sum(axis=1, dtype=np.float64)
-    mean = (points.confidence * points.quantiles[:, :, 0].astype(np.float64)).sum(
-        axis=1
-    ) / np.where(total, total, 1)
-    quantiles = np.repeat(mean[:, None, None], points.quantiles.shape[2], axis=2)
-    return Voices(
-        [POINT_MEAN],
-        quantiles.astype(points.quantiles.dtype),
-        points.confidence.max(axis=1)[:, None],
-    )
+    weighted = points.confidence * points.quantiles[:, :, 0].astype(np.float64)
+    mean = weighted.sum(axis=1) / np.where(total, total, 1)
+    return Voices.one(POINT_MEAN, np.repeat(mean[:, None], points.quantiles.shape[2], 1), points)
 
 
 def _widening(history: History, rows: Rows) -> Floats:
@@ -160,7 +153,7 @@ def _widening(history: History, rows: Rows) -> Floats:
     frame = history.frame
 
     def growth(newest: np.ndarray) -> Floats:
-        hours = np.clip(rows.slots - newest, 1, 60 * frame.grid.per_day) * 24 / frame.grid.per_day
+        hours = np.clip(rows.slots - newest, 1, 60 * frame.grid.per_day) * frame.grid.hours
         return (hours / (hours + 6)) ** 0.8 * (1 + hours / 400)
 
     late = growth(history.newest(rows.gates)) / growth(frame.expected(rows.gates))

@@ -54,10 +54,8 @@ class Grid:
             rounds = Rounds(quantiles, confidence, outcomes, memos.forecasts[0], memos.shares[0])
             self.rules[0].play(plan, rounds, weights)
             return np.zeros(len(weights), np.int64)
-        each, losses = (
-            np.empty((len(self.rules), *weights.shape)),
-            np.empty((len(self.rules), len(plan))),
-        )
+        each = np.empty((len(self.rules), *weights.shape))
+        losses = np.empty((len(self.rules), len(plan)))
 
         def play_all(indices: range) -> None:
             for c in indices:

@@ -71,9 +71,8 @@ class MixtureRule(Rule):
     def play(self, plan: Ints, rounds: Rounds, weights: Floats) -> None:
         learned, method = _Learned(**self.state), self.tuning.method
         # numba drops the branches of an argument that is None, so AA compiles without ridge.
-        energy, ensemble = (
-            True if on else None for on in (method >= EG, not len(self.tuning.steps))
-        )
+        energy = True if method >= EG else None
+        ensemble = None if len(self.tuning.steps) else True
         _play(plan, rounds, weights, self.tuning, learned, energy, ensemble)
 
     def restore(self, state: Arrays, places: Ints) -> None:

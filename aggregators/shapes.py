@@ -115,17 +115,12 @@ def expand(shape: Shape, coefficients: Floats, weights: Floats) -> None:
             near, far = max(p - 1, 0), max(p - 2, 0)
             scale, first, second = bands[0, p], bands[1, p], bands[2, p]
             for k in range(count):
-                weights[k, p] = (
-                    weights[k, p] - second * weights[k, far] - first * weights[k, near]
-                ) * scale
+                rest = weights[k, p] - second * weights[k, far] - first * weights[k, near]
+                weights[k, p] = rest * scale
         for p in range(size - 1, -1, -1):
             near, far = min(p + 1, size - 1), min(p + 2, size - 1)
-            scale, first, second = (
-                bands[0, p],
-                bands[1, near] * (near > p),
-                bands[2, far] * (far > near),
-            )
+            scale = bands[0, p]
+            first, second = bands[1, near] * (near > p), bands[2, far] * (far > near)
             for k in range(count):
-                weights[k, p] = (
-                    weights[k, p] - second * weights[k, far] - first * weights[k, near]
-                ) * scale
+                rest = weights[k, p] - second * weights[k, far] - first * weights[k, near]
+                weights[k, p] = rest * scale

@@ -59,13 +59,8 @@ class Spread:
 
     def play(self, turn: Turn, points: Floats, hours: Ints, widening: Floats) -> Floats:
         """(row, expert) points -> (row, expert, level) quantiles, NaN where there is no point."""
-        new = _Rows(
-            points,
-            hours,
-            widening,
-            _disagreement(points[:, self.jury]),
-            np.zeros((*points.shape, 5)),
-        )
+        disagreement, issued = _disagreement(points[:, self.jury]), np.zeros((*points.shape, 5))
+        new = _Rows(points, hours, widening, disagreement, issued)
         rows = _Rows(**turn.joined(self.held, new._asdict()))
         quantiles = np.full((*points.shape, len(self.frame.levels)), np.nan)
         schedule, relative = self.frame.schedule, not self.frame.transform.log
@@ -107,9 +102,8 @@ def _disagreement(points: Floats) -> Floats:
     first, second = np.triu_indices(points.shape[1], 1)
     distances = np.sort(np.abs(points[:, first] - points[:, second]), axis=1)
     used = (3 * np.isfinite(distances).sum(axis=1) + 3) // 4
-    return np.where(np.arange(len(first)) < used[:, None], distances, 0).sum(axis=1) / used.clip(
-        min=1
-    )
+    total = np.where(np.arange(len(first)) < used[:, None], distances, 0).sum(axis=1)
+    return total / used.clip(min=1)
 
 
 @compiled

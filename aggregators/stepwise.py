@@ -82,9 +82,8 @@ class Aggregator:
     def restore(self, state: Mapping[str, Any]) -> None:
         """Resume from what `save` gave. Experts are matched by name."""
         saved = dict(state)
-        if str(saved.get("layout")) != self._layout or not np.array_equal(
-            saved["levels"], self._levels
-        ):
+        same_layout = str(saved.get("layout")) == self._layout
+        if not (same_layout and np.array_equal(saved["levels"], self._levels)):
             raise BadInput(
                 f"state is of {saved.get('layout')}, not {self._layout}, or has other levels. "
                 "Create the aggregator as the saved one was created."

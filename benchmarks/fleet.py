@@ -58,7 +58,7 @@ def hourly(folder):
         for place, job in enumerate(Fleet.open([path], str(store)).jobs):
             twin = folder / f"two/zone{place % 2:03}"
             shutil.copytree(twin, store / job.series.name, copy_function=os.link)
-            job.store.describe(job.series.model_dump(mode="json", exclude_none=True))
+            job.store.describe(job.series.resolved())
         wall, cpu, gigabytes = timed("run", path, "--at", "2007-06-15T12:00", "--store", store)
         each = f"{cpu / count:.2f} CPU s and {wall / count:.2f} s a series"
         print(f"An hourly run of {count}: {cpu:.0f} CPU s; {each}; {gigabytes:.1f} GB.", flush=True)

@@ -212,9 +212,9 @@ class Series(Table):
             transform=Transform(log=self.transform == "log"),
         )
 
-    def as_json(self) -> str:
-        """The resolved settings, in a form that validates again."""
-        return self.model_dump_json(exclude_none=True)
+    def resolved(self) -> dict[str, Any]:
+        """The settings as JSON values, in a form that validates again."""
+        return self.model_dump(mode="json", exclude_none=True)
 
     @cached_property
     def settings_hash(self) -> str:
@@ -222,7 +222,8 @@ class Series(Table):
         places: dict[str, Any] = {
             "target": {"path"},
             "inputs": {"__all__": {"path": True, "forecast": {"path"}}},
+            "experts": {"__all__": {"path"}},
+            "publish": True,
+            "retention": True,
         }
-        places |= {"publish": True, "retention": True}
-        places["experts"] = {"__all__": {"path"}}
         return digest(self.model_dump_json(exclude=places, exclude_none=True))

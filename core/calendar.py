@@ -9,7 +9,7 @@ import numpy as np
 
 from .arrays import Floats, Ints, Mask, Times
 from .errors import BadInput, suggest
-from .times import DAY, HOUR, wall_clock
+from .times import DAY, HOUR, wall_clock, weekday_of
 
 SEASONS = {"winter": (12, 1, 2), "spring": (3, 4, 5), "summer": (6, 7, 8), "autumn": (9, 10, 11)}
 
@@ -31,7 +31,7 @@ class LocalTime:
     @property
     def weekday(self) -> Ints:
         """Monday is 0."""
-        return (self.day + 3) % 7
+        return weekday_of(self.day)
 
     @property
     def day_of_year(self) -> Ints:
@@ -67,7 +67,7 @@ class Calendar:
         return np.isin(days, np.concatenate([_holidays(self.region, year) for year in years]))
 
     def is_day_off(self, days: Ints) -> Mask:
-        return ((days + 3) % 7 >= 5) | self.is_holiday(days)
+        return (weekday_of(days) >= 5) | self.is_holiday(days)
 
     def months_of(self, season: str) -> tuple[int, ...]:
         shift = 6 if self.southern else 0

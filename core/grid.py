@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Ints, Mask, Times
-from .times import DAY, from_wall_clock, wall_clock
+from .times import DAY, HOUR, from_wall_clock, wall_clock, weekday_of
 
 _REFERENCE = 1_577_836_800  # 2020-01-01, a moment at which to read a zone's offset
 
@@ -49,6 +49,15 @@ class Grid(ABC):
     def per_day(self) -> int:
         """Intervals in an ordinary day."""
         return DAY // self.step
+
+    @property
+    def per_hour(self) -> int:
+        return HOUR // self.step
+
+    @property
+    def hours(self) -> float:
+        """The usual length of an interval."""
+        return self.step / HOUR
 
 
 @dataclass(frozen=True)
@@ -94,4 +103,4 @@ class TradingGrid(Grid):
         return 5 * weeks + np.minimum(weekday, 5)
 
     def has_gates(self, days: Ints) -> Mask:
-        return (days + 3) % 7 < 5
+        return weekday_of(days) < 5

@@ -121,6 +121,11 @@ def seconds_of(stamps: pd.DatetimeIndex | pd.Series) -> Times:
     return naive.to_numpy().astype("datetime64[s]").astype(np.int64)
 
 
+def weekday_of(days: Ints) -> Ints:
+    """Of days counted from 1970-01-01. Monday is 0."""
+    return (days + 3) % 7
+
+
 def month_start(moments: Times) -> Times:
     """The start of each moment's month."""
     months = moments.astype("datetime64[s]").astype("datetime64[M]")

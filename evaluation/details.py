@@ -79,10 +79,8 @@ def daily_details(
 
 def by_split(details: Details, window: str, overlap_days: int, bound: Bound) -> Columns:
     """The rows of the table `evaluation`."""
-    (who, labels), width = (
-        pd.factorize(details.names, sort=True),
-        details.splits.shape[1] // len(TERMS),
-    )
+    who, labels = pd.factorize(details.names, sort=True)
+    width = details.splits.shape[1] // len(TERMS)
     names, leads = list(labels), np.arange(width - HOURS) + 1
     sums = summed(who, details.splits).reshape(len(names), width, len(TERMS))
     found = measures(dict(zip(TERMS, np.moveaxis(sums, 2, 0), strict=True)))
@@ -93,10 +91,9 @@ def by_split(details: Details, window: str, overlap_days: int, bound: Bound) -> 
     period, periods = pd.factorize(details.days, sort=True)
     excess = np.full((len(periods), len(names), details.excess.shape[1]), np.nan, np.float32)
     excess[period, who] = details.excess
-    excess = excess.reshape(len(periods), len(names), excess.shape[2] // width, width).swapaxes(
-        1, 2
-    )
-    excess = excess.reshape(excess.shape[0] * excess.shape[1], len(names), width)
+    days = excess.shape[2] // width  # in each period
+    excess = excess.reshape(len(periods), len(names), days, width).swapaxes(1, 2)
+    excess = excess.reshape(len(periods) * days, len(names), width)
     found["dm_p"] = p_values(excess[np.isfinite(excess).any(axis=(1, 2))], names, overlap_days)
     name, cell = np.nonzero(sums[:, :, 0])
     keys = {

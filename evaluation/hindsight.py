@@ -43,11 +43,8 @@ def hindsight(
     losses = np.column_stack([crps(outcomes, quantiles[:, k], levels) for k in range(count)])
     expert_regret = np.nancumsum(awake * (own[:, None] - losses), axis=0)
 
-    weights, mixed, values = (
-        np.empty((count, size)),
-        np.empty((steps, size)),
-        np.empty((count, steps)),
-    )
+    weights, mixed = np.empty((count, size)), np.empty((steps, size))
+    values = np.empty((count, steps))
     scored = np.isfinite(outcomes)
     for p, level in enumerate(levels):
         with_stand_ins(quantiles[:, :, p].T.astype(float, "C"), awake.T.astype(float, "C"), values)

@@ -35,9 +35,8 @@ def diebold_mariano(differences: Floats, overlap: int = 0) -> Verdict:
     for lag in np.unique(lags):
         # Bartlett's weights are the same as squaring the sums of every lag + 1 terms in a row.
         padded = np.pad(sums[:, lags == lag], [(lag + 1, lag + 1), (0, 0)])  # the sums end at 0
-        variance[lags == lag] = ((padded[lag + 1 :] - padded[: -lag - 1]) ** 2).sum(axis=0) / (
-            lag + 1
-        )
+        runs = padded[lag + 1 :] - padded[: -lag - 1]
+        variance[lags == lag] = (runs**2).sum(axis=0) / (lag + 1)
     with np.errstate(divide="ignore", invalid="ignore"):
         statistic = total / np.sqrt(variance)
     share = (lags + 1) / count

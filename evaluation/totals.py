@@ -30,10 +30,8 @@ def terms(scores: pd.DataFrame, baseline: str) -> dict[str, Floats]:
         by_row[row[theirs]] = crps[theirs]
         return by_row[row]
 
-    off_centre, error = (
-        np.abs(scores["pit"].to_numpy() - 0.5),
-        scores["median"].to_numpy() - outcome,
-    )
+    off_centre = np.abs(scores["pit"].to_numpy() - 0.5)
+    error = scores["median"].to_numpy() - outcome
     ours, naive = beside(PUBLISHED), beside(baseline)
     found = {
         "n": np.ones(len(crps)),

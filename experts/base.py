@@ -61,9 +61,8 @@ def answer_of(fitted: Any, history: History, gates: Times, leads: Ints) -> tuple
             "quantiles at history.frame.levels."
         )
     own = fitted.confidence(history, gates, leads) if hasattr(fitted, "confidence") else None
-    return np.broadcast_to(answer.reshape(count, -1), (count, size)), checked_confidence(
-        own, (count,)
-    )
+    quantiles = np.broadcast_to(answer.reshape(count, -1), (count, size))
+    return quantiles, checked_confidence(own, (count,))
 
 
 def require(found: int, needed: int, what: str = "training intervals") -> None:

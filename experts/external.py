@@ -18,10 +18,8 @@ class FittedExternal(Fitted):
 
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
         columns, values = self._delivered(history, gates, leads)
-        levels, answer = (
-            history.frame.levels,
-            np.full((len(gates), len(history.frame.levels)), np.nan),
-        )
+        levels = history.frame.levels
+        answer = np.full((len(gates), len(levels)), np.nan)
         given = np.array([named_level(column) or np.nan for column in columns])
         patterns, pattern = np.unique(np.isfinite(values), axis=0, return_inverse=True)
         for index, present in enumerate(patterns):

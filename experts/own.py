@@ -23,9 +23,8 @@ class OwnExpert(Expert):
         self.fitted = getattr(theirs, "fitted", None)
         self.together = bool(getattr(theirs, "together", False))
         source = getattr(sys.modules.get(type(theirs).__module__), "__file__", None)
-        self.revision = (
-            digest(Path(source).read_bytes().hex()) if source and Path(source).is_file() else ""
-        )
+        if source and Path(source).is_file():
+            self.revision = digest(Path(source).read_bytes().hex())
 
     def fit(self, history: History, at: int) -> Any:
         return self.theirs.fit(history, at)

@@ -8,6 +8,7 @@ from ..core.history import History
 
 RECALL_DAYS = 14
 """How long the last known day can stand in for a missing one."""
+HOURLY_FADING = 0.96
 
 
 def filled(values: Floats, per_day: int) -> Floats:
@@ -16,7 +17,7 @@ def filled(values: Floats, per_day: int) -> Floats:
     A gap of under a day is then bent to meet the value after it. So a case must not be trained on
     if its origin is filled: that value might give away the outcome.
     """
-    return _fill(np.array(values, dtype=np.float64), per_day, 0.96 ** (24 / per_day))
+    return _fill(np.array(values, dtype=np.float64), per_day, HOURLY_FADING ** (24 / per_day))
 
 
 @compiled

@@ -7,7 +7,7 @@ import numpy as np
 from ..configs.experts import Cadence
 from ..core.arrays import Ints, Times
 from ..core.history import Frame
-from ..core.times import DAY, from_wall_clock, wall_clock
+from ..core.times import DAY, from_wall_clock, wall_clock, weekday_of
 
 _DAYS: dict[Cadence, int] = {"daily": 1, "weekly": 7, "monthly": 30, "quarterly": 91, "yearly": 365}
 _MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
@@ -34,7 +34,7 @@ def refit_times(gates: Times, cadence: Cadence, frame: Frame, history_start: Tim
 
 def _period_start(days: Ints, cadence: Cadence) -> Ints:
     if cadence == "weekly":
-        return days - (days + 3) % 7
+        return days - weekday_of(days)
     months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
     first = months - months % _MONTHS[cadence]
     return first.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)

@@ -40,14 +40,11 @@ def evaluation_view(job: Job, window: str) -> EvaluationView | None:
     board: list[Any] = found["leaderboard"].to_dict("records")
     by_name = {row["forecaster"]: row | {"verdict": verdict(row)} for row in board}
     members = {seat.name for seat in job.seats if seat.panel}
-    ours, others = (
-        by_name[PUBLISHED],
-        [n for n in by_name if n not in (PUBLISHED, UNIFORM, *members)],
-    )
+    ours = by_name[PUBLISHED]
+    others = [name for name in by_name if name not in (PUBLISHED, UNIFORM, *members)]
     whole = [name for name in others if by_name[name]["n"] >= 0.9 * ours["n"]]
-    shown = {PUBLISHED: (OURS, "solid"), UNIFORM: (GREY, "dash")} | dict.fromkeys(
-        whole[:1], (RIVAL, "dot")
-    )
+    shown = {PUBLISHED: (OURS, "solid"), UNIFORM: (GREY, "dash")}
+    shown |= dict.fromkeys(whole[:1], (RIVAL, "dot"))
     daily = daily.to_pandas()
     daily = daily[in_window(seconds_of(daily["day"]), window)]
     unit, splits = f" in {job.series.unit}" * bool(job.series.unit), found["evaluation"]

@@ -6,11 +6,12 @@ import numpy as np
 
 from ..aggregators.chain import Chain, Issued, Voices
 from ..configs.experts import External
-from ..core.arrays import Mask
+from ..core.arrays import Floats, Mask
 from ..core.history import History
 from ..core.names import CLIMATOLOGY, RANDOM_WALK, UNIFORM, delivered_name
 from ..core.schedule import Rows
 from ..core.times import DAY, NEVER, month_start
+from ..core.transform import Transform
 from ..storage.commit import Commit
 from ..storage.events import Event
 from ..storage.fits import FitCache
@@ -35,40 +36,29 @@ def aggregate(job: Job, span: Span, staged_answers: str) -> None:
         state.first_gate = span.first
         state.warm_until = 0 if span.late_from == NEVER else span.late_from
     said, transform = voices(job, answers), series.frame.transform
-    references = said.only([s.name for s in job.seats if not s.mixed]).beside(
-        _as_delivered(job, said)
-    )
-    last_resort = said.only([RANDOM_WALK if series.kind == "price" else CLIMATOLOGY])
     detailed = (rows.gates % DAY < series.frame.schedule.every) | (rows.gates == state.first_gate)
     issued = learn(chain, history, rows, said, detailed)
 
-    nobody, published = (
-        issued.experts.confidence.sum(axis=1) == 0,
-        transform.back(issued.published.copy()),
+    nobody = issued.experts.confidence.sum(axis=1) == 0
+    published = np.where(nobody[:, None], _last_resort(job, said), transform.back(issued.published))
+    status = statuses(job, history, rows, answers, nobody, conditions)
+    origins, tables = span.origins(rows.gates), SpanTables(series, rows)
+    experts = _in_unit(issued.experts, transform)
+    references = (
+        _in_unit(_uniform(issued.experts).beside(issued.members), transform)
+        .beside(said.only([seat.name for seat in job.seats if not seat.mixed]))
+        .beside(_as_delivered(job, said))
     )
-    published[nobody] = np.where(last_resort.confidence, last_resort.quantiles[:, 0], np.nan)[
-        nobody
-    ]
-    experts, others = (
-        replace(some, quantiles=transform.back(some.quantiles))
-        for some in (issued.experts, _uniform(issued.experts).beside(issued.members))
-    )
-    status, origins = (
-        statuses(job, history, rows, answers, nobody, conditions),
-        span.origins(rows.gates),
-    )
-    tables = SpanTables(series, rows)
     for table, new in {
         "forecasts": tables.forecasts(published, status, origins),
         "expert_forecasts": tables.answers("expert", experts),
-        "reference_forecasts": tables.answers("forecaster", others.beside(references)),
+        "reference_forecasts": tables.answers("forecaster", references),
         "weights": tables.weights(experts.names, issued.mixed.weights),
         "level_weights": tables.level_weights(experts.names, issued.mixed, detailed),
     }.items():
         commit.append(table, new, at=span.first)
-    conditions.events += outside_bounds(
-        series.aggregator.bounds, transform.back(issued.outcomes), span.last
-    )
+    outcomes = transform.back(issued.outcomes)
+    conditions.events += outside_bounds(series.aggregator.bounds, outcomes, span.last)
     seated = {f"expert {seat.name}" for seat in job.seats}
     for subject in [s for s in state.conditions if s.startswith("expert ") and s not in seated]:
         conditions.set(subject, "", "", span.first)
@@ -101,6 +91,15 @@ def _resumed(job: Job, commit: Commit, span: Span) -> Chain:
             commit.keep_learners(saved, last_gate, CHECKPOINT)
         chain.restore(saved)
     return chain
+
+
+def _last_resort(job: Job, said: Voices) -> Floats:
+    baseline = said.only([RANDOM_WALK if job.series.kind == "price" else CLIMATOLOGY])
+    return np.where(baseline.confidence, baseline.quantiles[:, 0], np.nan)
+
+
+def _in_unit(some: Voices, transform: Transform) -> Voices:
+    return replace(some, quantiles=transform.back(some.quantiles))
 
 
 def _uniform(experts: Voices) -> Voices:

@@ -107,11 +107,6 @@ def _tell(alike: list[_News], channels: Channels) -> None:
         book = AlertLog(news.job.store)
         if channel == _TABLE:
             text = Alert([news.job.series.name], news.condition, cleared).text
-            book.append(
-                Event(
-                    news.clock,
-                    *(("info", "alert_cleared") if cleared else ("error", "alert")),
-                    text,
-                )
-            )
+            severity, kind = ("info", "alert_cleared") if cleared else ("error", "alert")
+            book.append(Event(news.clock, severity, kind, text))
         book.note(channel, news.subject, None if cleared else news.condition)

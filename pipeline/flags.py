@@ -51,10 +51,7 @@ def findings(series: Series, new: pd.DataFrame, stored: pd.DataFrame, at: int) -
 
 
 def _levers(series: Series, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    grid = series.frame.grid
-    last_second = (
-        grid.end(grid.slot(rows["start"].to_numpy())) - 1
-    )  # a price is of its close's date
-    return within(series.target.exclude, last_second, grid.zone), within(
-        series.target.trust, last_second, grid.zone
-    )
+    grid, target = series.frame.grid, series.target
+    # By its last second, as a price is of its close's date.
+    moments = grid.end(grid.slot(rows["start"].to_numpy())) - 1
+    return within(target.exclude, moments, grid.zone), within(target.trust, moments, grid.zone)

@@ -1,6 +1,7 @@
 """Step 3: ask every expert about every row of a span."""
 
 import json
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..core.arrays import Floats, Ints, Mask
+from ..core.arrays import Floats, Ints, Mask, Times
 from ..core.errors import describe
 from ..core.history import History
 from ..core.schedule import Rows
@@ -19,7 +20,7 @@ from ..storage.arrays import pack, unpack
 from ..storage.files import Folder
 from .job import Job, Span
 from .patience import TimedOut, in_time
-from .retrain import Fits
+from .retrain import Fit, Fits
 
 MOST_TIMEOUTS = 3  # in one span
 
@@ -66,9 +67,8 @@ class Answers:
 def forecast(job: Job, span: Span) -> str:
     """Stage the answers, and return where they are."""
     with threadpool_limits(1):
-        return ask_experts(job, job.history(span.first), span.rows(job), span.due_by).stage(
-            job.store.folder
-        )
+        answers = ask_experts(job, job.history(span.first), span.rows(job), span.due_by)
+    return answers.stage(job.store.folder)
 
 
 def ask_experts(job: Job, history: History, rows: Rows, due_by: float | None = None) -> Answers:
@@ -91,18 +91,20 @@ def ask_experts(job: Job, history: History, rows: Rows, due_by: float | None = N
                 answers.confidence[asked[good], place] = (confidence[asked] * own)[good]
                 answers.failed[asked[~good & (own > 0)], place] = True
                 silent = rows.gates[asked][answers.failed[asked, place]].tolist()
-                errors = (
-                    dict.fromkeys(silent, getattr(fit.fitted, "silence", Fitted.silence)) | errors
-                )
-            previous = None
-            for gate in np.unique(rows.gates[asked]).tolist():
-                how = (
-                    ("expert_failed", errors[gate]) if gate in errors else (fit.trouble, fit.reason)
-                )
-                if how != previous:
-                    answers.remarks.append(Remark(gate, seat.name, *how))
-                previous = how
+                silence = getattr(fit.fitted, "silence", Fitted.silence)
+                errors = dict.fromkeys(silent, silence) | errors
+            answers.remarks.extend(_remarks(seat, fit, rows.gates[asked], errors))
     return answers
+
+
+def _remarks(seat: Seat, fit: Fit, gates: Times, errors: dict[int, str]) -> Iterator[Remark]:
+    """One at the first gate, and one at each change."""
+    previous = None
+    for gate in np.unique(gates).tolist():
+        how = ("expert_failed", errors[gate]) if gate in errors else (fit.trouble, fit.reason)
+        if how != previous:
+            yield Remark(gate, seat.name, *how)
+        previous = how
 
 
 @dataclass
@@ -124,9 +126,8 @@ class _Asking:
             with suppress(Exception):
                 return self._once(asked)
         alone = [self._at_gate(asked[gates == gate], int(gate)) for gate in np.unique(gates)]
-        return np.concatenate([answer for answer, _ in alone]), np.concatenate(
-            [own for _, own in alone]
-        )
+        answers, confidences = zip(*alone, strict=True)
+        return np.concatenate(answers), np.concatenate(confidences)
 
     def _at_gate(self, asked: Ints, gate: int) -> tuple[Floats, Floats]:
         self.errors[gate] = "It kept timing out."

@@ -1,6 +1,5 @@
 """The one path: every run, backfill and backtest goes through `issue`."""
 
-import json
 import logging
 from collections.abc import Callable
 from contextlib import closing, suppress
@@ -49,7 +48,7 @@ def issue(job: Job, order: Order, steps: Steps = DIRECT, workers: Workers | None
         recover(job)
         spans, clock, forgiving = plan_for(job, order)  # another writer may have come first
         first, last = (spans[0].first, spans[-1].last) if spans else (None, None)
-        job.store.describe(json.loads(job.series.as_json()))
+        job.store.describe(job.series.resolved())
         observations = steps.ingest(job, last, clock if forgiving else None)
         gates, fits = issue_spans(job, spans, steps, None if clock else workers)
         if clock:

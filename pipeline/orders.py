@@ -55,7 +55,7 @@ class Plan(NamedTuple):
 
 def plan_for(job: Job, order: Order) -> Plan:
     """This raises for bad input of every kind, before anything is written."""
-    if isinstance(order, Backfill) and order.rebuild and job.store.settings():
+    if isinstance(order, Backfill) and is_rebuild(job, order):
         rebuild_range(job, order)
         return Plan([])
     check_changes(job, before := stored_series(job))
@@ -73,6 +73,11 @@ def plan_for(job: Job, order: Order) -> Plan:
     ):
         log.info("%s starts where its store ends, so that it has no hole.", job.series.name)
     return Plan([Span(first, last) for first, last in _spans(job, state, data, start, end)])
+
+
+def is_rebuild(job: Job, order: Backfill) -> bool:
+    """A new store has nothing to rebuild, and is simply backfilled."""
+    return order.rebuild and bool(job.store.settings())
 
 
 def rebuild_range(job: Job, order: Backfill) -> tuple[int, int]:

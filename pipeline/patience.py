@@ -26,9 +26,8 @@ def in_time(seat: Seat, due_by: float | None, work: Callable[[], T]) -> T:
     """
     if not seat.mixed:
         return work()
-    limit = (
-        min(seat.settings.timeout, (due_by - time.time()) / 2) if due_by else seat.settings.timeout
-    )
+    timeout = seat.settings.timeout
+    limit = min(timeout, (due_by - time.time()) / 2) if due_by else timeout
     future: Future[T] = Future()
 
     def attempt() -> None:
@@ -45,8 +44,6 @@ def in_time(seat: Seat, due_by: float | None, work: Callable[[], T]) -> T:
         if isinstance(error := future.exception(), SystemExit):
             raise RuntimeError(f"It called sys.exit({error.code!r}).")
         return future.result()
-    if limit < seat.settings.timeout:
+    if limit < timeout:
         raise TimedOut("It timed out, as the deadline drew near.", by_deadline=True)
-    raise TimedOut(
-        f"It timed out after {format_duration(seat.settings.timeout)}.", by_deadline=False
-    )
+    raise TimedOut(f"It timed out after {format_duration(timeout)}.", by_deadline=False)

@@ -30,7 +30,7 @@ def preview(job: Job, order: Run) -> pd.DataFrame:
                 parts = (DESCRIPTION, "_state/*", FITS, f"{STAGING}/*", OBSERVATIONS, *latest)
                 job.store.folder.copy_to(copy.store.folder, parts)
         recover(copy)
-        copy.store.describe(job.series.model_dump(mode="json", exclude_none=True))
+        copy.store.describe(job.series.resolved())
         spans = plan_for(copy, order).spans
         if not spans:
             gate = job.series.frame.schedule.gate_after(copy.store.state().last_gate or now())

@@ -4,8 +4,6 @@ The lock is held only to ingest at the start, and to catch up and swap at the en
 every forecast that `run` published, stay as they are.
 """
 
-import json
-
 import numpy as np
 import pyarrow as pa
 
@@ -22,7 +20,7 @@ from .changes import stored_series
 from .ingest import days_forecasting
 from .issue import DIRECT, Steps, issue, issue_spans
 from .job import Job, Span
-from .orders import Backfill, Order, rebuild_range
+from .orders import Backfill, Order, is_rebuild, rebuild_range
 from .recovery import recover
 from .summary import Summary
 from .workers import Workers
@@ -35,7 +33,7 @@ def carry_out(
     job: Job, order: Order, steps: Steps = DIRECT, workers: Workers | None = None
 ) -> Summary:
     """Any order: a rebuild of a store that exists, or else the usual path."""
-    if isinstance(order, Backfill) and order.rebuild and job.store.settings():
+    if isinstance(order, Backfill) and is_rebuild(job, order):
         return _rebuild(job, order, steps, workers)
     return issue(job, order, steps, workers)
 
@@ -58,7 +56,7 @@ def _rebuild(job: Job, order: Backfill, steps: Steps, workers: Workers | None) -
             seen = store.state().last_gate or 0
             store.folder.clear(f"{ASIDE}/{job.series.name}")
             store.folder.copy_to(aside.store.folder, [OBSERVATIONS])
-        aside.store.describe(json.loads(job.series.as_json()))
+        aside.store.describe(job.series.resolved())
         gates, fits = replay(start, end)
         with store.locked():
             store.roll_forward()
@@ -98,24 +96,14 @@ def _keep(aside: Job, published: dict[str, pa.Table], seen: int) -> None:
     replayed = {path: aside.store.read_file(path) for path in aside.store.files("forecasts")}
     # After a change of levels every file must have every column, or readers would miss some.
     schema = pa.unify_schemas([rows.schema for rows in [*replayed.values(), *published.values()]])
-    schema = pa.schema(sorted(schema, key=lambda column: named_level(column.name) or 0))
+    empty = pa.schema(sorted(schema, key=lambda field: named_level(field.name) or 0)).empty_table()
     for path in {*replayed, *published} if published else ():
-        old, new = (
-            published.get(path, schema.empty_table()),
-            replayed.get(path, schema.empty_table()),
-        )
+        old, new = published.get(path, empty), replayed.get(path, empty)
         gates = moments_in(old, "issued_at")
-        parts = [
-            schema.empty_table(),
-            old,
-            new.filter(~np.isin(moments_in(new, "issued_at"), gates)),
-        ]
-        rows = pa.concat_tables(parts, promote_options="default")
-        commit.replace(
-            "forecasts",
-            *extent(period_of(path)),
-            rows.sort_by([("issued_at", "ascending"), ("lead", "ascending")]),
-        )
+        others = new.filter(~np.isin(moments_in(new, "issued_at"), gates))
+        rows = pa.concat_tables([empty, old, others], promote_options="default")
+        rows = rows.sort_by([("issued_at", "ascending"), ("lead", "ascending")])
+        commit.replace("forecasts", *extent(period_of(path)), rows)
         days |= {*(gates // DAY * DAY).tolist()}
     versions = stored_versions(aside.store, TARGET, 0)
     since = versions["start"][versions["known_at"] > seen].to_numpy()

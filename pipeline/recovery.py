@@ -51,9 +51,8 @@ def recover(job: Job) -> None:
             store.folder.remove(STATE)  # one of the two is wrong, and the tables will say which
             raise store.damaged(LEARNERS)
     except Damaged as error:
-        log.warning(
-            message := f"{error.path} was missing or damaged, and is rebuilt from the tables."
-        )
+        message = f"{error.path} was missing or damaged, and is rebuilt from the tables."
+        log.warning(message)
         commit = Commit(store, job.series.frame.schedule.rows_per_day, best_known_state(job))
         _replay(job, commit)
         append_events(commit, [Event(now(), "error", "state_rebuilt", message)])

@@ -63,12 +63,11 @@ def _scores(job: Job, rows: pa.Table, outcomes: Versions) -> tuple[pa.Table, Flo
     known = np.isfinite(outcome + quantiles.sum(axis=1))
     if not known.all():
         outcome, quantiles = outcome[known], quantiles[known]
-    keys = rows.select(["issued_at", "target_start", "lead", "forecaster", "confidence"]).filter(
-        known
-    )
+    names = ["issued_at", "target_start", "lead", "forecaster"]
+    keys = rows.select([*names, "confidence"]).filter(known)
     losses = pinball(outcome, quantiles, levels)
     q05, q25, q50, q75, q95 = at_levels(quantiles, levels, _SHOWN_LEVELS).T.astype(np.float32)
-    scores = {name: keys[name] for name in keys.column_names[:-1]} | {
+    scores = {name: keys[name] for name in names} | {
         "outcome": outcome,
         "crps": 2 * losses.mean(axis=1),
         "pit": cdf(outcome, quantiles, levels),

@@ -55,10 +55,8 @@ def simulated_history(
         times, columns = pd.to_datetime(rows["date"]), {TARGET: np.log(rows["price"].to_numpy())}
     else:
         rows = simulated_load(start, end, end, frame.calendar)
-        times, columns = (
-            rows["time"],
-            {TARGET: rows["load"].to_numpy(), TEMPERATURE: rows[TEMPERATURE].to_numpy()},
-        )
+        times = rows["time"]
+        columns = {TARGET: rows["load"].to_numpy(), TEMPERATURE: rows[TEMPERATURE].to_numpy()}
     rng, variables = np.random.default_rng(0), {}
     for name, values in columns.items():
         kept = rng.random(len(values)) >= missing

@@ -35,18 +35,15 @@ def watch_drift(totals: pd.DataFrame, conditions: Conditions, at: int, is_price:
 
 def watch_vendors(job: Job, clock: int) -> None:
     """With daily gates, say shortly before one that an external expert has nothing for it."""
-    schedule, missing = job.series.frame.schedule, {}
+    schedule, zone, missing = job.series.frame.schedule, job.series.time_zone, {}
     gate, commit = schedule.gate_after(clock), job.commit()
     if schedule.every == DAY and gate - clock <= VENDOR_NOTICE:
         history, rows = job.history(gate), schedule.rows(np.array([gate]))
-        for seat in job.seats:
-            if (
-                isinstance(seat.settings, External)
-                and not within(seat.settings.asleep, rows.gates, job.series.time_zone)[0]
-            ):
+        when = format_moment(gate, zone)
+        for seat in (seat for seat in job.seats if isinstance(seat.settings, External)):
+            if not within(seat.settings.asleep, rows.gates, zone)[0]:
                 answer, own = answer_of(seat.fit(history, gate), history, rows.gates, rows.leads)
                 if own.any() and np.isnan(answer).all():
-                    when = format_moment(gate, job.series.time_zone)
                     missing[seat.name] = (
                         f"{seat.name} has delivered nothing for the gate at {when}."
                     )

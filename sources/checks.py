@@ -36,7 +36,7 @@ def verdicts(raw: Versions, grid: Grid, slots: Ints, known_at: Times, values: Fl
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # rows with no past
         if grid.step == DAY:  # prices do jump, and stand still
             return np.where(_other_unit(values, before(np.arange(1, 61, 5))), "unit", "")
-        days, hour = DAYS * grid.per_day, grid.per_day // 24
+        days, hour = DAYS * grid.per_day, grid.per_hour
         usual = before(days)
         size = _median(np.abs(np.hstack([usual, before(days + grid.per_day // 2)])))
         run = before(np.arange(1, FLAT_HOURS + 1) * hour)
@@ -71,9 +71,8 @@ def _spike(values: Floats, usual: Floats, earlier: list[Floats], size: Floats) -
         miss = np.abs(values - then[:, 0] - change)
         far &= ~(miss <= np.maximum(SPIKE_SHARE * size, SPIKE_SPREADS * spread))
         judged |= np.isfinite(miss) & (np.isfinite(changes).sum(axis=1) >= 5)
-    seen_before = (
-        np.abs(values[:, None] - usual[:, [0, 6]]) <= SPIKE_SHARE / 2 * size[:, None]
-    ).any(axis=1)
+    from_before = np.abs(values[:, None] - usual[:, [0, 6]])
+    seen_before = (from_before <= SPIKE_SHARE / 2 * size[:, None]).any(axis=1)
     return far & judged & ~seen_before
 
 

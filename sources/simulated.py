@@ -19,9 +19,8 @@ def simulated_load(
     fronts, drift, noise = (
         np.random.default_rng([seed, stream]).standard_normal(len(starts)) for stream in range(3)
     )
-    winter = np.cos(2 * np.pi * (local.day_of_year - 18) / 365.25) * (
-        -1 if calendar.southern else 1
-    )
+    hemisphere = -1 if calendar.southern else 1
+    winter = hemisphere * np.cos(2 * np.pi * (local.day_of_year - 18) / 365.25)
     afternoon = np.cos(2 * np.pi * (local.hour - 15) / 24)
     temperature = (
         11 - 9 * winter + (3.5 - winter) * afternoon + 45 * _smooth(_smooth(fronts, 0.02), 0.2)

@@ -45,9 +45,8 @@ class Objects:
         condition = {"IfMatch": tag} if tag else {"IfNoneMatch": "*"}
         try:
             with self._request(key) as s3:
-                return s3.put_object(Bucket=self.bucket, Key=key, Body=bytes(data), **condition)[
-                    "ETag"
-                ]
+                reply = s3.put_object(Bucket=self.bucket, Key=key, Body=bytes(data), **condition)
+                return reply["ETag"]
         except FileNotFoundError:
             raise self._overtaken(key) from None
 
@@ -63,11 +62,10 @@ class Objects:
     def keys(self, prefix: str, folders: bool = False) -> list[str]:
         """All that are below a prefix, or only the folders directly in it."""
         part, name = ("CommonPrefixes", "Prefix") if folders else ("Contents", "Key")
-        options = {"Bucket": self.bucket, "Prefix": prefix} | (
-            {"Delimiter": "/"} if folders else {}
-        )
+        options = {"Delimiter": "/"} if folders else {}
         with self._request(prefix) as s3:
-            pages = s3.get_paginator("list_objects_v2").paginate(**options)
+            lister = s3.get_paginator("list_objects_v2")
+            pages = lister.paginate(Bucket=self.bucket, Prefix=prefix, **options)
             return [one[name] for page in pages for one in page.get(part, ())]
 
     @contextmanager

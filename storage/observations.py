@@ -48,9 +48,8 @@ def stored_versions(store: Store, variable: str, start: int, end: int = NEVER) -
     paths = store.files("observations", start, end, _part(variable))
     parts = [_file(store.folder, path, store.folder.fingerprint(path)) for path in paths]
     if not parts:
-        return pd.DataFrame({name: np.empty(0, np.int64) for name in _COLUMNS}).astype(
-            {"value": float, "flag": object}
-        )
+        kinds = dict.fromkeys(_COLUMNS, np.int64) | {"value": float, "flag": object}
+        return pd.DataFrame({name: np.empty(0, kind) for name, kind in kinds.items()})
     return pd.concat(parts, ignore_index=True)
 
 

@@ -46,7 +46,7 @@ def test_resolved_settings_validate_again(site):
     series = site.configure(
         'at = "09:30"\nhorizon = 5', EXPERT + domain, 'delay = "90min"'
     ).job.series
-    assert Series.model_validate(json.loads(series.as_json())).as_json() == series.as_json()
+    assert Series.model_validate(json.loads(json.dumps(series.resolved()))) == series
 
 
 def test_listed_experts_replace_the_defaults_unless_those_are_listed(site):

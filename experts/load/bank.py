@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Ints
 from ...core.history import Frame
-from ...core.times import DAY, HOUR
+from ...core.times import DAY
 from .cases import Cases
 
 FILLED_HOURS = 4
@@ -29,7 +29,7 @@ def bank_keys(frame: Frame, most: int, spare_hours: tuple[int, ...]) -> Ints:
     so many hours beyond the longest scheduled one, serve when outcomes are late.
     """
     scheduled, grid = scheduled_gaps(frame), frame.grid
-    spare = np.array(spare_hours, dtype=np.int64) * HOUR // grid.step
+    spare = np.array(spare_hours, dtype=np.int64) * grid.per_hour
     keys = []
     for time in range(grid.per_day):
         # A clock change can bring up a time of day that ordinary days do not.
@@ -54,8 +54,8 @@ def assign(cases: Cases, keys: Ints) -> tuple[Cases, Ints]:
 
     Outcomes that are only a little late, or later than any model allows, are filled in instead.
     """
-    grid, time_of_day = cases.paths.frame.grid, cases.time_of_day
-    slightly = cases.gap - cases.scheduled_gap <= FILLED_HOURS * HOUR // grid.step
+    time_of_day = cases.time_of_day
+    slightly = cases.gap - cases.scheduled_gap <= FILLED_HOURS * cases.grid.per_hour
     gap = np.where(slightly, np.minimum(cases.gap, cases.scheduled_gap), cases.gap)
     scale = int(keys[:, 1].max() + gap.max(initial=0)) + 2
     model = np.searchsorted(keys[:, 0] * scale + keys[:, 1], time_of_day * scale + gap.clip(min=0))

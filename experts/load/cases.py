@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats, Ints, Mask, Times
+from ...core.grid import Grid
 from ...core.history import TARGET, TEMPERATURE, Frame, History, forecast_of
-from ...core.times import DAY
+from ...core.times import DAY, YEAR
+from ..base import require
 from ..paths import filled
 
 LOOKBACK_DAYS = 24
@@ -74,18 +76,18 @@ class Cases:
         paths = Paths.known_at(history, moments, first, back + ahead)
         newest = np.minimum(history.newest(moments), first + back - 1)
         silent = first + back - newest > LONGEST_SILENCE_DAYS * frame.grid.per_day + 1
-        gap = np.where(silent[path], -1, frame.slots(gates, leads) - newest[path])
-        return cls(
-            paths, path, back + leads - 1, gap, frame.slots(gates, leads) - frame.expected(gates)
-        )
+        slots = frame.slots(gates, leads)
+        gap = np.where(silent[path], -1, slots - newest[path])
+        return cls(paths, path, back + leads - 1, gap, slots - frame.expected(gates))
 
     @classmethod
-    def to_fit(cls, history: History, at: int, slots: Ints) -> "Cases":
+    def to_fit(cls, history: History, at: int, fewest_days: int) -> "Cases":
         """One long path, as known at `at`. The gaps are 1 until `with_gap` sets them."""
-        first = slots[:1] - LOOKBACK_DAYS * history.frame.grid.per_day
-        paths = Paths.known_at(
-            history, np.array([at]), first, int(slots[-1] - first[0]) + 1, fitting=True
-        )
+        slots, per_day = history.training_slots(at), history.frame.grid.per_day
+        require(len(np.unique(slots // per_day)), fewest_days, "training days")
+        first = slots[:1] - LOOKBACK_DAYS * per_day
+        length = int(slots[-1] - first[0]) + 1
+        paths = Paths.known_at(history, np.array([at]), first, length, fitting=True)
         return cls(paths, np.zeros_like(slots), slots - first, np.ones_like(slots))
 
     def __len__(self) -> int:
@@ -98,6 +100,18 @@ class Cases:
         return replace(self, gap=np.broadcast_to(gap, self.column.shape))
 
     @property
+    def grid(self) -> Grid:
+        return self.paths.frame.grid
+
+    @property
+    def gap_hours(self) -> Floats:
+        return self.gap * self.grid.hours
+
+    @property
+    def cover_a_year(self) -> bool:
+        return bool(np.ptp(self.slots) * self.grid.step > YEAR)
+
+    @property
     def slots(self) -> Ints:
         return self.paths.first[self.path] + self.column
 
@@ -108,7 +122,7 @@ class Cases:
 
     @property
     def time_of_day(self) -> Ints:
-        return self.clock(self.column) % DAY // self.paths.frame.grid.step
+        return self.clock(self.column) % DAY // self.grid.step
 
     def clock(self, columns: Ints) -> Ints:
         return self.paths.clock[self.path, columns]
@@ -125,12 +139,12 @@ class Cases:
 
         sums, counts = self.paths.derived(("sums", key), running)
         now = (self.path, self.origin)
-        then = (self.path, np.maximum(self.origin - days * self.paths.frame.grid.per_day, 0))
+        then = (self.path, np.maximum(self.origin - days * self.grid.per_day, 0))
         return (sums[now] - sums[then]) / np.maximum(counts[now] - counts[then], 1)
 
     def days_before(self, days: Ints | int, columns: Ints | None = None) -> Ints:
         """The column at the same local time some days earlier, but never after the origin."""
-        grid, columns = self.paths.frame.grid, self.column if columns is None else columns
+        grid, columns = self.grid, self.column if columns is None else columns
         earlier = np.maximum(columns - days * grid.per_day, 0)
         drift = (self.clock(columns) - self.clock(earlier) - days * DAY) // grid.step
         return np.clip(earlier + drift, 0, self.origin)
@@ -138,7 +152,7 @@ class Cases:
     @property
     def days_back(self) -> Ints:
         """How many days ago this time of day was last known."""
-        return -(-self.gap // self.paths.frame.grid.per_day)
+        return -(-self.gap // self.grid.per_day)
 
     @property
     def weeks_back(self) -> Ints:

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Floats, Ints
 from ...core.calendar import Calendar, LocalTime
 from ...core.history import TARGET, TEMPERATURE
-from ...core.times import DAY
+from ...core.times import DAY, weekday_of
 from . import weather
 from .cases import Cases
 from .scale import Scale
@@ -38,7 +38,7 @@ def waves(turns: Floats, harmonics: int) -> Floats:
 def lag_columns(cases: Cases) -> dict[str, Ints]:
     """Where the lags are: by time, and never after the origin."""
     days, weeks = cases.days_back, cases.weeks_back
-    hour = cases.paths.frame.grid.per_day // 24
+    hour = cases.grid.per_hour
     day_ago, week_ago = cases.days_before(days), cases.days_before(7 * weeks)
     origin_day_ago = cases.days_before(days, cases.origin)
     return {
@@ -75,7 +75,7 @@ def further_inputs(cases: Cases) -> Floats:
 
 def reference(cases: Cases, scale: Scale) -> Floats:
     """A first guess, for flexible models to correct: the day before, moved by the latest news."""
-    lags, hours = lag_columns(cases), cases.gap * 24 / cases.paths.frame.grid.per_day
+    lags, hours = lag_columns(cases), cases.gap_hours
     day_ago, origin, then = (
         scale.forward(cases.read(lags[name])) for name in ("day_ago", "origin", "origin_day_ago")
     )
@@ -98,7 +98,7 @@ def table(cases: Cases, scale: Scale, has_weather: bool) -> Floats:
         further_inputs(cases),
     ]
     if has_weather:
-        now, hour = weather.ahead(cases), cases.paths.frame.grid.per_day // 24
+        now, hour = weather.ahead(cases), cases.grid.per_hour
         day_ago, origin = weather.past(cases, lags["day_ago"]), weather.past(cases, cases.origin)
         parts += [now, day_ago, origin[:, :3], now - day_ago, now[:, :2] - origin[:, :2]]
         parts += [origin[:, :2] - weather.past(cases, lags["origin_day_ago"])[:, :2]]
@@ -114,7 +114,7 @@ def joined(blocks: list[tuple[Floats, Any]]) -> tuple[Floats, Floats]:
 
 
 def _days(calendar: Calendar, days: Ints) -> Floats:
-    weekday, dates = (days + 3) % 7, days.astype("datetime64[D]")
+    weekday, dates = weekday_of(days), days.astype("datetime64[D]")
     holiday, off = calendar.is_holiday(days), calendar.is_day_off(days)
     before, after = calendar.is_holiday(days + 1), calendar.is_holiday(days - 1)
     bridge = calendar.is_day_off(days + 1) & calendar.is_day_off(days - 1)
@@ -127,6 +127,8 @@ def _days(calendar: Calendar, days: Ints) -> Floats:
         before & ~off,
         after & ~off,
         bridge & ~off,
+        holiday & (weekday >= 5),
+        year_end & off,
+        (before | after) & off,
     ]
-    kinds += [holiday & (weekday >= 5), year_end & off, (before | after) & off]
     return np.column_stack([weekday[:, None] == np.arange(7), *kinds]).astype(np.float64)

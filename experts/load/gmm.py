@@ -9,7 +9,6 @@ from ...core.arrays import Floats, Ints, Times
 from ...core.errors import FitFailed
 from ...core.history import TEMPERATURE, Frame, History
 from ...core.quantiles import normal_mixture
-from ...core.times import HOUR
 from ..base import Expert, Fitted, require
 from ..paths import best_guess
 
@@ -51,12 +50,8 @@ class Gmm(Expert):
         from sklearn.mixture import GaussianMixture
 
         slots = history.training_slots(at)
-        points = np.column_stack(
-            [
-                history.values(at, slots - _lag(history.frame), TEMPERATURE),
-                history.values(at, slots),
-            ]
-        )
+        temperatures = history.values(at, slots - _lag(history.frame), TEMPERATURE)
+        points = np.column_stack([temperatures, history.values(at, slots)])
         points = points[np.isfinite(points[:, 0])]
         require(len(points), 3 * history.frame.grid.per_day, "intervals with a temperature")
         points = np.random.default_rng(history.seed).permutation(points)[:MOST_POINTS]
@@ -84,4 +79,4 @@ class Gmm(Expert):
 
 def _lag(frame: Frame) -> int:
     """Without a weather forecast the paper takes the latest reading: that of the hour before."""
-    return 0 if TEMPERATURE in frame.foreseen else HOUR // frame.grid.step
+    return 0 if TEMPERATURE in frame.foreseen else frame.grid.per_hour

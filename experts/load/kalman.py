@@ -11,8 +11,8 @@ import numpy as np
 from ...core.arrays import Floats, Ints, Times
 from ...core.compiled import compiled
 from ...core.history import History
-from ...core.times import DAY, YEAR
-from ..base import Expert, Fitted, require
+from ...core.times import DAY
+from ..base import Expert, Fitted
 from . import features, weather
 from .cases import Cases
 from .linear import fit_robustly
@@ -36,26 +36,22 @@ class FittedKalman(Fitted):
 
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
         cases, grid = Cases.to_predict(history, gates, leads), history.frame.grid
-        paths, scale, hours = cases.paths, Scale(self.knee), 24 / grid.per_day
+        paths, scale, hours = cases.paths, Scale(self.knee), grid.hours
         stop = int(cases.column[0] - leads[0]) + 1
         columns = np.arange(stop - FILTER_DAYS * grid.per_day, stop)
         misses = np.empty((len(paths.first), len(columns)))
         for path in range(len(misses)):
             past = Cases(paths, np.full_like(columns, path), columns, np.zeros_like(columns))
-            explained = self._explained(
-                past, weather.past(past, columns) if len(self.knots) else None
-            )
-            misses[path] = np.where(
-                paths.known[path, columns], scale.forward(past.read(columns)) - explained, np.nan
-            )
+            felt = weather.past(past, columns) if len(self.knots) else None
+            miss = scale.forward(past.read(columns)) - self._explained(past, felt)
+            misses[path] = np.where(paths.known[path, columns], miss, np.nan)
         noises = hours * np.array([LEVEL_NOISE, 1, *[SHAPE_NOISE] * 2 * HARMONICS])
         loadings = _loadings(paths.clock[:, columns].ravel()).reshape(*misses.shape, -1)
         states = _filter(misses, loadings, noises, PERSISTENCE**hours)[cases.path]
         states[:, 1] *= PERSISTENCE ** (hours * leads)
-        explained = self._explained(
-            cases, weather.ahead(cases.with_gap(cases.scheduled_gap)) if len(self.knots) else None
-        )
-        points = explained + (states * _loadings(cases.clock(cases.column))).sum(axis=1)
+        foreseen = weather.ahead(cases.with_gap(cases.scheduled_gap)) if len(self.knots) else None
+        filtered = (states * _loadings(cases.clock(cases.column))).sum(axis=1)
+        points = self._explained(cases, foreseen) + filtered
         return np.where(cases.gap < 0, np.nan, scale.back(points))
 
     def _explained(self, cases: Cases, temperatures: Floats | None) -> Floats:
@@ -69,33 +65,23 @@ class Kalman(Expert):
     gives_points = True
 
     def fit(self, history: History, at: int) -> FittedKalman:
-        slots, grid = history.training_slots(at), history.frame.grid
-        require(len(np.unique(slots // grid.per_day)), FEWEST_DAYS, "training days")
-        cases = Cases.to_fit(history, at, slots)
+        cases, grid = Cases.to_fit(history, at, FEWEST_DAYS), history.frame.grid
         scale, knots = Scale.of(cases.read(cases.column)), weather.knots_for(cases)
-        annual = bool((slots[-1] - slots[0]) * grid.step > YEAR)
-        design, freedom = _design(
-            cases, weather.past(cases, cases.column) if len(knots) else None, knots, annual
-        )
+        felt = weather.past(cases, cases.column) if len(knots) else None
+        design, freedom = _design(cases, felt, knots, cases.cover_a_year)
         outcomes, whole = scale.forward(cases.read(cases.column)), np.isfinite(design).all(axis=1)
-        weights, time_of_day = (
-            DAILY_MEMORY ** ((slots[-1] - slots) / grid.per_day),
-            cases.time_of_day,
-        )
+        age, time_of_day = cases.slots[-1] - cases.slots, cases.time_of_day
+        weights = DAILY_MEMORY ** (age / grid.per_day)
         coefficients = np.full((grid.per_day, len(freedom) + 1), np.nan)
         # The slow drift of the level belongs to the filter, and must not bend the coefficients.
-        quarters = (slots[-1] - slots) // (91 * grid.per_day)
-        drift = np.clip(
-            (slots[-1] - slots)[:, None] / (182 * grid.per_day) - np.arange(quarters[0] // 2 + 1),
-            0,
-            1,
-        )
+        half_year = 182 * grid.per_day
+        drift = (age[:, None] / half_year - np.arange(age[0] // half_year + 1)).clip(0, 1)
         design, freedom = np.hstack([design, drift]), np.append(freedom, np.ones(drift.shape[1]))
         for time in range(grid.per_day):
             if (rows := whole & (time_of_day == time)).sum() >= 3:
                 solution = fit_robustly(design[rows], outcomes[rows], weights[rows], freedom)
                 coefficients[time] = np.append(solution[: coefficients.shape[1] - 1], solution[-1])
-        return FittedKalman(knots, scale.knee, annual, coefficients)
+        return FittedKalman(knots, scale.knee, cases.cover_a_year, coefficients)
 
 
 def _design(

@@ -40,10 +40,8 @@ class Network(Tabular):
         # Holidays are rare, and would be huge if they were scaled by their spread.
         flags = ((table == 0) | (table == 1)).all(axis=0)
         spread = np.where(flags | (table.std(axis=0) < 1e-9), 0.5, table.std(axis=0))
-        inputs, targets = (
-            _standardised(table, centre, spread).astype(np.float32),
-            targets.astype(np.float32),
-        )
+        inputs = _standardised(table, centre, spread).astype(np.float32)
+        targets = targets.astype(np.float32)
         network = MLPRegressor(
             hidden_layer_sizes=(WIDTH, WIDTH // 2),
             alpha=0.03,
@@ -56,9 +54,8 @@ class Network(Tabular):
         for _ in range(EPOCHS):
             rows = rng.choice(len(table), len(table), p=weights / weights.sum())
             network.partial_fit(inputs[rows], targets[rows])
-            snapshots.append(
-                [np.vstack(pair) for pair in zip(network.coefs_, network.intercepts_, strict=True)]
-            )
+            layers = zip(network.coefs_, network.intercepts_, strict=True)
+            snapshots.append([np.vstack(layer) for layer in layers])
         # The mean of the late epochs' weights is much steadier than the last epoch's.
         late = zip(*snapshots[EPOCHS // 2 :], strict=True)
         first, second, last = (np.sum(layer, axis=0) / np.float64(len(layer)) for layer in late)

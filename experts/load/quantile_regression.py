@@ -35,9 +35,7 @@ class QuantileRegression(Expert):
     fitted = FittedQuantileRegression
 
     def fit(self, history: History, at: int) -> FittedQuantileRegression:
-        slots = history.training_slots(at)
-        require(len(slots), 1)
-        cases = Cases.to_fit(history, at, slots)
+        cases = Cases.to_fit(history, at, fewest_days=1)
         knots = np.empty(0)
         if TEMPERATURE in history.frame.inputs:
             temperatures = cases.read(cases.column, TEMPERATURE)

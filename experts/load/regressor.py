@@ -46,8 +46,6 @@ class Regressor(Tabular):
         )
         weighted = "sample_weight" in signature(model.fit).parameters
         model.fit(table, targets, **({"sample_weight": weights} if weighted else {}))
-        saved, package = (
-            np.frombuffer(io.dumps(model), np.uint8),
-            type(model).__module__.partition(".")[0],
-        )
+        saved = np.frombuffer(io.dumps(model), np.uint8)
+        package = type(model).__module__.partition(".")[0]
         return FittedRegressor(**asdict(recipe), model=saved, package=package)

@@ -11,7 +11,7 @@ import numpy as np
 from ...configs.experts import Ridge as RidgeSettings
 from ...core.arrays import Floats, Ints, Times
 from ...core.history import History
-from ...core.times import DAY, YEAR
+from ...core.times import DAY
 from ..base import Expert, Fitted, require
 from . import features, weather
 from .bank import assign, bank_keys, training_sets
@@ -59,14 +59,11 @@ class Ridge(Expert):
         self.settings = settings
 
     def fit(self, history: History, at: int) -> FittedRidge:
-        slots, grid = history.training_slots(at), history.frame.grid
-        require(len(np.unique(slots // grid.per_day)), FEWEST_DAYS, "training days")
-        cases = Cases.to_fit(history, at, slots)
+        cases, grid = Cases.to_fit(history, at, FEWEST_DAYS), history.frame.grid
         scale = Scale.of(cases.read(cases.column), self.settings.log)
-        knots, annual = weather.knots_for(cases), bool((slots[-1] - slots[0]) * grid.step > YEAR)
-        keys = bank_keys(
-            history.frame, most=12, spare_hours=() if self.settings.seasonal else (24, 96)
-        )
+        knots, annual = weather.knots_for(cases), cases.cover_a_year
+        spare_hours = () if self.settings.seasonal else (24, 96)
+        keys = bank_keys(history.frame, most=12, spare_hours=spare_hours)
         # One scaling serves all models, and must not blow up a feature that is nearly constant.
         design, freedom, _ = _design(cases[np.arange(0, len(cases), 7)], scale, knots, annual)
         freedom = _scaled(freedom, design)
@@ -109,7 +106,7 @@ def _design(
     """
     lags, loads = features.lag_columns(cases), features.load_lags(cases, scale)
     level, today = loads[:, -1], features.day_kinds(cases, cases.column)
-    special, hour = slice(features.HOLIDAY, None), cases.paths.frame.grid.per_day // 24
+    special, hour = slice(features.HOLIDAY, None), cases.grid.per_hour
     further = [cases.days_before(cases.days_back + days) for days in range(2, 6)]
     further += [cases.origin - hours * hour for hours in (4, 7, 11, 16)]
     blocks = [

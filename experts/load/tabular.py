@@ -54,44 +54,31 @@ class Tabular(Expert):
         """Fit targets of a size of about 1."""
 
     def fit(self, history: History, at: int) -> Fitted:
-        slots, grid, rng = (
-            history.training_slots(at),
-            history.frame.grid,
-            np.random.default_rng(history.seed),
-        )
-        require(len(np.unique(slots // grid.per_day)), FEWEST_DAYS, "training days")
-        cases = Cases.to_fit(history, at, slots)
+        cases, rng = Cases.to_fit(history, at, FEWEST_DAYS), np.random.default_rng(history.seed)
+        newest = cases.slots[-1]
         scale, has_weather = Scale.of(cases.read(cases.column)), bool(len(weather.knots_for(cases)))
         cases = _with_scheduled_gaps(cases[np.sort(rng.permutation(len(cases))[:MOST_CASES])], rng)
         table = features.table(cases, scale, has_weather)
-        targets = (
-            scale.forward(cases.read(cases.column)) - features.reference(cases, scale)
-        ) / _size(cases)
+        outcomes = scale.forward(cases.read(cases.column))
+        targets = (outcomes - features.reference(cases, scale)) / _size(cases)
         whole = np.isfinite(table).all(axis=1) & cases.paths.known[cases.path, cases.origin]
         require(whole.sum(), FEWEST_DAYS, "whole cases")
         unit = float(np.abs(targets[whole]).mean()) or 1.0
-        weights = DAILY_MEMORY ** ((slots[-1] - cases.slots) / grid.per_day)
+        weights = DAILY_MEMORY ** ((newest - cases.slots) / cases.grid.per_day)
         recipe = Recipe(scale.knee, has_weather, unit)
-        return self.learn(
-            table[whole],
-            (targets[whole] / unit).clip(-10, 10),
-            weights[whole],
-            recipe,
-            history.seed,
-        )
+        targets = (targets[whole] / unit).clip(-10, 10)
+        return self.learn(table[whole], targets, weights[whole], recipe, history.seed)
 
 
 def _with_scheduled_gaps(cases: Cases, rng: np.random.Generator) -> Cases:
     """Give each case one of the gaps that the schedule has at its time of day."""
     scheduled, time_of_day = scheduled_gaps(cases.paths.frame), cases.time_of_day
-    first, stop = (
-        np.searchsorted(scheduled[:, 0], time_of_day, side) for side in ("left", "right")
-    )
+    first = np.searchsorted(scheduled[:, 0], time_of_day, "left")
+    stop = np.searchsorted(scheduled[:, 0], time_of_day, "right")
     served = stop > first
     return cases[served].with_gap(scheduled[rng.integers(first[served], stop[served]), 1])
 
 
 def _size(cases: Cases) -> Floats:
     """Corrections grow with the gap. Dividing by this keeps short leads from being neglected."""
-    hours = cases.gap * 24 / cases.paths.frame.grid.per_day
-    return hours / (hours + 4)
+    return cases.gap_hours / (cases.gap_hours + 4)

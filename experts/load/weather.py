@@ -34,9 +34,8 @@ def ahead(cases: Cases, earlier: int = 0) -> Floats:
     frame = cases.paths.frame
     if TEMPERATURE not in frame.foreseen:
         day_ago = cases.days_before(cases.days_back) - earlier
-        news = past(cases, cases.origin) - past(
-            cases, cases.days_before(cases.days_back, cases.origin)
-        )
+        origin_day_ago = cases.days_before(cases.days_back, cases.origin)
+        news = past(cases, cases.origin) - past(cases, origin_day_ago)
         return past(cases, day_ago) + news * _fading(cases, np.minimum(RATES, 0.05))
     columns = cases.column - earlier
     if forecast_of(TEMPERATURE) not in cases.paths.variables:
@@ -64,12 +63,12 @@ def splines(temperatures: Floats, knots: Floats) -> Floats:
 
 
 def _fading(cases: Cases, rates: Floats) -> Floats:
-    return (1 - rates) ** (cases.gap[:, None] * 24 / cases.paths.frame.grid.per_day)
+    return (1 - rates) ** cases.gap_hours[:, None]
 
 
 def _smoothed(cases: Cases, variable: str) -> Floats:
     paths = cases.paths
-    keeps = (1 - RATES) ** (24 / paths.frame.grid.per_day)
+    keeps = (1 - RATES) ** cases.grid.hours
     return paths.derived(("smoothed", variable), lambda: _smooth(paths.variables[variable], keeps))
 
 
@@ -80,8 +79,7 @@ def _smooth(paths: Floats, keeps: Floats) -> Floats:
         for r, keep in enumerate(keeps):
             state = np.nan
             for t in range(paths.shape[1]):
-                state = (
-                    paths[row, t] if np.isnan(state) else keep * state + (1 - keep) * paths[row, t]
-                )
+                value = paths[row, t]
+                state = value if np.isnan(state) else keep * state + (1 - keep) * value
                 smoothed[row, t, r] = state
     return smoothed

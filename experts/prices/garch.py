@@ -53,7 +53,7 @@ class GarchT(Expert):
     def fit(self, history: History, at: int) -> FittedGarch:
         sample = Sample.known_at(history, at)
         drift, recursion, freedom = fit_volatility(
-            sample.moves, self.exponential, self.heavy, False
+            sample.moves, self.exponential, self.heavy, centred=False
         )
         return FittedGarch(
             sample.scale, sample.last, history.seed, drift, 0.0, 0.0, recursion, freedom

@@ -20,16 +20,12 @@ class FittedPriceRegression(FittedPrice):
 
     def ahead(self, path: Floats, days: int, levels: Floats, rng: np.random.Generator) -> Floats:
         prices, sizes = np.full(PATHS, path[-1]), np.full(PATHS, abs(path[-1] - path[-2]))
-        first, moves = (
-            np.sort(self.coefficients @ [1, prices[0], sizes[0]]),
-            np.empty((days, PATHS)),
-        )
+        first = np.sort(self.coefficients @ [1, prices[0], sizes[0]])
         if days == 1:
             return first[None]
+        moves, borders = np.empty((days, PATHS)), (levels[1:] + levels[:-1]) / 2
         for day in range(days):
-            drawn = self.coefficients[
-                np.searchsorted((levels[1:] + levels[:-1]) / 2, rng.random(PATHS))
-            ]
+            drawn = self.coefficients[np.searchsorted(borders, rng.random(PATHS))]
             moves[day] = drawn[:, 0] + drawn[:, 1] * prices + drawn[:, 2] * sizes
             prices, sizes = prices + moves[day], np.abs(moves[day]).clip(max=LARGEST_MOVE)
         return simulated(first, moves, levels)

@@ -24,10 +24,9 @@ def next_variance(parameters: Floats, variance: Any, error: Any) -> Any:
         return parameters[0] + parameters[1] * error**2 + parameters[2] * variance
     z = error / variance**0.5
     shock = parameters[1] * (abs(z) - MEAN_SIZE) + parameters[2] * z
+    logarithm = parameters[0] + shock + parameters[3] * np.log(variance)
     # One wild price must not send the exponential to infinity.
-    return np.exp(
-        np.minimum(parameters[0] + shock + parameters[3] * np.log(variance), np.log(VARIANCES[1]))
-    )
+    return np.exp(np.minimum(logarithm, np.log(VARIANCES[1])))
 
 
 def variance_after(parameters: Floats, errors: Floats) -> float:

@@ -68,14 +68,7 @@ def market_cells(name: str, points: pd.DataFrame) -> Cells:
 
 
 def _points(name: str, period: Element, repeats: bool, before: int) -> Iterator[tuple]:
-    start, end = (
-        int(
-            datetime.fromisoformat(
-                _utc(period.findtext(f"{{*}}timeInterval/{{*}}{tag}"))
-            ).timestamp()
-        )
-        for tag in ("start", "end")
-    )
+    start, end = _moment(period, "start"), _moment(period, "end")
     length = _resolution(name, (period.findtext("{*}resolution") or "").strip())
     count = (end - start) // length
     check_shape(name, before + count, len(_COLUMNS), MOST_SHEET_CELLS)
@@ -95,9 +88,10 @@ def _points(name: str, period: Element, repeats: bool, before: int) -> Iterator[
             yield start + (position - 1) * length, length, value
 
 
-def _utc(text: str | None) -> str:
-    text = (text or "").strip()
-    return text if re.search(r"Z$|[+-]\d\d:\d\d$", text) else f"{text}Z"
+def _moment(period: Element, tag: str) -> int:
+    text = (period.findtext(f"{{*}}timeInterval/{{*}}{tag}") or "").strip()
+    has_offset = re.search(r"Z$|[+-]\d\d:\d\d$", text)
+    return int(datetime.fromisoformat(text if has_offset else f"{text}Z").timestamp())
 
 
 def _resolution(name: str, text: str) -> int:

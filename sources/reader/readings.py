@@ -10,7 +10,7 @@ import pandas as pd
 from ...configs.sources import ReaderSettings
 from ...core.arrays import Floats, Ints, Mask, Times
 from ...core.errors import BadInput
-from ...core.times import DAY, format_moment
+from ...core.times import DAY, format_moment, weekday_of
 from .cells import Cells, Findings, folded
 from .dates import NONE, ORDERS, Order
 from .joining import joined
@@ -192,7 +192,7 @@ def _ends(tables: list[Written], source: ReaderSettings) -> bool:
 def _trading_days(times: Written, order: Order, prices: Mask) -> Times:
     """Each row's date as it is written, as midnight UTC."""
     days = times.spelled.days[order]
-    weekday = (days + 3) % 7
+    weekday = weekday_of(days)
     weekend = prices & (weekday >= 5)
     # Dates that a time zone has shifted have Sundays in place of Fridays, or the like.
     if weekend.sum() > 3 * min((prices & (weekday == day)).sum() for day in (0, 4)):
