@@ -1,6 +1,6 @@
 """The chain of learners: spread, then panels, then the mix, then recalibration."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -98,6 +98,8 @@ class Chain:
         turn = self.ledger.turn(history, rows)
         if self.averaged:
             answers = answers.beside(_mean_of_points(answers.only(self.averaged)))
+        elif self.spread.names:  # the caller's points must stay as they were delivered
+            answers = replace(answers, quantiles=answers.quantiles.copy())
         if self.spread.names:
             self._give_spread(turn, history, rows, answers)
         experts = answers.only([name for name in self.mix.names if name not in self.panels])

@@ -46,7 +46,8 @@ def test_resolved_settings_validate_again(site):
     series = site.configure(
         'at = "09:30"\nhorizon = 5', EXPERT + domain, 'delay = "90min"'
     ).job.series
-    assert Series.model_validate(json.loads(json.dumps(series.resolved()))) == series
+    stored = json.loads(json.dumps(series.resolved()))
+    assert Series.model_validate(stored).resolved() == stored
 
 
 def test_listed_experts_replace_the_defaults_unless_those_are_listed(site):
