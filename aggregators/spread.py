@@ -129,41 +129,50 @@ def _play(
             continue
         for k in range(count if stale else 0):
             histogram.read(record.shape[k], prior, levels, shapes[k])
-        stale, disagreement = False, rows.disagreement[move]
+        stale = False
         for k in range(count):
             if np.isfinite(rows.points[move, k]):
-                centre, width = _issue(record, rows, move, k, lanes[move], disagreement, relative)
+                centre, width = _issue(record, rows, move, k, lanes[move], per_day, relative)
                 for p in range(len(levels)):
                     quantiles[move - held, k, p] = centre + width * shapes[k, p]
 
 
 @inner
 def _issue(
-    record: _Record, rows: _Rows, row: int, k: int, lane: int, disagreement: float, relative: bool
+    record: _Record, rows: _Rows, row: int, k: int, lane: int, per_day: int, relative: bool
 ) -> tuple[float, float]:
     point, overall, lately = rows.points[row, k], record.overall[k], record.lately[k]
     # Errors grow with the load, but do not vanish where it crosses zero.
     typical = overall[3] / overall[0] if overall[0] else abs(point)
     unit = (np.hypot(point, 0.5 * typical) or 1.0) if relative else 1.0
-    disagreement /= unit
+    disagreement = rows.disagreement[row] / unit
+    usual, apart = _usual(record, rows, row, k, lane, disagreement)
+    week, day = (lately[0, 1] + 1) / (lately[0, 0] + 1), (lately[1, 1] + 0.1) / (lately[1, 0] + 0.1)
+    unusual = min(disagreement / apart, WILDEST) if apart > 0 else 1.0
+    scale = usual * (CONSTANT + WEEK * week + DAY * day + DISAGREEMENT * unusual)
+    # A small bias is noise. A large one, as after a level shift, is taken out nearly whole.
+    # The errors of a day go together, so the first few hours show none.
+    bias = lately[2, 1] / max(lately[2, 0] + 1, 2 * per_day)
+    centre = point + unit * usual * bias**3 / (bias**2 + BIAS_DOUBT)
+    issued = rows.issued[row, k]
+    issued[0], issued[1], issued[2], issued[3], issued[4] = unit, usual, scale, disagreement, centre
+    return centre, unit * scale
+
+
+@inner
+def _usual(
+    record: _Record, rows: _Rows, row: int, k: int, lane: int, disagreement: float
+) -> tuple[float, float]:
+    """The usual error and disagreement. Each finer record is drawn towards the coarser one."""
     usual, apart = FIRST_GUESS, disagreement
     for sums, doubt in (
-        (overall, 1.0),
+        (record.overall[k], 1.0),
         (record.by_lane[k, lane], 3.0),
         (record.by_hour[k, lane, rows.hours[row]], 8.0),
     ):
         usual = (sums[1] + doubt * usual) / (sums[0] + doubt)
         apart = (sums[2] + doubt * apart) / (sums[0] + doubt)
-    usual = max(usual, 1e-9) * rows.widening[row]
-    week, day = (lately[0, 1] + 1) / (lately[0, 0] + 1), (lately[1, 1] + 0.1) / (lately[1, 0] + 0.1)
-    unusual = min(disagreement / apart, WILDEST) if apart > 0 else 1.0
-    scale = usual * (CONSTANT + WEEK * week + DAY * day + DISAGREEMENT * unusual)
-    # A small bias is noise. A large one, as after a level shift, is taken out nearly whole.
-    bias = lately[2, 1] / (lately[2, 0] + 1)
-    centre = point + unit * usual * bias**3 / (bias**2 + BIAS_DOUBT)
-    issued = rows.issued[row, k]
-    issued[0], issued[1], issued[2], issued[3], issued[4] = unit, usual, scale, disagreement, centre
-    return centre, unit * scale
+    return max(usual, 1e-9) * rows.widening[row], apart
 
 
 @inner
@@ -181,6 +190,10 @@ def _learn(
         for i in range(len(sums)):
             value = (1.0, size / rows.widening[row], disagreement, abs(outcome))[i]
             sums[i] += value - sums[i] / memory
+    # What the usual error has grown by since the forecast is no surprise any more. Counting it
+    # twice would blow up the first days of a series that is far noisier than `FIRST_GUESS`.
+    growth = _usual(record, rows, row, k, lane, disagreement)[0] / usual
+    usual, scale = usual * growth, scale * growth
     raw = min(max((outcome - rows.points[row, k]) / unit / usual, -WILDEST), WILDEST)
     for i, (value, days) in enumerate(
         ((size / usual, WEEK_DAYS), (size / usual, DAY_DAYS), (raw, BIAS_DAYS))

@@ -1,6 +1,7 @@
 """Step 2: make the fits that a span needs."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -9,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from .. import __version__
 from ..configs.fields import digest, within
-from ..core.arrays import Floats, Ints, Times, nest, unnest
+from ..core.arrays import Arrays, Floats, Ints, Times, nest, unnest
 from ..core.errors import NotEnoughHistory, Unavailable, describe
 from ..core.history import History
 from ..core.schedule import Rows
@@ -86,22 +87,20 @@ class Fits:
             return unsaved[key, at]
         if kind is None:
             return unsaved.setdefault((key, at), self._make(seat, at, Fit))
-        if (saved := self._cache.get(key, at)) is None:
-            made = self._make(seat, at, lambda fitted: nest("fit", fitted.save()))
-            if isinstance(made, Fit) and made.passing:
-                return unsaved.setdefault((key, at), made)
-            saved = (
-                {"trouble": np.array([made.trouble, made.reason]), "hung": np.array(made.hung)}
-                if isinstance(made, Fit)
-                else made
-            )
-            self._cache.put(key, at, saved)
-        # A fresh fit is loaded from its saved form too, so that there is one path.
-        if "trouble" in saved:
-            trouble, reason = saved["trouble"].tolist()
-            return Fit(None, trouble, reason, hung=bool(saved.get("hung", False)))
-        try:
-            return Fit(kind.load(unnest("fit", saved)))
+        if (saved := self._cache.get(key, at)) is not None:
+            with suppress(Exception):  # one that other code saved is made again
+                return _loaded(kind, saved)
+        saved = self._make(seat, at, lambda fitted: nest("fit", fitted.save()))
+        if isinstance(saved, Fit):
+            if saved.passing:
+                return unsaved.setdefault((key, at), saved)
+            saved = {
+                "trouble": np.array([saved.trouble, saved.reason]),
+                "hung": np.array(saved.hung),
+            }
+        self._cache.put(key, at, saved)
+        try:  # a fresh fit is loaded from its saved form too, so that there is one path
+            return _loaded(kind, saved)
         except Exception as error:  # it may be the user's code
             return Fit(None, "expert_failed", describe(error))
 
@@ -117,6 +116,13 @@ class Fits:
             return Fit(None, "expert_off", str(error), passing=True)
         except Exception as error:  # no expert may stop a run
             return Fit(None, "expert_failed", describe(error))
+
+
+def _loaded(kind: type[Fitted], saved: Arrays) -> Fit:
+    if "trouble" in saved:
+        trouble, reason = saved["trouble"].tolist()
+        return Fit(None, trouble, reason, hung=bool(saved["hung"]))
+    return Fit(kind.load(unnest("fit", saved)))
 
 
 def retrain(job: Job, span: Span) -> int:

@@ -23,7 +23,7 @@ def test_four_weeks_of_history_are_enough_and_the_hungry_experts_wait(site):
     site.backfill("2024-02-17", "2024-03-10")
     assert ours(site)["skill"] > 0.2
     waiting = site.table("events").query("kind == 'expert_waiting'")["message"]
-    assert {"boosting", "network"} <= {message.split()[0] for message in waiting}
+    assert {"boosting", "network", "ridge_seasonal"} <= {message.split()[0] for message in waiting}
 
 
 def test_load_without_temperature_that_goes_negative(site):
@@ -91,3 +91,20 @@ def test_without_openmp_boosting_is_off_and_says_why(site, monkeypatch):
     )
     assert ours(site)["n"] == 24
     assert "libgomp1" in site.table("events").query("kind == 'expert_off'")["message"].item()
+
+
+def test_the_first_days_of_a_very_noisy_series_are_not_blown_up(site):
+    rows = feed()[lambda rows: rows["time"] >= stamp("2024-02-01")].copy()
+    rows["load"] *= np.exp(np.random.default_rng(1).normal(0, 0.15, len(rows)))
+    rows.loc[rows["time"].between(stamp("2024-02-17"), stamp("2024-02-17T10:00")), "load"] *= 1.2
+    site.configure('at = "10:00"\nhorizon = "next_day"', "").deliver(rows)
+    site.backfill("2024-02-16", "2024-02-21")
+    days = site.table("scores").pivot_table("crps", "issued_at", "forecaster")
+    assert (days["gridchorus"] < 1.3 * days["seasonal_naive"]).all()
+
+
+def test_a_young_ridge_is_sure_of_the_next_hour_and_not_of_the_next_day(site):
+    site.configure(DAILY, RIDGE).deliver(feed()[lambda rows: rows["time"] >= stamp("2024-02-01")])
+    site.backfill("2024-02-17", "2024-02-18")
+    confidence = site.table("expert_forecasts").set_index("lead")["confidence"]
+    assert confidence[1] == 1 and 0 < confidence[24] < 0.2

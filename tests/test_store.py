@@ -1,11 +1,13 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import CHEAP, ISSUED, SCORED, Site, assert_same_tables, feed, stamp
 
 from gridchorus.core.errors import BadInput, StoreError
 from gridchorus.storage import store as store_module
+from gridchorus.storage.arrays import pack
 
 DAYS = ("2024-03-31", "2024-04-02")
 
@@ -43,12 +45,17 @@ def test_a_newer_format_is_refused_untouched(site):
     assert site.snapshot() == before
 
 
-def test_missing_fits_are_made_again_the_same(tmp_path):
+@pytest.mark.parametrize(
+    "content",
+    [b"damaged", bytes(pack({"fit/of_other_code": np.ones(1)}))],
+    ids=["damaged", "foreign"],
+)
+def test_fits_that_do_not_load_are_made_again_the_same(tmp_path, content):
     one, other = Site(tmp_path / "one"), Site(tmp_path / "other")
     one.backfill("2024-03-10", "2024-03-12")
     other.backfill("2024-03-10", "2024-03-11")
     for path in other.store.glob("north/_fits/*/*"):
-        path.write_bytes(b"damaged")
+        path.write_bytes(content)
     assert other.backfill("2024-03-10", "2024-03-12").fits == 2
     assert_same_tables(one, other)
 

@@ -1,6 +1,6 @@
 """Gradient boosted trees, with LightGBM."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,8 @@ class Boosting(Tabular):
         lightgbm = _lightgbm()
         data = lightgbm.Dataset(table, targets, weight=weights)
         booster = lightgbm.train(PARAMETERS | {"seed": seed}, data, TREES)
-        return FittedBoosting(recipe.knee, recipe.has_weather, recipe.unit, *_flattened(booster))
+        roots, branches, values = _flattened(booster)
+        return FittedBoosting(**asdict(recipe), roots=roots, branches=branches, values=values)
 
 
 def _flattened(booster: Any) -> tuple[Ints, Ints, Floats]:

@@ -82,14 +82,14 @@ def reference(cases: Cases, scale: Scale) -> Floats:
     return day_ago + (origin - then) * 0.9 ** (hours - 1).clip(min=0)
 
 
-def table(cases: Cases, scale: Scale, has_weather: bool) -> Floats:
+def table(cases: Cases, scale: Scale, has_weather: bool, annual: bool) -> Floats:
     """Features for one flexible model of all times of day. Lags are relative to the `reference`."""
     lags, clock = lag_columns(cases), cases.clock(cases.column)
     loads = load_lags(cases, scale)
     parts = [
         np.column_stack([cases.time_of_day, np.log(cases.gap), LocalTime(clock).weekday]),
         waves(clock / DAY, 3),
-        seasons(cases, 2),
+        seasons(cases, 2) * annual,  # from part of a year, the next season is a wild guess
         day_kinds(cases, cases.column),
         day_kinds(cases, lags["day_ago"])[:, [HOLIDAY, DAY_OFF]],
         day_kinds(cases, lags["week_ago"])[:, [HOLIDAY]],

@@ -24,6 +24,7 @@ SEASON_DAYS = 30
 OFF_SEASON = 0.06  # the weight of the rest of the year: it knows of holidays and rare weather
 FEWEST_DAYS = 14
 LAG_FREEDOM = 12.0
+SEASONAL_FEWEST_DAYS = 60  # with fewer it is only a twin of the plain one
 _LAG_WEATHER = {
     "origin": [0, 1, 2],
     "day_ago": [0, 1, 2],
@@ -40,15 +41,22 @@ class FittedRidge(Fitted):
     knots: Floats
     knee: float
     annual: bool
+    days: int
     coefficients: Floats
     """(model, feature + 1); NaN for a model that had too few cases."""
 
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
         cases, model = assign(Cases.to_predict(history, gates, leads), self.keys)
         scale, coefficients = Scale(self.knee), self.coefficients[model]
-        design, _, level = _design(cases, scale, self.knots, self.annual)
-        points = level + (design * coefficients[:, :-1]).sum(axis=1) + coefficients[:, -1]
+        design, _, guess = _design(cases, scale, self.knots, self.annual)
+        points = guess + (design * coefficients[:, :-1]).sum(axis=1) + coefficients[:, -1]
         return np.where(model < 0, np.nan, scale.back(points))
+
+    def confidence(self, history: History, gates: Times, leads: Ints) -> Floats:
+        """On a few weeks it is poor at long leads, and the mix would be slow to find that out."""
+        frame = history.frame
+        hours = (frame.slots(gates, leads) - frame.expected(gates)) * frame.grid.hours
+        return np.minimum(4 * _maturity(self.days, hours), 1)
 
 
 class Ridge(Expert):
@@ -59,26 +67,29 @@ class Ridge(Expert):
         self.settings = settings
 
     def fit(self, history: History, at: int) -> FittedRidge:
-        cases, grid = Cases.to_fit(history, at, FEWEST_DAYS), history.frame.grid
+        fewest = SEASONAL_FEWEST_DAYS if self.settings.seasonal else FEWEST_DAYS
+        cases, grid = Cases.to_fit(history, at, fewest), history.frame.grid
+        days = len(np.unique(cases.slots // grid.per_day))
         scale = Scale.of(cases.read(cases.column), self.settings.log)
         knots, annual = weather.knots_for(cases), cases.cover_a_year
         spare_hours = () if self.settings.seasonal else (24, 96)
         keys = bank_keys(history.frame, most=12, spare_hours=spare_hours)
         # One scaling serves all models, and must not blow up a feature that is nearly constant.
         design, freedom, _ = _design(cases[np.arange(0, len(cases), 7)], scale, knots, annual)
-        freedom = _scaled(freedom, design)
+        is_lag, freedom = freedom < 0, _scaled(freedom, design)
         coefficients = np.full((len(keys), len(freedom) + 1), np.nan)
         for model, chosen in enumerate(training_sets(cases, keys)):
             if len(chosen) >= FEWEST_DAYS // 2:
-                design, _, level = _design(chosen, scale, knots, annual)
+                design, _, guess = _design(chosen, scale, knots, annual)
                 whole = np.isfinite(design).all(axis=1)
-                outcomes = scale.forward(chosen.read(chosen.column)) - level
+                outcomes = scale.forward(chosen.read(chosen.column)) - guess
                 weights = self._weights((at - grid.start(chosen.slots)) / DAY)
+                allowed = freedom * np.where(is_lag, _maturity(days, chosen.gap_hours[0]), 1)
                 if whole.sum() >= 3:
                     coefficients[model] = fit_robustly(
-                        design[whole], outcomes[whole], weights[whole], freedom
+                        design[whole], outcomes[whole], weights[whole], allowed
                     )
-        return FittedRidge(keys, knots, scale.knee, annual, coefficients)
+        return FittedRidge(keys, knots, scale.knee, annual, days, coefficients)
 
     def _weights(self, age: Floats) -> Floats:
         weights = DAILY_MEMORY**age
@@ -87,6 +98,19 @@ class Ridge(Expert):
             away = np.abs((age + 15 + 182.6) % 365.25 - 182.6)
             weights *= OFF_SEASON + np.exp(-((away / SEASON_DAYS) ** 2) / 2)
         return weights
+
+
+def _maturity(days: int, gap_hours: Floats) -> Floats:
+    """1 once there are days enough to weigh the lags by. The longer the gap, the more it takes."""
+    return np.minimum((days - 7) / (365 * (gap_hours / (gap_hours + 4)) ** 2), 1)
+
+
+def _first_guess(cases: Cases, loads: Floats) -> Floats:
+    """The last week's mean, drawn to the days before and moved by the latest news."""
+    origin, day_ago, week_ago, origin_day_ago, origin_week_ago = loads[:, :5].T
+    usual = 0.6 * loads[:, -1] + 0.2 * (day_ago + week_ago)
+    news = origin - 0.6 * loads[:, -1] - 0.2 * (origin_day_ago + origin_week_ago)
+    return usual + news * (0.25 + 0.75 * 0.93 ** (cases.gap_hours - 1).clip(min=0))
 
 
 def _scaled(freedom: Floats, design: Floats) -> Floats:
@@ -100,10 +124,7 @@ def _scaled(freedom: Floats, design: Floats) -> Floats:
 def _design(
     cases: Cases, scale: Scale, knots: Floats, annual: bool
 ) -> tuple[Floats, Floats, Floats]:
-    """The features, the freedom of each, and the level that load is measured from.
-
-    That level is the last week's mean, so a model with few cases is shrunk towards recent load.
-    """
+    """The features, the freedom of each, and the guess that a model with few cases stays near."""
     lags, loads = features.lag_columns(cases), features.load_lags(cases, scale)
     level, today = loads[:, -1], features.day_kinds(cases, cases.column)
     special, hour = slice(features.HOLIDAY, None), cases.grid.per_hour
@@ -130,4 +151,4 @@ def _design(
         then.append(weather.ahead(cases, earlier=hour)[:, :1])
         blocks.append((weather.splines(np.hstack(then), inner), unit))
         blocks += [(weather.recent_splines(cases, inner, days), unit) for days in (1, 7)]
-    return *features.joined(blocks), level
+    return *features.joined(blocks), _first_guess(cases, loads)

@@ -24,6 +24,7 @@ class Recipe:
 
     knee: float
     has_weather: bool
+    annual: bool
     unit: float
 
 
@@ -37,7 +38,7 @@ class FittedTabular(Recipe, Fitted):
         silent = cases.gap < 0
         # Outcomes that are late are taken from the filled path, as training knew no longer gaps.
         cases = cases.with_gap(cases.scheduled_gap)
-        table = features.table(cases, scale, self.has_weather)
+        table = features.table(cases, scale, self.has_weather, self.annual)
         whole = np.isfinite(table).all(axis=1) & ~silent
         corrections = self.regress(np.where(whole[:, None], table, 0)) * self.unit
         points = features.reference(cases, scale) + corrections * _size(cases)
@@ -55,17 +56,17 @@ class Tabular(Expert):
 
     def fit(self, history: History, at: int) -> Fitted:
         cases, rng = Cases.to_fit(history, at, FEWEST_DAYS), np.random.default_rng(history.seed)
-        newest = cases.slots[-1]
+        newest, annual = cases.slots[-1], cases.cover_a_year
         scale, has_weather = Scale.of(cases.read(cases.column)), bool(len(weather.knots_for(cases)))
         cases = _with_scheduled_gaps(cases[np.sort(rng.permutation(len(cases))[:MOST_CASES])], rng)
-        table = features.table(cases, scale, has_weather)
+        table = features.table(cases, scale, has_weather, annual)
         outcomes = scale.forward(cases.read(cases.column))
         targets = (outcomes - features.reference(cases, scale)) / _size(cases)
         whole = np.isfinite(table).all(axis=1) & cases.paths.known[cases.path, cases.origin]
         require(whole.sum(), FEWEST_DAYS, "whole cases")
         unit = float(np.abs(targets[whole]).mean()) or 1.0
         weights = DAILY_MEMORY ** ((newest - cases.slots) / cases.grid.per_day)
-        recipe = Recipe(scale.knee, has_weather, unit)
+        recipe = Recipe(scale.knee, has_weather, annual, unit)
         targets = (targets[whole] / unit).clip(-10, 10)
         return self.learn(table[whole], targets, weights[whole], recipe, history.seed)
 
