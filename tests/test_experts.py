@@ -4,6 +4,7 @@ from typing import get_args
 
 import lightgbm
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import ZONE, at
 
@@ -14,7 +15,7 @@ from gridchorus.core.scores import crps
 from gridchorus.core.times import DAY, HOUR, NEVER, format_moment
 from gridchorus.experts.contract import CHECKS
 from gridchorus.experts.domain import Domain
-from gridchorus.experts.load import boosting
+from gridchorus.experts.load import boosting, weather
 from gridchorus.experts.load.kalman import READING_NOISE, _filter
 from gridchorus.experts.load.linear import PENALTIES, fit_ridge
 from gridchorus.experts.paths import filled
@@ -89,6 +90,12 @@ def test_a_gap_follows_the_day_before_and_meets_the_value_after_it():
     found = filled(path[None], 24)[0]
     np.testing.assert_allclose(found[30:32], day[6:8] + 1, atol=0.002)
     np.testing.assert_allclose(found[70:], day[22:] + 1)
+
+
+def test_smoothed_temperatures_are_pandas_exponential_means():
+    path = np.append(np.nan, np.random.default_rng(0).normal(10, 5, 50))
+    plain = [pd.Series(path).ewm(alpha=rate, adjust=False).mean() for rate in weather.RATES]
+    np.testing.assert_allclose(weather._smooth(path[None], 1 - weather.RATES)[0].T, plain)
 
 
 def test_the_kalman_filter_equals_its_matrix_form():
