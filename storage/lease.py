@@ -24,7 +24,7 @@ class Lease:
         self._lapse = parse_duration(os.environ.get("GRIDCHORUS_LOCK_LAPSE", "60s"))
         self._tag: str | None = None
         self.fence_tag: str | None = None
-        self._renewed, self._stop = 0.0, threading.Event()
+        self._renewed, self._stop, self._turn = 0.0, threading.Event(), threading.Lock()
         self._renewing = threading.Thread(target=self._keep_renewing, daemon=True)
 
     def acquire(self, patience: float) -> bool:
@@ -50,15 +50,13 @@ class Lease:
             self._objects.swap(self._key, _FREE + uuid4().bytes, self._tag)
 
     def check(self) -> None:
-        """Raise unless nobody can have taken over yet."""
-        if time.monotonic() - self._renewed > 0.8 * self._lapse:
-            raise Overtaken(
-                f"The lock {self._key} could not be renewed, so this run stops. Nothing is lost; "
-                "run it again."
-            )
+        """Raise if somebody has taken over. After a stall, only renewing can tell."""
+        if time.monotonic() - self._renewed > self._lapse / 2:
+            self._renew()
 
     def _begin(self, tag: str | None, from_another: bool) -> None:
-        self._renew(tag)
+        self._tag = tag
+        self._renew()
         if tag is None:
             self._prove_conditions()
         self.fence_tag = self._objects.tag(self.fence) if self.fence else None
@@ -70,15 +68,16 @@ class Lease:
                 break
         self._renewing.start()
 
-    def _renew(self, tag: str | None) -> None:
-        asked = time.monotonic()
-        self._tag = self._objects.swap(self._key, uuid4().hex.encode(), tag)
-        self._renewed = asked
+    def _renew(self) -> None:
+        with self._turn:
+            asked = time.monotonic()
+            self._tag = self._objects.swap(self._key, uuid4().hex.encode(), self._tag)
+            self._renewed = asked
 
     def _keep_renewing(self) -> None:
         while not self._stop.wait(self._lapse / 6):
             with suppress(StoreError):  # `check` notices if this goes on
-                self._renew(self._tag)
+                self._renew()
 
     def _prove_conditions(self) -> None:
         """Some servers ignore the conditions, and would let two writers in."""

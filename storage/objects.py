@@ -1,7 +1,7 @@
 """Requests to S3, with its errors turned into ours."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -10,12 +10,12 @@ import boto3
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
 
-from ..core.errors import StoreError
+from ..core.errors import Busy, StoreError
 
 _REMEDY = "Check the bucket, the AWS credentials and, for another server, AWS_ENDPOINT_URL."
 
 
-class Overtaken(StoreError):
+class Overtaken(Busy):
     """A conditional write found that somebody else had written."""
 
 
@@ -43,12 +43,14 @@ class Objects:
     def swap(self, key: str, data: bytes | memoryview, tag: str | None) -> str:
         """Write only if the object has this ETag, or for None is absent. Return the new ETag."""
         condition = {"IfMatch": tag} if tag else {"IfNoneMatch": "*"}
-        try:
-            with self._request(key) as s3:
-                reply = s3.put_object(Bucket=self.bucket, Key=key, Body=bytes(data), **condition)
-                return reply["ETag"]
-        except FileNotFoundError:
-            raise self._overtaken(key) from None
+        with suppress(Overtaken, FileNotFoundError), self._request(key) as s3:
+            return s3.put_object(Bucket=self.bucket, Key=key, Body=bytes(data), **condition)["ETag"]
+        # If a reply was lost, the request was sent again, and it met its own first write.
+        with suppress(FileNotFoundError):
+            content, tag = self.get(key)
+            if content == data:
+                return tag
+        raise self._overtaken(key)
 
     def copy(self, source: str, target: str) -> None:
         with self._request(source) as s3:

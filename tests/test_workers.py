@@ -138,6 +138,26 @@ def test_a_writer_that_stalled_past_its_lease_cannot_commit(s3, monkeypatch):
     assert store.state().last_gate is None
 
 
+def test_a_writer_that_stalled_goes_on_if_nobody_took_over(s3, monkeypatch):
+    monkeypatch.setenv("GRIDCHORUS_LOCK_LAPSE", "1s")
+    monkeypatch.setattr(lease.Lease, "_keep_renewing", lambda _: None)
+    store = Store(s3, "paused")
+    with store.locked():
+        commit = Commit(store, 1)
+        commit.state.last_gate = 1
+        time.sleep(1.1)
+        commit.finish()
+    assert store.state().last_gate == 1
+
+
+def test_a_conditional_write_can_be_sent_twice(s3):
+    objects = Objects("stores")
+    first = objects.swap("twice", b"first", None)
+    assert objects.swap("twice", b"ours", first) == objects.swap("twice", b"ours", first)
+    with pytest.raises(Overtaken):
+        objects.swap("twice", b"theirs", first)
+
+
 def test_a_server_that_ignores_conditions_is_refused(s3, monkeypatch):
     monkeypatch.setattr(Objects, "swap", lambda objects, key, data, _: objects.put(key, data))
     with pytest.raises(StoreError, match="ignores conditional writes"), Store(s3, "lax").locked():
