@@ -117,9 +117,9 @@ def weigh(
         return
     _merits(tuning, tally, rates, weights, line)
     trimmed = tuning.fixed_share > 0 or tuning.soft_threshold > 0 or tuning.hard_threshold > 0
-    mass = 0.0
+    mass, unequal = 0.0, False  # numba's min and max would allocate
     for k in range(count):
-        mass += prior[k] * member[k]
+        mass, unequal = mass + prior[k] * member[k], unequal or prior[k] != prior[0]
     if shaped or trimmed:
         # profoc normalises ML-Poly after the prior, and the others before it.
         after = tuning.method == ML_POLY
@@ -134,7 +134,7 @@ def weigh(
         for k in range(count):
             for c in range(size):
                 weights[k, c] *= line[c] * prior[k]
-    elif prior.min() != prior.max():
+    elif unequal:
         for k in range(count):
             for c in range(size):
                 weights[k, c] *= prior[k]
