@@ -7,7 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from ..core.arrays import Floats
-from ..core.compiled import inner
+from ..core.compiled import bare
 
 TINY = float(np.exp(-600))
 """The least weight, so that any awake expert can carry a forecast alone."""
@@ -23,7 +23,7 @@ def _exponent_from_low_bits(typing_context: Any, value: Any) -> Any:
     return types.float64(types.float64), generate
 
 
-@inner
+@bare
 def exp(x: float) -> float:
     """e^x for x <= 0, to 1e-13 and at least `TINY`. Unlike the library's, it vectorises."""
     x = x if x > -600.0 else -600.0
@@ -38,7 +38,7 @@ def exp(x: float) -> float:
     return (low + r4 * (middle + r4 * high)) * power
 
 
-@inner
+@bare
 def sort_row(rows: Floats, row: int, count: int) -> None:
     """Insertion sort: quantiles, and mixes of them, are nearly in order already."""
     for i in range(1, count):
@@ -51,7 +51,7 @@ def sort_row(rows: Floats, row: int, count: int) -> None:
             rows[row, j] = value
 
 
-@inner
+@bare
 def load_round(
     quantiles: Floats, confidence: Floats, row: int, experts: Floats, awake: Floats
 ) -> int:
@@ -78,7 +78,7 @@ def load_round(
     return answering
 
 
-@inner
+@bare
 def normalise(
     weights: Floats, awake: Floats, answering: int, line: Floats, issued: Floats, made: int
 ) -> None:
@@ -103,7 +103,7 @@ def normalise(
             issued[made, k, p] *= line[p]
 
 
-@inner
+@bare
 def mix_levels(
     issued: Floats, made: int, experts: Floats, answering: int, forecasts: Floats, row: int
 ) -> None:

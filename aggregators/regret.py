@@ -7,7 +7,7 @@ import numpy as np
 
 from ..configs.aggregator import Candidate
 from ..core.arrays import Floats, Ints
-from ..core.compiled import compiled, inner
+from ..core.compiled import bare, compiled
 from .kernels import load_round, mix_levels, normalise
 from .rule import Rounds, Rule
 from .shapes import Shape, expand, project, shape_of
@@ -107,7 +107,7 @@ def _play(
         made += 1
 
 
-@inner
+@bare
 def _regrets(
     tuning: Tuning,
     experts: Floats,

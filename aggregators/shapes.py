@@ -10,7 +10,7 @@ import numpy as np
 
 from ..configs.aggregator import Basis, Candidate
 from ..core.arrays import Floats
-from ..core.compiled import inner
+from ..core.compiled import bare
 from ..core.errors import BadInput
 
 FLAT = 2.0**30  # Berrisch and Ziel's stand-in for an infinite penalty
@@ -86,7 +86,7 @@ def _roughness(size: int, alpha: float) -> Floats:
     return alpha * slope.T @ slope + (1 - alpha) * bend.T @ bend
 
 
-@inner
+@bare
 def project(projection: Floats, values: Floats, k: int, out: Floats) -> None:
     """Row k of `values`, by level, into row k of `out`, by coefficient."""
     for c in range(projection.shape[0]):
@@ -96,7 +96,7 @@ def project(projection: Floats, values: Floats, k: int, out: Floats) -> None:
         out[k, c] = total
 
 
-@inner
+@bare
 def expand(shape: Shape, coefficients: Floats, weights: Floats) -> None:
     """(expert, coefficient) into smoothed (expert, level). With no basis the two may be one."""
     count, size = weights.shape

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.compiled import inner
+from ..core.compiled import bare, inner
 from .kernels import exp
 
 METHODS = ("boa", "ewa", "ml_poly", "bma", "uniform")
@@ -37,7 +37,7 @@ class Tally(NamedTuple):
     """(1,), discounted like the sums."""
 
 
-@inner
+@bare
 def _entropy(tuning: Tuning, member: Floats, k: int) -> float:
     """-ln of an expert's prior share among the members."""
     others = 0.0
@@ -46,14 +46,14 @@ def _entropy(tuning: Tuning, member: Floats, k: int) -> float:
     return np.log1p(others / tuning.prior[k]) if others else 1.0
 
 
-@inner
+@bare
 def _boa_rate(variance: float, largest: float, inverse_entropy: float) -> float:
     root = np.sqrt(variance * inverse_entropy)
     bound = root if root > 2 * largest else 2 * largest
     return 1 / (bound if bound > FLOOR else FLOOR)
 
 
-@inner
+@bare
 def refresh(tuning: Tuning, tally: Tally, rates: Floats) -> None:
     """The learning rates of BOA and EWA, which follow from the sums."""
     count, size = rates.shape
@@ -73,7 +73,7 @@ def refresh(tuning: Tuning, tally: Tally, rates: Floats) -> None:
                 rates[k, c] = rate
 
 
-@inner
+@bare
 def count_in(tuning: Tuning, tally: Tally, regrets: Floats, rates: Floats) -> None:
     """Add one round's regrets to the sums."""
     regret, variance, largest, member, updates = tally
@@ -102,7 +102,7 @@ def count_in(tuning: Tuning, tally: Tally, regrets: Floats, rates: Floats) -> No
         refresh(tuning, tally, rates)
 
 
-@inner
+@bare
 def weigh(
     tuning: Tuning, tally: Tally, rates: Floats, shaped: bool, weights: Floats, line: Floats
 ) -> None:
@@ -142,7 +142,7 @@ def weigh(
         _trim(tuning, member, weights)
 
 
-@inner
+@bare
 def _merits(tuning: Tuning, tally: Tally, rates: Floats, merits: Floats, top: Floats) -> None:
     """Each method's weights, before the prior and up to a factor."""
     regret, variance, _, member, updates = tally
@@ -176,7 +176,7 @@ def _merits(tuning: Tuning, tally: Tally, rates: Floats, merits: Floats, top: Fl
                 merits[k, c] = exp(merits[k, c] - top[c])
 
 
-@inner
+@bare
 def _trim(tuning: Tuning, member: Floats, weights: Floats) -> None:
     """The soft threshold, the hard one, and then fixed share."""
     count, size = weights.shape

@@ -26,7 +26,7 @@ def problem(steps, experts):
     return truth + rng.normal(size=steps), centres[:, :, None] + spreads, LEVELS
 
 
-def seconds(*calls, repeats=9):
+def seconds(*calls, repeats=25):
     """The median CPU time of each call. They take turns, so that a busy machine slows all alike."""
     times = np.empty((repeats + 1, len(calls)))
     for row in times:

@@ -18,5 +18,8 @@ compiled: Decorator = _njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_FL
 inner: Decorator = _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)
 """For a part that only compiled code may call. Doing without wrappers halves the compile time."""
 
+bare: Decorator = _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_FLAGS)
+"""For such a part that allocates nothing. It is spared counting references to its arrays."""
+
 threads: ContextVar[int] = ContextVar("threads", default=_config.NUMBA_NUM_THREADS)
 """How many compiled loops may run side by side."""
