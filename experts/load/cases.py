@@ -83,9 +83,9 @@ class Cases:
     @classmethod
     def to_fit(cls, history: History, at: int, fewest_days: int) -> "Cases":
         """One long path, as known at `at`. The gaps are 1 until `with_gap` sets them."""
-        slots, per_day = history.training_slots(at), history.frame.grid.per_day
-        require(len(np.unique(slots // per_day)), fewest_days, "training days")
-        first = slots[:1] - LOOKBACK_DAYS * per_day
+        slots, grid = history.training_slots(at), history.frame.grid
+        require(_days_among(slots, grid), fewest_days, "training days")
+        first = slots[:1] - LOOKBACK_DAYS * grid.per_day
         length = int(slots[-1] - first[0]) + 1
         paths = Paths.known_at(history, np.array([at]), first, length, fitting=True)
         return cls(paths, np.zeros_like(slots), slots - first, np.ones_like(slots))
@@ -106,6 +106,10 @@ class Cases:
     @property
     def gap_hours(self) -> Floats:
         return self.gap * self.grid.hours
+
+    @property
+    def days(self) -> int:
+        return _days_among(self.slots, self.grid)
 
     @property
     def cover_a_year(self) -> bool:
@@ -157,3 +161,12 @@ class Cases:
     @property
     def weeks_back(self) -> Ints:
         return -(-self.days_back // 7)
+
+
+def error_size(gap_hours: Floats) -> Floats:
+    """How large errors are after a gap, as a share of those after a very long one."""
+    return gap_hours / (gap_hours + 4)
+
+
+def _days_among(slots: Ints, grid: Grid) -> int:
+    return len(np.unique(slots // grid.per_day))

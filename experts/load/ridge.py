@@ -15,7 +15,7 @@ from ...core.times import DAY
 from ..base import Expert, Fitted, require
 from . import features, weather
 from .bank import assign, bank_keys, training_sets
-from .cases import Cases
+from .cases import Cases, error_size
 from .linear import fit_robustly
 from .scale import Scale
 
@@ -69,7 +69,7 @@ class Ridge(Expert):
     def fit(self, history: History, at: int) -> FittedRidge:
         fewest = SEASONAL_FEWEST_DAYS if self.settings.seasonal else FEWEST_DAYS
         cases, grid = Cases.to_fit(history, at, fewest), history.frame.grid
-        days = len(np.unique(cases.slots // grid.per_day))
+        days = cases.days
         scale = Scale.of(cases.read(cases.column), self.settings.log)
         knots, annual = weather.knots_for(cases), cases.cover_a_year
         spare_hours = () if self.settings.seasonal else (24, 96)
@@ -102,7 +102,7 @@ class Ridge(Expert):
 
 def _maturity(days: int, gap_hours: Floats) -> Floats:
     """1 once there are days enough to weigh the lags by. The longer the gap, the more it takes."""
-    return np.minimum((days - 7) / (365 * (gap_hours / (gap_hours + 4)) ** 2), 1)
+    return np.minimum((days - 7) / (365 * error_size(gap_hours) ** 2), 1)
 
 
 def _first_guess(cases: Cases, loads: Floats) -> Floats:

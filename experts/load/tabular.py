@@ -10,7 +10,7 @@ from ...core.history import History
 from ..base import Expert, Fitted, require
 from . import features, weather
 from .bank import scheduled_gaps
-from .cases import Cases
+from .cases import Cases, error_size
 from .scale import Scale
 
 FEWEST_DAYS = 90
@@ -41,7 +41,7 @@ class FittedTabular(Recipe, Fitted):
         table = features.table(cases, scale, self.has_weather, self.annual)
         whole = np.isfinite(table).all(axis=1) & ~silent
         corrections = self.regress(np.where(whole[:, None], table, 0)) * self.unit
-        points = features.reference(cases, scale) + corrections * _size(cases)
+        points = features.reference(cases, scale) + corrections * error_size(cases.gap_hours)
         return np.where(whole, scale.back(points), np.nan)
 
 
@@ -61,7 +61,8 @@ class Tabular(Expert):
         cases = _with_scheduled_gaps(cases[np.sort(rng.permutation(len(cases))[:MOST_CASES])], rng)
         table = features.table(cases, scale, has_weather, annual)
         outcomes = scale.forward(cases.read(cases.column))
-        targets = (outcomes - features.reference(cases, scale)) / _size(cases)
+        # Corrections grow with the gap. Dividing that out keeps short leads from neglect.
+        targets = (outcomes - features.reference(cases, scale)) / error_size(cases.gap_hours)
         whole = np.isfinite(table).all(axis=1) & cases.paths.known[cases.path, cases.origin]
         require(whole.sum(), FEWEST_DAYS, "whole cases")
         unit = float(np.abs(targets[whole]).mean()) or 1.0
@@ -78,8 +79,3 @@ def _with_scheduled_gaps(cases: Cases, rng: np.random.Generator) -> Cases:
     stop = np.searchsorted(scheduled[:, 0], time_of_day, "right")
     served = stop > first
     return cases[served].with_gap(scheduled[rng.integers(first[served], stop[served]), 1])
-
-
-def _size(cases: Cases) -> Floats:
-    """Corrections grow with the gap. Dividing by this keeps short leads from being neglected."""
-    return cases.gap_hours / (cases.gap_hours + 4)

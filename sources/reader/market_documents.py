@@ -14,6 +14,7 @@ from ...core.errors import BadInput
 from ...core.times import DAY, HOUR, MINUTE
 from .cells import Cells
 from .limits import MOST_SHEET_CELLS, check_shape
+from .numbers import unmistakable
 
 _COLUMNS = ["start", "length", "quantity", "area"]
 
@@ -81,7 +82,7 @@ def _points(name: str, period: Element, repeats: bool, before: int) -> Iterator[
                 "points. Download the data again."
             )
         text = (point.findtext("{*}quantity") or point.findtext("{*}price.amount") or "").strip()
-        given[position] = text + "0" * (text[-4:-3] == ".")  # 1.234 is never thousands here
+        given[position] = unmistakable(text)
     value = None
     for position in range(1, count + 1) if repeats else sorted(given):
         if (value := given.get(position, value)) is not None:

@@ -50,6 +50,11 @@ def is_number(cell: str) -> bool:
     return any(re.fullmatch(s, cell.replace("−", "-"), re.IGNORECASE) for s in _SPELLINGS.values())
 
 
+def unmistakable(number: str) -> str:
+    """A number that is known to have a decimal point must not look like 1.234 for thousands."""
+    return number + "0" * (number[-4:-3] == ".")
+
+
 def _parse(cells: Cells, column: str, decimal: str | None) -> Floats:
     text = pc.replace_substring(cells.text(column), "−", "-")
     missing = pc.is_in(pc.ascii_lower(text), pa.array(MISSING, text.type))

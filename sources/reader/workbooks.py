@@ -11,6 +11,7 @@ from .cells import Cells, folded
 from .delimited import as_grid
 from .header import under_header
 from .limits import MOST_SHEET_CELLS, check_shape
+from .numbers import unmistakable
 from .packing import Document, open_archive
 
 Sheets = dict[str, Callable[[], list[list[Any]]]]
@@ -80,9 +81,7 @@ def _column_number(letters: bytes) -> int:
 
 def _written(value: Any) -> str:
     if isinstance(value, float):
-        text = repr(value).removesuffix(".0")
-        # A number that Excel holds as one must not look like 1.234, which could be thousands.
-        return text + "0" * (text[-4:-3] == ".")
+        return unmistakable(repr(value).removesuffix(".0"))
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
