@@ -55,12 +55,13 @@ def table_of(columns: Any) -> pa.Table:
 
 
 def encode(table: pa.Table) -> memoryview:
-    # For quantiles, byte-stream split is a third of the time and half the size of the defaults.
-    split = [name for name in table.column_names if named_level(name) is not None]
+    """Parquet that pandas, DuckDB and Spark all read."""
+    # Quantiles rarely repeat, so a dictionary would only make them larger and slower: they are
+    # written plain. BYTE_STREAM_SPLIT would save a tenth of the size, but Spark cannot read it.
     others = [
         field.name
         for field in table.schema
-        if field.name not in split and not pa.types.is_fixed_size_binary(field.type)
+        if named_level(field.name) is None and not pa.types.is_fixed_size_binary(field.type)
     ]
     sink = pa.BufferOutputStream()
     pq.write_table(
@@ -69,7 +70,6 @@ def encode(table: pa.Table) -> memoryview:
         compression="zstd",
         use_dictionary=others,  # pyright: ignore[reportArgumentType]
         write_statistics=others,  # pyright: ignore[reportArgumentType]
-        use_byte_stream_split=split,  # pyright: ignore[reportArgumentType]
     )
     return memoryview(sink.getvalue())
 

@@ -1,0 +1,21 @@
+"""The public tables use only what Spark reads. benchmarks/spark.py tries Spark itself."""
+
+import pyarrow.parquet as pq
+from helpers import CHEAP
+
+from gridchorus.storage.layout import PUBLIC
+
+SPARK_READS = {"PLAIN", "RLE", "RLE_DICTIONARY"}
+
+
+def test_every_public_table_has_encodings_that_spark_reads(site):
+    too_short = '[[experts]]\nkind = "boosting"\nwindow = "1w"'  # it sleeps, which is an event
+    site.configure(rest=CHEAP + too_short)
+    site.backfill("2024-03-01", "2024-03-02")
+    for table in PUBLIC:
+        files = list(site.store.glob(f"north/{table}/**/*.parquet"))
+        assert files, table
+        for file in files:
+            group = pq.read_metadata(file).row_group(0)
+            for column in map(group.column, range(group.num_columns)):
+                assert set(column.encodings) <= SPARK_READS, (table, column.path_in_schema)
