@@ -1,7 +1,12 @@
 """How loops are compiled. Fused multiply-add is allowed; assuming that there is no NaN is not."""
 
+import os
+import stat
+import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from contextvars import ContextVar
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -12,7 +17,38 @@ _njit: Any = numba.njit
 _config: Any = config
 _FLAGS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
 
-compiled: Decorator = _njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_FLAGS)
+
+def cached(**options: Any) -> Decorator:
+    """numba's `njit`, with the machine code kept on disk if there is anywhere to keep it."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        # numba raises unless it can write in NUMBA_CACHE_DIR, beside the source or at home.
+        with suppress(RuntimeError):
+            return _njit(cache=True, **options)(function)
+        with suppress(RuntimeError, OSError):
+            _config.CACHE_DIR = str(_private_folder())
+            return _njit(cache=True, **options)(function)
+        return _njit(**options)(function)
+
+    return decorate
+
+
+def _private_folder() -> Path:
+    """A folder that only this user can write, since numba runs whatever it finds in its cache."""
+    from_systemd = os.environ.get("CACHE_DIRECTORY", "").partition(":")[0]
+    parent = Path(from_systemd or tempfile.gettempdir())
+    folder = parent / f"gridchorus-numba-{os.getuid()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    found, above = folder.lstat(), parent.stat().st_mode
+    others_write = stat.S_IWGRP | stat.S_IWOTH
+    is_ours = stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid()
+    replaceable = above & others_write and not above & stat.S_ISVTX
+    if not is_ours or found.st_mode & others_write or replaceable:
+        raise PermissionError(f"Others could write in {folder}.")
+    return folder
+
+
+compiled: Decorator = cached(nogil=True, no_cfunc_wrapper=True, **_FLAGS)
 """For a loop that Python calls. Its cache notices changes to its own file only."""
 
 inner: Decorator = _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)

@@ -5,9 +5,9 @@ start warm. A solution passes through as many rows as there are coefficients: it
 """
 
 import numpy as np
-from numba import njit
 
 from .arrays import Floats, Ints
+from .compiled import cached
 
 PULL = 1e-7  # towards a default: it settles what the data leave open, and gives a first basis
 
@@ -30,7 +30,7 @@ def fit_levels(features: Floats, outcomes: Floats, levels: Floats) -> Floats:
     return solutions * size / sizes
 
 
-@njit(cache=True, nogil=True)
+@cached(nogil=True)
 def tie_breaks(count: int) -> Floats:
     """Tiny irregular offsets for the targets. Exact ties would stall the simplex."""
     offsets, state = np.empty(count), 1
@@ -40,7 +40,7 @@ def tie_breaks(count: int) -> Floats:
     return offsets
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@cached(nogil=True, fastmath=True)
 def descend(columns: Floats, targets: Floats, above: Floats, below: Floats, basis: Ints) -> Floats:
     """Minimise the cost of residuals, priced `above` or `below` zero by row. Updates `basis`.
 
@@ -105,7 +105,7 @@ def descend(columns: Floats, targets: Floats, above: Floats, below: Floats, basi
     return coefficients
 
 
-@njit(cache=True, nogil=True)
+@cached(nogil=True)
 def _turning_row(
     distances: Floats,
     blockers: Ints,
@@ -140,7 +140,7 @@ def _turning_row(
     return row
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@cached(nogil=True, fastmath=True, error_model="numpy")
 def _invert_basis(columns: Floats, basis: Ints, inverse: Floats) -> None:
     """Gauss-Jordan with row pivoting; at this size a LAPACK call costs more than the work."""
     count = len(basis)
