@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 from urllib.parse import quote, quote_plus, urlsplit
 
 import httpx
+from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt
 
 from ...configs.sources import OriginSettings
 from ...core.errors import BadInput, FeedFailed
@@ -32,6 +33,8 @@ class Reply(NamedTuple):
 
 class TryAgain(Exception):
     """A reply that is no use, though the next may be."""
+
+    retry_after: float = 0
 
 
 def redacted(text: str) -> str:
@@ -61,37 +64,49 @@ class Client:
         """`read` sees every reply that is not worth repeating, whatever its status."""
         retries = len(PAUSES) if self.source.retries is None else self.source.retries
         run, request = shared(), (url, str(query), str(self.headers))
-        host, problem, wait = urlsplit(url).netloc, "", 0.0
+        host = urlsplit(url).netloc
         if request in run.replies:
             run.keep(request, reply := run.replies[request])
             return read(reply)
         if run.failures[host] >= 2:
             raise FeedFailed(f"{redacted(host)} has failed in this run. The next will try again.")
-        for attempt in range(retries + 1):
-            if attempt:
-                time.sleep(min(max(PAUSES[min(attempt, len(PAUSES)) - 1], wait), LONGEST_PAUSE))
-            try:
-                reply = self._once(url, query)
-                wait = reply.retry_after
-                if reply.status in (408, 429) or reply.status >= 500:
-                    raise TryAgain(f"HTTP {reply.status}: {excerpt(reply.body)}")
-                result, run.failures[host] = read(reply), 0
-                run.keep(request, reply)
-                return result
-            except TryAgain as error:
-                problem = str(error)
-            except (httpx.HTTPError, httpx.InvalidURL) as error:
-                problem = type(error).__name__  # its text may have the URL
-        run.failures[host] += 1
-        raise FeedFailed(
-            f"{self.source.origin} gave no usable answer in {retries + 1} tries ({problem}). "
-            "Check the network and the address, or try again later."
+        retrying = Retrying(
+            retry=retry_if_exception_type(TryAgain),
+            stop=stop_after_attempt(retries + 1),
+            wait=_pause,
+            reraise=True,
         )
+        try:
+            reply, result = retrying(self._attempt, url, query, read)
+        except TryAgain as problem:
+            run.failures[host] += 1
+            raise FeedFailed(
+                f"{self.source.origin} gave no usable answer in {retries + 1} tries ({problem}). "
+                "Check the network and the address, or try again later."
+            ) from None
+        run.failures[host] = 0
+        run.keep(request, reply)
+        return result
 
     def refusal(self, reply: Reply, reason: str = "") -> BadInput:
         remedy = "Check the token." if reply.status in (401, 403) else "Check its settings."
         reason = redacted(reason)[:300] or excerpt(reply.body)
         return BadInput(f"{self.source.origin} refused (HTTP {reply.status}): {reason} {remedy}")
+
+    def _attempt(
+        self, url: str, query: dict[str, Any] | None, read: Callable[[Reply], Result]
+    ) -> tuple[Reply, Result]:
+        try:
+            reply = self._once(url, query)
+        except (httpx.HTTPError, httpx.InvalidURL) as error:
+            raise TryAgain(type(error).__name__) from None  # its text may have the URL
+        try:
+            if reply.status in (408, 429) or reply.status >= 500:
+                raise TryAgain(f"HTTP {reply.status}: {excerpt(reply.body)}")
+            return reply, read(reply)
+        except TryAgain as problem:
+            problem.retry_after = reply.retry_after
+            raise
 
     def _once(self, url: str, query: dict[str, Any] | None) -> Reply:
         timeout, body = self.source.fetch_timeout or TIMEOUT, bytearray()
@@ -116,6 +131,12 @@ class Client:
 
 def excerpt(body: bytes) -> str:
     return " ".join(redacted(body[:5000].decode(errors="replace")).split())[:150]
+
+
+def _pause(tries: RetryCallState) -> float:
+    """The next of `PAUSES`, or longer if the server asked for that."""
+    asked = getattr(tries.outcome and tries.outcome.exception(), "retry_after", 0)
+    return min(max(PAUSES[min(tries.attempt_number, len(PAUSES)) - 1], asked), LONGEST_PAUSE)
 
 
 def _redact(record: logging.LogRecord) -> bool:
