@@ -9,7 +9,7 @@ from ..core.errors import GridchorusError
 from ..core.times import format_moment
 from ..pipeline.deliver import records
 from ..pipeline.demo import write_demo
-from ..pipeline.dispatch import Means, dispatch
+from ..pipeline.dispatch import Means, dispatch, open_fleet, recording_failure, retired_notice
 from ..pipeline.fleet import Fleet
 from ..pipeline.job import Job
 from ..pipeline.orders import Order, Run, plan_for
@@ -33,11 +33,12 @@ from .display import (
 def issue_and_report(
     paths: list[Path], store: str, order: Order, workers: Workers, direct: bool, as_json: bool
 ) -> None:
-    fleet = Fleet.open(paths, store)
-    first, others = fleet.jobs[0], fleet.jobs[1:] or fleet.refused
+    fleet = open_fleet(paths, store, order)
+    direct = direct or not fleet.jobs  # all are retired, and Prefect would have nothing to do
     # Report bad input now, not after Prefect has started; but do not fetch a feed twice.
-    if not (others or direct or first.series.has_feeds):
-        plan_for(first, order)
+    if not (direct or fleet.jobs[1:] or fleet.refused or fleet.jobs[0].series.has_feeds):
+        with recording_failure(fleet, order):
+            plan_for(fleet.jobs[0], order)
     with showing_progress():
         summaries = None if direct else _as_flow(paths, fleet.location, order, workers)
         summaries = summaries or dispatch(fleet, order, Means(workers))
@@ -55,6 +56,8 @@ def issue_and_report(
 def print_previews(paths: list[Path], store: str, order: Run, as_json: bool) -> None:
     if (fleet := Fleet.open(paths, store)).refused:
         raise fleet.refusal()
+    if fleet.retired:
+        err.print(retired_notice(fleet.retired), soft_wrap=True)
     previews = [(job.series, preview(job, order)) for job in fleet.jobs]
     if as_json:
         print_json([{"series": one.name, "forecast": records(rows)} for one, rows in previews])

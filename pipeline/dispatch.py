@@ -1,20 +1,22 @@
 """Carry an order out for every series of a fleet."""
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 
 from ..core.errors import Busy, GridchorusError
 from ..sources.feeds.sharing import sharing_feeds
-from .alerts import Channels, send_alerts
+from .alerts import Channels
 from .fleet import Fleet
 from .issue import DIRECT, Steps, progress
 from .job import Job
 from .orders import Order, Run
 from .rebuild import carry_out
-from .summary import Summary
+from .run_records import record_results
+from .summary import Summary, listed
 from .workers import Workers
 
 BATCH = 10
@@ -52,22 +54,49 @@ class Means:
     channels: Channels = field(default_factory=dict)
 
 
+def open_fleet(
+    paths: Iterable[str | Path], location: str, order: Order, channels: Channels | None = None
+) -> Fleet:
+    """`Fleet.open` for an order. If no series can be opened, that is recorded before it raises."""
+    fleet = Fleet.read(paths, location)
+    if fleet.is_unusable:
+        record_results(fleet, order, fleet.refused, channels)
+        raise fleet.refusal()
+    return fleet
+
+
+@contextmanager
+def recording_failure(
+    fleet: Fleet, order: Order, channels: Channels | None = None
+) -> Iterator[None]:
+    """Record an error as the failure of every series of the fleet, and let it pass."""
+    try:
+        yield
+    except Exception as error:
+        failed = [Summary.failed(job.series.name, error) for job in fleet.jobs]
+        record_results(fleet, order, failed + fleet.refused, channels)
+        raise
+
+
 @sharing_feeds()
 def dispatch(fleet: Fleet, order: Order, means: Means) -> list[Summary]:
     """A lone series raises its error. In a fleet, it is in the summary."""
-    if len(fleet.jobs) + len(fleet.refused) == 1:
-        summaries = [carry_out(fleet.jobs[0], order, means.steps, means.workers)]
-    else:
-        summaries = _by_series(fleet.jobs, order, means)
-    with suppress(OSError, GridchorusError):  # the forecasts are out
-        done = {one.series for one in summaries if not one.error}
-        begun = [
-            job for job in fleet.jobs if job.series.name in done or job.store.files("forecasts")
-        ]
-        if isinstance(order, Run):
-            send_alerts([(job, order.clock(job.series.time_zone)) for job in begun], means.channels)
-        fleet.remember(done)
+    if fleet.retired:
+        log.warning(retired_notice(fleet.retired))
+    with recording_failure(fleet, order, means.channels):
+        if len(fleet.jobs) == 1 and not fleet.refused:
+            summaries = [carry_out(fleet.jobs[0], order, means.steps, means.workers)]
+        else:
+            summaries = _by_series(fleet.jobs, order, means) if fleet.jobs else []
+    record_results(fleet, order, summaries + fleet.refused, means.channels)
     return summaries + fleet.refused
+
+
+def retired_notice(names: list[str]) -> str:
+    return (
+        f"Left out as retired: {listed(names)}. `gridchorus retire NAME --undo` brings a series "
+        "back."
+    )
 
 
 def _by_series(jobs: list[Job], order: Order, means: Means) -> list[Summary]:

@@ -1,7 +1,8 @@
 """Is a series well? It is worked out from the schedule and the store alone, without Prefect."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -11,9 +12,15 @@ from ..core.errors import GridchorusError, StoreError
 from ..core.schedule import Schedule
 from ..core.times import HOUR, format_moment
 from ..storage.location import is_remote
+from ..storage.marks import Marks, failing_names
 from ..storage.store import DESCRIPTION, Condition, State, Store, series_names
-from .conditions import QUIET
+from ..storage.writers import has_writer
+from .alert_kinds import NOTES, remedy_for
 from .job import Job
+from .score_warnings import score_warnings
+
+STALLED_AFTER = HOUR
+"""How long unfinished work may go without a commit. A span takes minutes at most."""
 
 
 @dataclass(frozen=True)
@@ -21,26 +28,44 @@ class Health:
     series: str
     zone: str
     state: State
-    next_gate: int | None
-    alerts: dict[str, Condition]
-    notes: list[Condition]
+    next_gate: int | None = None
+    """None where no gate is expected: for a backtest, or a retired series."""
+    alerts: dict[str, Condition] = field(default_factory=dict)
+    notes: list[Condition] = field(default_factory=list)
+    retired: bool = False
+    backtest_only: bool = False
+    """It has been backfilled, and neither `run` nor `serve` has had it."""
 
     @property
     def well(self) -> bool:
-        return self.state.status == "ok" and not self.alerts
+        all_ok = self.state.status == "ok" and not self.alerts and not is_unfinished(self.state)
+        return self.retired or all_ok
+
+    @property
+    def reason(self) -> str:
+        """Why the last forecast is not `ok`."""
+        return getattr(self.state, "reason", "")
 
     def record(self) -> dict[str, Any]:
         """For JSON."""
         gates = {"last_gate": self.state.last_gate, "next_gate": self.next_gate}
-        lists = {"alerts": self.alerts.values(), "notes": self.notes}
-        return (
-            {"series": self.series, "well": self.well, "status": self.state.status}
-            | {key: gate and format_moment(gate) for key, gate in gates.items()}
-            | {
-                key: [c.model_dump() | {"since": format_moment(c.since)} for c in some]
-                for key, some in lists.items()
-            }
-        )
+        return {
+            "series": self.series,
+            "well": self.well,
+            "status": self.state.status,
+            "reason": self.reason,
+            "retired": self.retired,
+            "backtest_only": self.backtest_only,
+            **{key: gate and format_moment(gate) for key, gate in gates.items()},
+            "alerts": list(map(_record, self.alerts.values())),
+            "notes": list(map(_record, self.notes)),
+            "warnings": list(score_warnings(self.state.recent).values()),
+        }
+
+
+def _record(condition: Condition) -> dict[str, Any]:
+    added = {"since": format_moment(condition.since), "remedy": remedy_for(condition.kind)}
+    return condition.model_dump() | added
 
 
 def stored_job(location: str, name: str) -> Job:
@@ -48,39 +73,113 @@ def stored_job(location: str, name: str) -> Job:
     return _job(location, name, Store(location, name).folder.read(DESCRIPTION))
 
 
+def known_names(location: str) -> list[str]:
+    """Every series in a store, and those whose first run failed."""
+    return sorted({*series_names(location), *failing_names(location)})
+
+
 def survey(location: str, clock: int) -> list[tuple[Job | None, Health]]:
-    """Every series in a store. One whose settings cannot be read has no job."""
-
-    def look(name: str) -> tuple[Job | None, Health]:
-        try:
-            job = stored_job(location, name)
-        except (GridchorusError, OSError) as error:
-            return None, _unreadable(name, "UTC", error, clock)
-        return job, health(job, clock)
-
     with ThreadPoolExecutor(16 if is_remote(location) else 1) as threads:
-        return list(threads.map(look, series_names(location)))
+        return list(threads.map(lambda name: look_up(location, name, clock), known_names(location)))
+
+
+def look_up(location: str, name: str, clock: int) -> tuple[Job | None, Health]:
+    """A series by its name. It has no job if it never ran, or its settings cannot be read."""
+    try:
+        job = stored_job(location, name)
+    except FileNotFoundError:
+        return None, _without_state(Store(location, name), name, "UTC", None, clock)
+    except (GridchorusError, OSError) as error:
+        return None, _without_state(Store(location, name), name, "UTC", error, clock)
+    return job, health(job, clock)
 
 
 def health(job: Job, clock: int) -> Health:
-    series, schedule = job.series, job.series.frame.schedule
+    series, store, marks = job.series, job.store, Marks(job.store)
     try:
-        job.store.settings()
-        state = job.store.state()
+        has_begun, state = store.settings() is not None, store.state()
     except StoreError as error:
-        return _unreadable(series.name, series.time_zone, error, clock)
-    alerts = {subject: c for subject, c in state.conditions.items() if c.kind not in QUIET}
-    notes = [c for c in state.conditions.values() if c.kind in QUIET]
-    next_gate = _gate_after(schedule, state.last_gate or clock)
-    if clock > (limit := next_gate + (series.schedule.deadline or min(schedule.every, HOUR) // 2)):
-        message = f"The gate at {format_moment(next_gate, series.time_zone)} has not been issued."
-        alerts["overdue"] = Condition(kind="overdue_gate", message=message, since=limit)
-    return Health(series.name, series.time_zone, state, next_gate, alerts, notes)
+        return _without_state(store, series.name, series.time_zone, error, clock)
+    if marks.retired:
+        return Health(series.name, series.time_zone, state, retired=True)
+    alerts = _failure(marks)
+    if not alerts and has_begun and is_unfinished(state):
+        alerts |= _stopped(job, state, clock)
+    backtest_only = "run" not in alerts and _is_backtest(store, state)
+    next_gate = _gate_after(series.frame.schedule, state.last_gate or clock)
+    warming_up = (state.last_gate or 0) < state.warm_until
+    if not (backtest_only or warming_up):
+        alerts |= _overdue(series, next_gate, clock)
+    alerts |= {subject: c for subject, c in state.conditions.items() if c.kind not in NOTES}
+    notes = [c for c in state.conditions.values() if c.kind in NOTES]
+    expected = None if backtest_only else next_gate
+    return Health(
+        series.name, series.time_zone, state, expected, alerts, notes, False, backtest_only
+    )
 
 
-def _unreadable(name: str, zone: str, error: Exception, clock: int) -> Health:
-    trouble = Condition(kind="store_unreadable", message=str(error), since=clock)
-    return Health(name, zone, State(), None, {"store": trouble}, [])
+def is_unfinished(state: State) -> bool:
+    """Whether the latest run or backfill has yet to reach its last gate."""
+    return state.last_gate is None or state.last_gate < state.planned
+
+
+def _failure(marks: Marks) -> dict[str, Condition]:
+    if not (failure := marks.failure()):
+        return {}
+    return {"run": Condition(kind="run_failed", message=failure.message, since=failure.since)}
+
+
+def _stopped(job: Job, state: State, clock: int) -> dict[str, Condition]:
+    """An alert if nobody is at work on an unfinished series."""
+    writing, zone = has_writer(job.store.folder), job.series.time_zone
+    committed_at = getattr(state, "committed_at", 0)
+    silent = clock - committed_at > STALLED_AFTER
+    if writing is False:
+        how, holds = "has stopped", job.store.state() == state  # else it has just finished
+    else:  # a format-1 state has no time of commit, and there the lock alone must do
+        how, holds = "has stalled", silent and bool(committed_at or not writing)
+    if not holds:
+        return {}
+    if state.last_gate is None:
+        message = f"The first run or backfill {how} before its first gate."
+    else:
+        work = "The warm-up" if state.last_gate < state.warm_until else "A backfill or catch-up"
+        reached, planned = (format_moment(g, zone) for g in (state.last_gate, state.planned))
+        message = f"{work} {how} at the gate {reached}, on its way to {planned}."
+    since = min(committed_at or clock, clock)
+    return {"stopped": Condition(kind="run_stopped", message=message, since=since)}
+
+
+def _overdue(series: Series, gate: int, clock: int) -> dict[str, Condition]:
+    limit = gate + (series.schedule.deadline or min(series.frame.schedule.every, HOUR) // 2)
+    if clock <= limit:
+        return {}
+    message = f"The gate at {format_moment(gate, series.time_zone)} has not been issued."
+    return {"overdue": Condition(kind="overdue_gate", message=message, since=limit)}
+
+
+def _is_backtest(store: Store, state: State) -> bool:
+    if state.last_gate is None or state.warm_until or Marks(store).watched:
+        return False
+    # A store of format 1 has no mark, but its latest forecasts say whether `run` issued them.
+    with suppress(StoreError):
+        for path in store.files("forecasts", state.last_gate, state.last_gate + 1):
+            if set(store.read_file(path, ["origin"])["origin"].to_pylist()) != {"backfill"}:
+                return False
+    return True
+
+
+def _without_state(
+    store: Store, name: str, zone: str, error: Exception | None, clock: int
+) -> Health:
+    marks, alerts = Marks(store), {}
+    with suppress(GridchorusError, OSError):
+        if marks.retired:
+            return Health(name, zone, State(), retired=True)
+        alerts = _failure(marks)
+    if error:
+        alerts["store"] = Condition(kind="store_unreadable", message=str(error), since=clock)
+    return Health(name, zone, State(), alerts=alerts)
 
 
 @lru_cache(maxsize=4096)

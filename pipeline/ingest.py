@@ -54,7 +54,7 @@ def ingest(job: Job, last_gate: int | None, clock: int | None = None) -> int:
         conditions.set("feed", "stale_feed", _overdue(series, state.newest, clock), clock)
     if added:
         FitCache(job.store.folder).drop_from(min(int(new["known_at"].min()) for new in added))
-    if added or conditions.events:
+    if added or conditions.events or conditions.changed:
         conditions.finish()
     return sum(map(len, added))
 

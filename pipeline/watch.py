@@ -49,5 +49,5 @@ def watch_vendors(job: Job, clock: int) -> None:
                     )
     conditions = Conditions(commit)
     conditions.replace("vendor_missing", missing, clock)
-    if conditions.events:
+    if conditions.changed:
         conditions.finish()

@@ -19,6 +19,7 @@ FORECAST = "/api/series/north/forecast"
 def well(tmp_path_factory):
     site = Site(tmp_path_factory.mktemp("well")).deliver(feed(LAST))
     site.backfill("2024-04-01", "2024-04-02T12:01")
+    site.run(LAST)
     return site
 
 

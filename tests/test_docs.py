@@ -9,6 +9,7 @@ from helpers import ROOT, command, feed
 from typer.main import get_command
 
 from gridchorus.cli.main import app
+from gridchorus.pipeline.alert_kinds import KINDS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -23,13 +24,10 @@ def test_the_engines_examples_run():
     assert names["result"].weights.shape == (501, 2, 99)
 
 
-def test_every_alert_has_a_runbook_entry():
-    source = "".join(path.read_text() for path in (ROOT / "pipeline").glob("*.py"))
+def test_the_runbook_lists_every_kind_of_alert_and_note():
     runbook = (ROOT / "monitor/runbook.md").read_text()
-    kinds = set(re.findall(r"^\| `(\w+)` \|", runbook, re.MULTILINE))
-    raised = set(re.findall(r'conditions\.(?:set\([^,]+, |replace\()"(\w+)"|kind="(\w+)"', source))
-    assert {a or b for a, b in raised} <= kinds
-    assert all(f'"{kind}"' in source for kind in kinds)
+    rows = re.findall(r"^\| `(\w+)` \| (.+) \| (.+) \|$", runbook, re.MULTILINE)
+    assert rows == [(name, *kind) for name, kind in KINDS.items()]
 
 
 def test_the_example_series_runs(site):

@@ -106,6 +106,7 @@ def test_a_lost_file_costs_no_gate_and_is_one_alert(folder, receiver, monkeypatc
     assert said == [
         f"Alert unreadable_source on 4 series ({', '.join(NAMES)})",
         "Cleared unreadable_source on 3 series (zone_North, zone_South, zone_West)",
+        "Changed unreadable_source on zone_N_Y_C",  # the file is back, without its rows
     ]
     last = pd.read_parquet(store / "zone_N_Y_C/forecasts").iloc[-1]
     assert (last["issued_at"], last["status"]) == (stamp("2024-03-02T01:00"), "degraded")

@@ -81,7 +81,7 @@ def test_a_feed_that_changes_its_unit_is_an_alert(site, webhook):
 
 
 def test_status_sees_an_overdue_gate_from_the_store_alone(site):
-    started(site)
+    started(site).run(NOON)
     assert site.command("status", "--at", "2024-03-10T13:10").returncode == 0
     done = site.command("status", "--at", "2024-03-10T13:40", "--json")
     assert done.returncode == 1

@@ -1,0 +1,112 @@
+"""Every kind of alert and note, with its meaning and its remedy. The runbook lists the same."""
+
+from typing import NamedTuple
+
+
+class Kind(NamedTuple):
+    meaning: str
+    remedy: str
+
+
+ALERTS = {
+    "run_failed": Kind(
+        "the latest run of the series failed, or its series file was refused",
+        "mend what the message names, and the next good run clears it; if the series is no longer "
+        "wanted, `gridchorus retire SERIES`",
+    ),
+    "run_stopped": Kind(
+        "a warm-up, catch-up or backfill ended before its last gate, or has written nothing for "
+        "an hour",
+        "start the same command again, and it goes on where it stopped; if it was killed, check "
+        "the machine's memory",
+    ),
+    "overdue_gate": Kind(
+        "a gate is past its deadline, or by default half a period (at most 30 minutes)",
+        "see that `serve` runs, and read `_prefect/runner.log`; `gridchorus run --direct` issues "
+        "it now; if the series is no longer wanted, `gridchorus retire SERIES`",
+    ),
+    "stale_feed": Kind(
+        "an outcome is over `[target] stale_after` (3h) late, or all since then are flagged",
+        "chase the source, or `trust` flagged values that are right. If it is always late, set "
+        "`delay`; for a file that comes once a day, raise `stale_after`",
+    ),
+    "unreadable_source": Kind(
+        "a file is missing, half-written or malformed, or a feed does not answer",
+        "mend what the message names; write files aside and rename them",
+    ),
+    "missing_input": Kind(
+        "an input's forecast does not cover a lead, or experts sleep for lack of an input",
+        "chase the source; if its `lead` is too short, use a forecast that is made earlier, or a "
+        "shorter horizon",
+    ),
+    "vendor_missing": Kind(
+        "two hours before a daily gate, an external expert has nothing for it", "chase the vendor"
+    ),
+    "expert_failed": Kind(
+        "an expert raised, timed out or gave nothing", "read the reason; put it `asleep` meanwhile"
+    ),
+    "fit_failed": Kind("an earlier fit stands in", "look at recent data; `exclude` what is wrong"),
+    "expert_off": Kind("it cannot run on this machine", "install what the message names"),
+    "fallback": Kind(
+        "no expert answered",
+        "tell those who use the forecast; look at the other alerts, and for flags in `events`",
+    ),
+    "coverage_drift": Kind(
+        "over 14 days (84 for prices), the 90% interval held under 75% or over 99.5%",
+        "look for a change in the data; it clears as the learners adapt",
+    ),
+    "skill_drift": Kind(
+        "over those days the naive baseline did better (for prices, by 15%)",
+        "check the inputs and the leaderboard",
+    ),
+    "delivery_failed": Kind("`[publish]` did not succeed", "mend the destination; nothing is lost"),
+    "delivery_refused": Kind(
+        "the receiver refused a forecast for its content, so it is parked, and later ones go on",
+        "mend the receiver and run `gridchorus redeliver SERIES`, or give the forecast up with "
+        "`--drop`",
+    ),
+    "step_failed": Kind(
+        "evaluation, delivery or the watch on the sources raised",
+        "read the message; the next run makes up for it",
+    ),
+    "store_unreadable": Kind(
+        "the state is damaged, or from a newer release", "run the series once, or upgrade"
+    ),
+    "store_damaged": Kind(
+        "files of the store are lost or damaged",
+        "run `gridchorus verify --repair`, or restore them from a backup",
+    ),
+    "file_set_aside": Kind(
+        "a run found a damaged file, moved it to the series' `_damaged` folder, and made again "
+        "what it could. This clears after a day",
+        "check the disk, and run `gridchorus verify`",
+    ),
+}
+
+NOTES = {
+    "stale_target": Kind(
+        "an outcome that was due is late or flagged, so the forecast is `degraded`",
+        "nothing, if it comes soon; otherwise `stale_feed` follows. If it is always late, set "
+        "`delay`",
+    ),
+    "expert_waiting": Kind(
+        "an expert sleeps until there is more history", "nothing, or add older data"
+    ),
+    "expert_without_data": Kind(
+        "an expert sleeps because the recent values that it needs are missing",
+        "mend the source, which has its own alert; the expert then wakes by itself",
+    ),
+    "bad_cell": Kind("a cell of a source cannot be read, and counts as a gap", "correct the cell"),
+    "assumption": Kind(
+        "a source could be read in more than one way, and one was chosen",
+        "check the choice, and state it in the series file",
+    ),
+}
+"""These are on record, but are sent to nobody."""
+
+KINDS = ALERTS | NOTES
+
+
+def remedy_for(kind: str) -> str:
+    """Empty for a kind that only a newer release knows."""
+    return KINDS[kind].remedy if kind in KINDS else ""
