@@ -9,7 +9,11 @@ import time
 
 import httpx
 import pandas as pd
+import pytest
 from helpers import Site, assert_same_tables, feed, gridchorus
+
+from gridchorus.storage.disk import Disk
+from gridchorus.storage.flow_runs import FlowRun, flow_runs, note_run
 
 
 def ask(env, what, **query):
@@ -46,6 +50,23 @@ def test_an_alert_becomes_a_prefect_event(site, prefect_env):
     assert [(e["event"], e["resource"]["gridchorus.alert"]) for e in events] == [
         ("gridchorus.alert.started", "stale_feed")
     ]
+
+
+@pytest.mark.parametrize(
+    ("later", "shown"),
+    [
+        (["failed"] + ["idle"] * 40, ["idle", "failed", "issued"]),
+        (["failed", "idle"] * 40, ["idle"] + ["failed"] * 8 + ["issued"]),
+    ],
+)
+def test_the_run_that_issued_the_latest_gate_stays_on_the_data_page(tmp_path, later, shown):
+    folder = Disk(tmp_path)
+    outcomes = {"issued": {"gates": 1}, "failed": {"error": "No such file."}, "idle": {}}
+    for at, name in enumerate(["issued", *later]):
+        note_run(folder, FlowRun(at=at, name=name, url=None, **outcomes[name]))
+    runs = flow_runs(folder)[:10]
+    assert [run.name for run in runs] == shown
+    assert runs[0].at == len(later)
 
 
 def test_a_server_that_is_down_does_not_cost_the_gate(site, tmp_path):
