@@ -1,11 +1,15 @@
 """The processes that `serve` starts, keeps alive and stops."""
 
+import os
+import shutil
 import subprocess
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import psutil
+
+LOG_BYTES = 10_000_000
 
 
 @dataclass
@@ -25,6 +29,18 @@ class Child:
     @property
     def alive(self) -> bool:
         return self.process is not None and self.process.poll() is None
+
+    def rotate_log(self) -> None:
+        """Move a long log's text to `<log>.1`, in place of what was there.
+
+        The file is emptied, not renamed, since the child has it open. It appends, so it goes on at
+        the start.
+        """
+        with suppress(OSError):
+            if self.log.stat().st_size > LOG_BYTES:
+                with suppress(OSError):  # on a full disk, emptying the log matters most
+                    shutil.copyfile(self.log, f"{self.log}.1")
+                os.truncate(self.log, 0)
 
     def stop(self) -> None:
         """End it and all that it started. A run may be cut anywhere; the store is made for that."""

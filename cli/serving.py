@@ -1,7 +1,8 @@
 """`serve`: a Prefect server, the runner of the deployments, the monitor and a watch on gates."""
 
-import json
+import hashlib
 import os
+import secrets
 import signal
 import sys
 import threading
@@ -10,20 +11,21 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import httpx
 
-from .. import flows  # noqa: F401  (it turns telemetry off, for the children too)
-from ..core.errors import GridchorusError
+from ..core.errors import GridchorusError, describe
 from ..core.times import now
+from ..flows.plan import Plan, Planned, Ticks  # importing flows turns the children's telemetry off
 from ..pipeline.alerts import send_alerts
 from ..pipeline.fleet import Fleet
 from ..pipeline.job import Job
 from ..pipeline.orders import Run, plan_for
 from ..pipeline.summary import listed
 from ..pipeline.workers import Workers
-from ..storage.location import local_folder
+from ..storage.disk import Disk
+from ..storage.location import is_remote, local_folder
 from ..storage.store import series_names
 from .children import Child
 from .display import err, out
@@ -55,8 +57,7 @@ def serve(
     workers: Workers | None = None,
     each_round: Callable[[], object] = tuple,
 ) -> None:
-    if (fleet := Fleet.open(paths, store)).refused:
-        raise fleet.refusal()
+    fleet = Fleet.open(paths, store)  # this raises if not one series can be opened
     names, store = [job.series.name for job in fleet.jobs], fleet.location
     series_names(store)  # a bucket that cannot be reached is an error now
     home = local_folder(store).root.resolve() / "_prefect"
@@ -68,17 +69,26 @@ def serve(
     _warn_of_refusals(fleet.jobs[:MOST_DEPLOYMENTS])
     home.mkdir(parents=True, exist_ok=True)
     env = dict(os.environ) if joined else _own_server(home, port)
-    named = json.dumps(_deployments(paths, store, workers or Workers()))
+    plan = Plan(
+        store=store, store_tag=_store_tag(store, home), own_server=not joined, deployments={}
+    )
+    plan_file = home / f"plan-{pages.port}.json"  # a second `serve` of this store has another port
+
+    def update_plan() -> None:
+        deployments = _deployments(paths, store, workers or Workers())
+        _announce_errors(plan.deployments, deployments)
+        plan.deployments = deployments
+        Disk(home).write(plan_file.name, plan.model_dump_json().encode(), durable=False)
+
+    update_plan()
     python = [sys.executable, "-m"]
     start_server = [*python, "prefect", "server", "start", "--host", HOST, "--port", str(port)]
-    start_runner = [*python, "gridchorus.flows.deployments", "joined" if joined else "own", named]
+    start_runner = [*python, "gridchorus.flows.deployments", str(plan_file)]
     server = None if joined else Child("Prefect's server", start_server, env, home / "server.log")
     runner = Child("The runner", start_runner, env, home / "runner.log")
     monitor = pages.child(store, home / "monitor.log")
 
-    stopping = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stopping.set())
+    stopping = _stop_on_signals()
     with ExitStack() as stack:
         for child in filter(None, (server, monitor)):
             stack.callback(child.stop)
@@ -96,11 +106,16 @@ def serve(
             out.print(f"Serving {listed(names)}. Ctrl-C stops it.")
         while not stopping.wait(WATCH_SECONDS):
             for child in filter(None, (server, runner, monitor)):
+                child.rotate_log()
                 if not child.alive:
                     err.print(f"{child.name} has stopped, and is started again. See {child.log}.")
                     child.start()
             with suppress(OSError, GridchorusError):
                 each_round()
+            try:
+                update_plan()
+            except (OSError, GridchorusError) as error:
+                err.print(f"The schedules stay as they are: {error}", soft_wrap=True)
             send_alerts([(job, now()) for job in fleet.jobs])
 
 
@@ -114,17 +129,69 @@ def _warn_of_refusals(jobs: list[Job]) -> None:
             err.print(f"{job.series.name} cannot run now. {error}", style="yellow", soft_wrap=True)
 
 
-def _deployments(paths: list[Path], store: str, workers: Workers) -> dict[str, dict[str, Any]]:
-    """The flows' parameters by name: for each file or folder, or for many files together."""
-    groups = {}
-    for path in paths if len(paths) <= MOST_DEPLOYMENTS else ():
-        first, *others = Fleet.open([path], store).jobs
-        groups[path.resolve().stem if others or path.is_dir() else first.series.name] = [path]
-    shared = {"store": store, "workers": workers.count, "dask": workers.dask}
-    return {
-        name: {"series": [str(path.resolve()) for path in some]} | shared
-        for name, some in (groups if len(groups) == len(paths) else {"fleet": paths}).items()
-    }
+def _deployments(paths: list[Path], store: str, workers: Workers) -> dict[str, Planned]:
+    """A deployment for each file or folder, by name.
+
+    All share the one called `fleet` if they are many, or if a name occurs twice.
+    """
+    if len(paths) <= MOST_DEPLOYMENTS:
+        apart = [_deployment([path], store, workers) for path in paths]
+        series = [name for _, planned in apart for name in planned.series]
+        if len(dict(apart)) == len(apart) and len(set(series)) == len(series):
+            return {name: planned for name, planned in apart if planned.series or planned.errors}
+    _, together = _deployment(paths, store, workers)
+    return {"fleet": together} if together.series or together.errors else {}
+
+
+def _deployment(paths: list[Path], store: str, workers: Workers) -> tuple[str, Planned]:
+    """A deployment is named after its only series, or else after its file or folder."""
+    files = [str(path.resolve()) for path in paths]
+    parameters = {"series": files, "store": store, "workers": workers.count, "dask": workers.dask}
+    try:
+        fleet = Fleet.open(paths, store)
+    except Exception as error:  # whatever is wrong with these files, the others are served
+        reason = str(error) if isinstance(error, GridchorusError) else describe(error)
+        return files[0], Planned(parameters=parameters, errors=[reason])
+    series = [job.series.name for job in fleet.jobs]
+    planned = Planned(
+        parameters=parameters,
+        series=series,
+        errors=[str(one.error) for one in fleet.refused],
+        ticks=Ticks.for_jobs(fleet.jobs) if series else None,
+    )
+    alone = len(series) == 1 and not fleet.refused and not paths[0].is_dir()
+    return series[0] if alone else paths[0].resolve().stem, planned
+
+
+def _announce_errors(before: dict[str, Planned], after: dict[str, Planned]) -> None:
+    """Say once why a series cannot be opened."""
+    said = {error for planned in before.values() for error in planned.errors}
+    errors = dict.fromkeys(error for planned in after.values() for error in planned.errors)
+    for error in errors:
+        if error not in said:
+            text = f"Not served until this is mended, which needs no restart: {error}"
+            err.print(text, style="yellow", soft_wrap=True)
+    if said and not errors:
+        err.print("Every series can be opened again.")
+
+
+def _store_tag(store: str, home: Path) -> str:
+    """Stores on two machines may have the same path, so a folder is known by a random name."""
+    if is_remote(store):
+        return f"store-{hashlib.sha256(store.rstrip('/').encode()).hexdigest()[:8]}"
+    if not (file := home / "store-tag").exists():
+        Disk(home).write(file.name, f"store-{secrets.token_hex(4)}".encode())
+    return file.read_text()
+
+
+def _stop_on_signals() -> threading.Event:
+    """An event that Ctrl-C, SIGTERM and SIGHUP set. Under `nohup`, SIGHUP stays ignored."""
+    stopping, numbers = threading.Event(), [signal.SIGTERM, signal.SIGINT]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    for number in numbers:
+        signal.signal(number, lambda *_: stopping.set())
+    return stopping
 
 
 def _own_server(home: Path, port: int) -> dict[str, str]:
@@ -132,6 +199,8 @@ def _own_server(home: Path, port: int) -> dict[str, str]:
         "PREFECT_HOME": str(home),
         "PREFECT_API_URL": f"http://{HOST}:{port}/api",
         "PREFECT_SERVER_CSRF_PROTECTION_ENABLED": "true",
+        # Relative, so that the UI works under any name of this machine, such as localhost.
+        "PREFECT_UI_API_URL": "/api",
         "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui"),
         "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "15",
     }

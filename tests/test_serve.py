@@ -1,8 +1,10 @@
 """`serve` for real. With PREFECT_SERVER_DATABASE_CONNECTION_URL set, this tries that database."""
 
 import os
+import shutil
 import signal
 import subprocess
+import sys
 import time
 from contextlib import suppress
 from uuid import uuid4
@@ -10,8 +12,12 @@ from uuid import uuid4
 import httpx
 import pandas as pd
 import psutil
-from helpers import BIN, ZONE, Site, free_port
+import pytest
+from helpers import BIN, ZONE, Site, free_port, lacking
+from playwright.sync_api import expect, sync_playwright
 
+from gridchorus.cli import serving
+from gridchorus.cli.children import Child
 from gridchorus.core.calendar import Calendar
 from gridchorus.core.times import DAY, HOUR, now
 from gridchorus.sources.simulated import simulated_load
@@ -29,7 +35,7 @@ def until(condition, seconds=300):
 
 class Served:
     def __init__(self, files, store):
-        port = free_port()
+        port, self.terminal = free_port(), store.parent / "terminal.txt"
         self.api = f"http://127.0.0.1:{port}/api"
         self.monitor = httpx.URL(f"http://127.0.0.1:{free_port()}")
         self.command = [
@@ -45,14 +51,15 @@ class Served:
 
     def start(self):
         env = {k: v for k, v in os.environ.items() if k not in ("PREFECT_API_URL", "PREFECT_HOME")}
-        self.process = subprocess.Popen(self.command, env=env, start_new_session=True)
-        self.backfill_id = until(
-            lambda: (
-                httpx.get(f"{self.api}/deployments/name/backfill/old")
-                .raise_for_status()
-                .json()["id"]
+        with self.terminal.open("w") as terminal:
+            self.process = subprocess.Popen(
+                self.command, env=env, start_new_session=True, stderr=terminal
             )
-        )
+        self.deployment("run/north")
+
+    def deployment(self, name):
+        url = f"{self.api}/deployments/name/{name}"
+        return until(lambda: httpx.get(url).raise_for_status().json())
 
     def family(self):
         parent = psutil.Process(self.process.pid)
@@ -80,13 +87,22 @@ class Served:
         dates = {"start": "2024-01-01", "end": "2024-05-01"}
         # While SQLite is busy the server answers 503, and every client of Prefect's tries again.
         body = {"parameters": dates, "idempotency_key": uuid4().hex}
-        return until(lambda: self.post(f"deployments/{self.backfill_id}/create_flow_run", body))[
-            "id"
-        ]
+        path = f"deployments/{self.deployment('backfill/old')['id']}/create_flow_run"
+        return until(lambda: self.post(path, body))["id"]
 
     def state(self, flow_run):
         url = f"{self.api}/flow_runs/{flow_run}"
         return until(lambda: httpx.get(url).raise_for_status().json()["state_type"])
+
+
+def assert_prefects_ui_lists(deployment, url):
+    if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
+        lacking("Chromium is not on the PATH.")
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=program).new_page()
+        page.route(lambda asked: not asked.startswith(url), lambda elsewhere: elsewhere.abort())
+        page.goto(f"{url}/deployments")
+        expect(page.get_by_text(deployment, exact=True).first).to_be_visible(timeout=90_000)
 
 
 def test_serve_publishes_on_schedule_backfills_and_survives_being_killed(tmp_path):
@@ -97,11 +113,16 @@ def test_serve_publishes_on_schedule_backfills_and_survives_being_killed(tmp_pat
     hour = now() // HOUR * HOUR
     live.deliver(simulated_load(hour - 40 * DAY, hour + 2 * HOUR, hour + DAY, Calendar("UTC")))
     live.backfill(*((gate - pd.Timedelta(days=days)).isoformat() for days in (5, 2)))
-    old.series.write_text(old.series.read_text().replace('"north"', '"old"'))
+    mended = old.series.read_text().replace('"north"', '"old"')
+    old.series.write_text(mended.replace("horizon", "horizn"))
     served = Served([live.series, old.series], live.store)
     try:
         served.start()
+        assert "horizn" in served.terminal.read_text()
+        old.series.write_text(mended)
         assert httpx.post(f"{served.api}/flow_runs/filter", json={}).status_code == 403
+        assert_prefects_ui_lists("north", served.api[:-4].replace("127.0.0.1", "localhost"))
+        assert served.deployment("run/old")["schedules"]  # with no restart
         until(lambda: live.table("forecasts")["issued_at"].max() == gate)
         page = served.monitor.join("/series/north/data")
         until(lambda: f"{served.api[:-4]}/" in httpx.get(page).text)  # a link to the flow run
@@ -112,12 +133,15 @@ def test_serve_publishes_on_schedule_backfills_and_survives_being_killed(tmp_pat
             "2024-04-30", tz=ZONE
         )
 
+        served.command.remove(live.series)
         served.start()
+        until(lambda: not served.deployment("run/north")["schedules"])
         resumed = served.backfill()
         until(lambda: served.state(resumed) == "COMPLETED")
         assert served.state(interrupted) == "CRASHED"
         family = served.family()
-        served.process.send_signal(signal.SIGTERM)
+        ignored = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN  # pytest is under nohup
+        served.process.send_signal(signal.SIGTERM if ignored else signal.SIGHUP)
         assert served.process.wait(90) == 0
         assert not [p for p in family if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
     finally:
@@ -130,3 +154,56 @@ def test_serve_publishes_on_schedule_backfills_and_survives_being_killed(tmp_pat
     assert backfilled.tolist() == list(
         pd.date_range("2024-01-01", "2024-05-01", freq="h", tz=ZONE)[:-1]
     )
+
+
+def test_serve_exits_with_2_when_no_series_can_be_opened(site):
+    site.series.write_text(site.series.read_text().replace("horizon", "horizn"))
+    done = site.command("serve")
+    assert (done.returncode, "horizn" in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("sent", "on_hangup", "stops"),
+    [
+        (signal.SIGHUP, signal.SIG_DFL, True),
+        (signal.SIGHUP, signal.SIG_IGN, False),  # as under nohup
+        (signal.SIGTERM, signal.SIG_IGN, True),
+    ],
+)
+def test_a_hangup_stops_serve_unless_it_is_ignored(sent, on_hangup, stops):
+    before = {n: signal.getsignal(n) for n in (signal.SIGHUP, signal.SIGTERM, signal.SIGINT)}
+    try:
+        signal.signal(signal.SIGHUP, on_hangup)
+        stopping = serving._stop_on_signals()
+        assert signal.getsignal(sent) != signal.SIG_DFL  # which would end pytest
+        signal.raise_signal(sent)
+        assert stopping.is_set() == stops
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+WRITER = """
+import os, sys, time
+print("early" * 100, flush=True)
+while not os.path.exists(sys.argv[1]):
+    time.sleep(0.02)
+print("late")
+"""
+
+
+def test_the_log_of_a_running_child_is_rotated(tmp_path, monkeypatch):
+    monkeypatch.setattr("gridchorus.cli.children.LOG_BYTES", 100)
+    log, go_on = tmp_path / "child.log", tmp_path / "go-on"
+    child = Child("A writer", [sys.executable, "-c", WRITER, str(go_on)], dict(os.environ), log)
+    child.start()
+    try:
+        until(lambda: log.read_text().endswith("\n"))
+        child.rotate_log()
+        go_on.touch()
+        until(lambda: not child.alive)
+    finally:
+        child.stop()
+    child.rotate_log()
+    assert log.read_text() == "late\n"
+    assert (tmp_path / "child.log.1").read_text() == "early" * 100 + "\n"
