@@ -195,6 +195,48 @@ def status(
 
 
 @app.command()
+def verify(
+    series: Annotated[
+        list[Path] | None, Argument(metavar="[SERIES]...", help="By default, all.")
+    ] = None,
+    repair: Annotated[bool, Option("--repair", help="Make again what can be.")] = False,
+    accept_loss: Annotated[
+        bool, Option("--accept-loss", help="Repair, and stop reporting what is lost for good.")
+    ] = False,
+    store: StoreFolder = DEFAULT_STORE,
+    json: Json = False,
+) -> None:
+    """Check every file against what was committed; exit with 1 if any is lost or damaged."""
+    from .verifying import print_verification
+
+    raise Exit(0 if print_verification(series or [], store, repair, accept_loss, json) else 1)
+
+
+@app.command()
+def retire(
+    series: SeriesFile,
+    undo: Annotated[bool, Option("--undo", help="Bring a retired series back.")] = False,
+    store: StoreFolder = DEFAULT_STORE,
+) -> None:
+    """End a series' schedule and alerts, and keep its tables."""
+    from .retiring import retire_series
+
+    retire_series(series, store, undo)
+
+
+@app.command()
+def redeliver(
+    series: SeriesFile,
+    drop: Annotated[bool, Option("--drop", help="Give them up instead.")] = False,
+    store: StoreFolder = DEFAULT_STORE,
+) -> None:
+    """Send the forecasts that the receiver refused once more."""
+    from . import delivering
+
+    delivering.redeliver(series, store, drop)
+
+
+@app.command()
 def run(
     series: SeriesFiles,
     at: At = None,

@@ -6,7 +6,7 @@ from typing import Any
 from ..aggregators.grid import state_layout
 from ..configs.messages import validated
 from ..configs.series import Series
-from ..core.errors import BadInput
+from ..core.errors import BadInput, Damaged
 from .job import Job
 
 _NEW_STATE = "cannot follow. Run `gridchorus backfill --rebuild`"
@@ -14,7 +14,11 @@ _NEW_GRID = "cannot follow, even with --rebuild. Give the series another name"
 
 
 def stored_series(job: Job) -> Series | None:
-    stored = job.store.settings()
+    """The settings of the last run. None for a new store, or if their file is damaged."""
+    try:
+        stored = job.store.settings()
+    except Damaged:
+        return None
     return None if stored is None else validated(Series, stored, str(job.store.folder))
 
 
@@ -23,10 +27,6 @@ def check_changes(job: Job, before: Series | None, rebuilding: bool = False) -> 
         _refuse_changes(job, before, _grid_of, _NEW_GRID)
     if before and not rebuilding:
         _refuse_changes(job, before, _state_of, _NEW_STATE)
-
-
-def has_same_sources(job: Job, before: Series | None) -> bool:
-    return before is not None and _sources_of(before) == _sources_of(job.series)
 
 
 def _refuse_changes(
@@ -55,8 +55,3 @@ def _state_of(series: Series) -> dict[str, Any]:
     schedule = series.schedule.model_dump(exclude={"deadline"}, exclude_none=True)
     plain = series.model_dump(include={"transform", "levels"})
     return plain | {"schedule": schedule, "aggregator": state_layout(series.aggregator)}
-
-
-def _sources_of(series: Series) -> list[Any]:
-    levers = {"exclude", "trust", "stale_after", "forecast"}
-    return [source.model_dump(exclude=levers) for source in series.origins]

@@ -11,7 +11,7 @@ from ..configs.experts import External, PointExpert
 from ..configs.messages import validated
 from ..configs.series import Series
 from ..core.arrays import Ints, Times
-from ..core.errors import BadInput
+from ..core.errors import BadInput, Damaged
 from ..core.history import History, forecast_of
 from ..core.schedule import Rows
 from ..core.times import NEVER, YEAR
@@ -82,7 +82,10 @@ class Job:
     def _held_until(self, last_gate: int | None, variable: str) -> int | None:
         if last_gate is None:
             return None
-        starts = stored_versions(self.store, variable, last_gate - YEAR)["start"]
+        try:
+            starts = stored_versions(self.store, variable, last_gate - YEAR)["start"]
+        except Damaged:  # recovery will read it again
+            return last_gate
         return min(int(starts.max()), last_gate) if len(starts) else None
 
     def commit(self) -> Commit:

@@ -10,8 +10,8 @@ import numpy as np
 from ..core.errors import BadInput, NotEnoughHistory
 from ..core.history import TARGET
 from ..core.times import DAY, HOUR, NEVER, WEEK, format_moment, now, parse_moment, period
-from ..storage.store import State
-from .changes import check_changes, has_same_sources, stored_series
+from ..storage.store import DESCRIPTION, State
+from .changes import check_changes, stored_series
 from .job import Job, Span
 from .recovery import best_known_state
 
@@ -50,7 +50,7 @@ class Plan(NamedTuple):
     clock: int | None = None
     """The time of a run."""
     forgiving: bool = False
-    """The sources have been read before, so one that fails now must not cost the gate."""
+    """Gates have been issued before, so a source that fails now must not cost the gate."""
 
 
 def plan_for(job: Job, order: Order) -> Plan:
@@ -58,11 +58,10 @@ def plan_for(job: Job, order: Order) -> Plan:
     if isinstance(order, Backfill) and is_rebuild(job, order):
         rebuild_range(job, order)
         return Plan([])
-    check_changes(job, before := stored_series(job))
+    check_changes(job, stored_series(job))
     state = best_known_state(job)
     if isinstance(order, Run):
-        forgiving = has_same_sources(job, before) and state.last_gate is not None
-        return _plan_run(job, order, state, forgiving)
+        return _plan_run(job, order, state, forgiving=state.last_gate is not None)
     data = _Extent.of(job, state)
     if not data.end:
         raise BadInput(f"{job.series.target.origin} has no values. Check its settings.")
@@ -77,7 +76,7 @@ def plan_for(job: Job, order: Order) -> Plan:
 
 def is_rebuild(job: Job, order: Backfill) -> bool:
     """A new store has nothing to rebuild, and is simply backfilled."""
-    return order.rebuild and bool(job.store.settings())
+    return order.rebuild and job.store.folder.exists(DESCRIPTION)
 
 
 def rebuild_range(job: Job, order: Backfill) -> tuple[int, int]:

@@ -8,8 +8,8 @@ import pandas as pd
 from ..core.times import NEVER, now
 from ..storage.files import STAGING
 from ..storage.fits import FITS
-from ..storage.layout import OBSERVATIONS
-from ..storage.store import DESCRIPTION
+from ..storage.layout import OBSERVATIONS, table_of_file
+from ..storage.store import DESCRIPTION, State, Store
 from .aggregate import aggregate
 from .export import select
 from .forecast import forecast
@@ -24,12 +24,8 @@ def preview(job: Job, order: Run) -> pd.DataFrame:
     plan_for(job, order)
     with TemporaryDirectory() as scratch:
         copy = Job(job.series, scratch)
-        if job.store.settings():
-            with job.store.locked():
-                latest = job.store.files("forecasts")[-1:]
-                parts = (DESCRIPTION, "_state/*", FITS, f"{STAGING}/*", OBSERVATIONS, *latest)
-                job.store.folder.copy_to(copy.store.folder, parts)
-        recover(copy)
+        if job.store.folder.exists(DESCRIPTION):
+            _copy_what_a_gate_needs(job, copy)
         copy.store.describe(job.series.resolved())
         spans = plan_for(copy, order).spans
         if not spans:
@@ -40,3 +36,20 @@ def preview(job: Job, order: Run) -> pd.DataFrame:
             span = replace(span, late_from=NEVER, live_from=NEVER, due_by=None)
             aggregate(copy, span, forecast(copy, span))
         return select(copy, "forecasts", gate="latest").drop(columns="origin")
+
+
+def _copy_what_a_gate_needs(job: Job, copy: Job) -> None:
+    def copied(store: Store, state: State) -> list[str]:
+        tables = ("observations", "events")
+        return [path for path in store.committed(state) if table_of_file(path) in tables]
+
+    with job.store.locked():
+        latest = job.store.files("forecasts")[-1:]  # in case the state is damaged
+        parts = (DESCRIPTION, "_state/*", FITS, f"{STAGING}/*", OBSERVATIONS, "events/*/*", *latest)
+        job.store.folder.copy_to(copy.store.folder, parts)
+    recover(copy, copied)
+    commit = copy.commit()
+    for path in {*copy.store.committed(commit.state), *latest}:
+        if table_of_file(path) not in ("observations", "events", "_state"):
+            commit.remove(path)
+    commit.finish()

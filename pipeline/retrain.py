@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from .. import __version__
 from ..configs.fields import digest, within
 from ..core.arrays import Arrays, Floats, Ints, Times, nest, unnest
-from ..core.errors import NotEnoughHistory, Unavailable, describe
+from ..core.errors import NotEnoughHistory, StoreError, Unavailable, describe
 from ..core.history import History
 from ..core.schedule import Rows
 from ..experts.base import Fitted
@@ -115,7 +115,8 @@ class Fits:
         except Unavailable as error:
             return Fit(None, "expert_off", str(error), passing=True)
         except Exception as error:  # no expert may stop a run
-            return Fit(None, "expert_failed", describe(error))
+            passing = isinstance(error, StoreError | OSError | MemoryError)
+            return Fit(None, "expert_failed", describe(error), passing)
 
 
 def _loaded(kind: type[Fitted], saved: Arrays) -> Fit:

@@ -34,15 +34,20 @@ class Bucket(Folder):
 
     def find(self, pattern: str) -> list[str]:
         if pattern.startswith("*/"):  # listing all below would list the whole store
-            names = (key.removeprefix(self.prefix) for key in self.objects.keys(self.prefix, True))
+            names = (key.removeprefix(self.prefix) for key in self.objects.folders(self.prefix))
             return sorted(
                 name + path for name in names for path in self.below(name).find(pattern[2:])
             )
-        keys = self.objects.keys(self.prefix + re.split(r"[*?\[]", pattern)[0])
-        paths = (key.removeprefix(self.prefix) for key in keys)
-        return sorted(
-            p for p in paths if fnmatchcase(p, pattern) and p.count("/") == pattern.count("/")
-        )
+        return sorted(self.sizes(pattern))
+
+    def sizes(self, pattern: str) -> dict[str, int]:
+        found = self.objects.sizes(self.prefix + re.split(r"[*?\[]", pattern)[0])
+        paths = {key.removeprefix(self.prefix): size for key, size in found.items()}
+        return {
+            path: size
+            for path, size in paths.items()
+            if fnmatchcase(path, pattern) and path.count("/") == pattern.count("/")
+        }
 
     def fingerprint(self, path: str) -> str | None:
         return self.objects.tag(self.prefix + path)
@@ -71,7 +76,7 @@ class Bucket(Folder):
         self.objects.delete(self.prefix + path)
 
     def clear(self, path: str) -> None:
-        for key in self.objects.keys(f"{self.prefix}{path}/"):
+        for key in self.objects.sizes(f"{self.prefix}{path}/"):
             self.remove(key.removeprefix(self.prefix))
 
     def below(self, path: str) -> "Bucket":

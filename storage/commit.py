@@ -4,94 +4,163 @@ import numpy as np
 import pyarrow as pa
 
 from ..core.arrays import Arrays
-from ..core.times import NEVER
+from ..core.times import NEVER, now
 from .arrays import pack
-from .layout import TABLES, covers, extent, file_of, file_unit, period_of, periods
-from .parquet import encode, moments_in
-from .store import LEARNERS, STATE, State, Store
+from .layout import (
+    PUBLISHED_COPY,
+    TABLES,
+    covers,
+    extent,
+    file_of,
+    file_unit,
+    period_of,
+    periods,
+    table_of_file,
+)
+from .parquet import between, encode, moments_in
+from .state import FileRecord, State
+from .store import LEARNERS, MANIFEST, RECORDS, STATE, Store
+
+MOST_RECORDS_IN_STATE = 100
+"""Beyond this they move to the manifest, so that the state stays small however long the store."""
+
+
+def published_rows(forecasts: pa.Table) -> pa.Table:
+    """The forecasts that `run` issued, which are final."""
+    return forecasts.filter(forecasts["origin"].to_numpy() != "backfill")
 
 
 class Commit:
-    """Changes that become visible together or not at all. Change `state`, then call `finish`."""
+    """Changes that become visible together or not at all. Change `state`, then call `finish`.
+
+    It records every file that it writes, and raises `Damaged` rather than build on a file that is
+    not as recorded.
+    """
 
     def __init__(self, store: Store, rows_per_day: int, state: State | None = None) -> None:
         self._store, self._rows_per_day = store, rows_per_day
         self.state = state or store.roll_forward()
-        self._removals: list[str] = []
+        self._removals: set[str] = set()
         self._staged: dict[str, str] = {}
         self._tables: dict[str, pa.Table] = {}
 
     def append(self, table: str, rows: pa.Table, part: str = "", at: int | None = None) -> None:
-        """Add rows. With none to add, `at` names a file to create, so that the table opens."""
+        """Add rows. With none to add, `at` names a file to create, so that the table opens.
+
+        A gate that the table has already stays as it is. So nothing is changed or doubled when
+        gates are issued a second time, as they are after an older state has been restored.
+        """
         moments = moments_in(rows, str(TABLES[table].time))
         filed = periods(moments, file_unit(table, self._rows_per_day))
         for period in np.unique(filed):
-            self._rewrite(table, period, part, rows.filter(filed == period))
+            added = self._add(file_of(table, period, part), rows.filter(filed == period))
+            if table == "forecasts":
+                self.append(PUBLISHED_COPY, published_rows(added))
         if at is not None and not len(rows) and not self._store.files(table):
             self.replace(table, at, at, rows)
 
     def replace(self, table: str, start: int, end: int, rows: pa.Table) -> None:
         """Put `rows` in place of those in [start, end), which must lie within one file."""
         period = periods(np.array([start]), file_unit(table, self._rows_per_day))[0]
-        self._rewrite(table, period, "", rows, drop=(start, end))
+        path = file_of(table, period)
+        if (start, end) != extent(period) and (old := self._current(path)) is not None:
+            moments = moments_in(old, str(TABLES[table].time))
+            rows = _joined([old.filter(moments < start), rows, old.filter(moments >= end)])
+        self.write(path, rows)
 
     def replace_whole(self, table: str, rows: pa.Table) -> None:
-        self._stage_table(f"{table}/{table}.parquet", rows)
+        self.write(f"{table}/{table}.parquet", rows)
+
+    def write(self, path: str, rows: pa.Table) -> None:
+        """Put `rows` in place of one file."""
+        self._stage(path, encode(rows := rows.combine_chunks()), len(rows))
+        self._tables[path] = rows
 
     def read(self, table: str, start: int = 0, end: int = NEVER) -> pa.Table:
         """The files of a table that can hold rows in [start, end), as this commit leaves them."""
-        staged = [p for p in self._staged if p.startswith(f"{table}/") and covers(p, start, end)]
-        paths = sorted({*self._store.files(table, start, end), *staged})
-        return pa.concat_tables(map(self._current, paths), promote_options="default")
+        return _joined([self._current(path) for path in self._paths(table, start, end)])
+
+    def parts(self, table: str, start: int, end: int) -> list[pa.Table]:
+        """The rows in [start, end), file by file, as this commit leaves them."""
+        files = [self._current(path) for path in self._paths(table, start, end)]
+        return [between(rows, str(TABLES[table].time), start, end) for rows in files if rows]
 
     def keep_learners(self, arrays: Arrays, last_gate: int, path: str = LEARNERS) -> None:
         self._stage(path, pack(arrays | {"last_gate": np.array(last_gate)}))
 
-    def adopt(self, folder: str, paths: list[str], dropping: list[str]) -> None:
-        """Move in another folder's files, and remove those of `dropping` that none replaces."""
-        self._staged |= {path: f"{folder}/{path}" for path in paths}
-        self._removals += sorted(set(dropping) - set(paths))
+    def adopt(self, folder: str, files: dict[str, FileRecord], unrecorded: list[str]) -> None:
+        """Move in files from below the series' folder. `folder` must never be used again."""
+        self._staged |= {path: f"{folder}/{path}" for path in [*files, *unrecorded]}
+        self._removals -= set(files)
+        self.state.files |= files
+
+    def remove(self, path: str) -> None:
+        """Remove a file and its record. A later `append` or `write` begins it afresh."""
+        self._removals.add(path)
+        self.state.files[path] = None
 
     def drop_before(self, table: str, moment: int) -> None:
         """Remove the files that hold only older rows."""
-        paths = self._store.files(table, 0, moment)
-        self._removals += [path for path in paths if extent(period_of(path))[1] <= moment]
+        for path in self._paths(table, 0, moment):
+            if extent(period_of(path))[1] <= moment:
+                self.remove(path)
 
     def finish(self) -> None:
-        self.state.removals = self._removals
-        self.state.moves = {staged: target for target, staged in self._staged.items()}
+        state, store = self.state, self._store
+        if len(state.files) > MOST_RECORDS_IN_STATE:
+            self._write_manifest()
+        state.removals, state.committed_at = sorted(self._removals), now()
+        state.moves = {staged: target for target, staged in self._staged.items()}
         if self._staged or self._removals:
-            self._store.written = {}
-        self._store.folder.write(STATE, self.state.model_dump_json().encode())
-        self._store.roll_forward()
-        self._store.written |= self._tables
+            store.written = {}
+        store.folder.write(STATE, state.model_dump_json().encode())
+        store.roll_forward()
+        store.written |= self._tables
+        if state.removals:  # or a backup of this state would remove later files of those names
+            state.removals, state.moves = [], {}
+            store.folder.write(STATE, state.model_dump_json().encode())
 
-    def _rewrite(
-        self,
-        table: str,
-        period: np.datetime64,
-        part: str,
-        rows: pa.Table,
-        drop: tuple[int, int] | None = None,
-    ) -> None:
-        path = file_of(table, period, part)
-        if drop != extent(period) and (path in self._tables or self._store.folder.exists(path)):
-            old = self._current(path)
-            pieces = [old, rows]
-            if drop:
-                moments = moments_in(old, str(TABLES[table].time))
-                pieces = [old.filter(moments < drop[0]), rows, old.filter(moments >= drop[1])]
-            rows = pa.concat_tables(pieces, promote_options="default")
-        self._stage_table(path, rows)
+    def _add(self, path: str, rows: pa.Table) -> pa.Table:
+        """Append to one file, and return the rows that were new to it."""
+        if (old := self._current(path)) is None:
+            self.write(path, rows)
+            return rows
+        in_order = True
+        if TABLES[table_of_file(path)].time == "issued_at":
+            had, new = moments_in(old, "issued_at"), moments_in(rows, "issued_at")
+            if not (in_order := had.max(initial=0) < new.min()):
+                rows = rows.filter(~np.isin(new, had))
+        if len(rows):
+            whole = _joined([old, rows])
+            self.write(path, whole if in_order else whole.sort_by("issued_at"))
+        return rows
 
-    def _current(self, path: str) -> pa.Table:
-        return self._tables[path] if path in self._tables else self._store.read_file(path)
+    def _paths(self, table: str, start: int, end: int) -> list[str]:
+        recorded = (p for p in self._store.committed(self.state) if table_of_file(p) == table)
+        paths = {*self._store.files(table, start, end), *recorded} - self._removals
+        return sorted(path for path in paths if covers(path, start, end))
 
-    def _stage_table(self, path: str, rows: pa.Table) -> None:
-        self._stage(path, encode(rows := rows.combine_chunks()))
-        self._tables[path] = rows
+    def _current(self, path: str) -> pa.Table | None:
+        if path in self._tables:
+            return self._tables[path]
+        record = self.state.files.get(path) or self._store.committed(self.state).get(path)
+        if path in self._removals or not (record or self._store.folder.exists(path)):
+            return None
+        return self._store.read_file(path, record=record)
 
-    def _stage(self, path: str, data: memoryview) -> None:
+    def _write_manifest(self) -> None:
+        records = self._store.committed(self.state)
+        records.pop(MANIFEST, None)
+        self.state.files = {}
+        self._stage(MANIFEST, RECORDS.dump_json(dict(sorted(records.items()))))
+
+    def _stage(self, path: str, data: bytes | memoryview, rows: int = 0) -> None:
         if path in self._staged:
             self._store.folder.remove(self._staged[path])
         self._staged[path] = self._store.folder.stage(data)
+        self._removals.discard(path)
+        self.state.files[path] = FileRecord.of(data, rows)
+
+
+def _joined(tables: list[pa.Table | None]) -> pa.Table:
+    return pa.concat_tables([one for one in tables if one is not None], promote_options="default")

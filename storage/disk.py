@@ -26,6 +26,13 @@ class Disk(Folder):
     def find(self, pattern: str) -> list[str]:
         return sorted(path.relative_to(self.root).as_posix() for path in self.root.glob(pattern))
 
+    def sizes(self, pattern: str) -> dict[str, int]:
+        found = {}
+        for path in self.find(pattern):
+            with suppress(FileNotFoundError):  # a writer has just removed it
+                found[path] = (self.root / path).stat().st_size
+        return found
+
     def fingerprint(self, path: str) -> tuple[int, int, int]:
         status = (self.root / path).stat()
         return status.st_ino, status.st_mtime_ns, status.st_size

@@ -21,6 +21,10 @@ class Folder(ABC):
         """The files that match a glob, in order."""
 
     @abstractmethod
+    def sizes(self, pattern: str) -> dict[str, int]:
+        """The bytes in each file that matches a glob, without reading any."""
+
+    @abstractmethod
     def fingerprint(self, path: str) -> Hashable:
         """Changes whenever the file does."""
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.arrays import Times
 from ..core.times import DAY
 
-FORMAT = 1
+FORMAT = 2
 """The version of everything in a series' folder."""
 
 BUSY_ROWS_PER_DAY = 100
@@ -27,9 +27,13 @@ class Layout:
     public: bool = True
 
 
+PUBLISHED_COPY = "_published"
+"""A second copy of the forecasts that `run` published: no replay could stand in for those."""
+
 TABLES = {
     "observations": Layout("start", "Y"),
     "forecasts": Layout("issued_at"),
+    PUBLISHED_COPY: Layout("issued_at", bulky=True, public=False),
     "expert_forecasts": Layout("issued_at", bulky=True),
     "reference_forecasts": Layout("issued_at", bulky=True),
     "weights": Layout("issued_at", bulky=True),
@@ -74,6 +78,11 @@ def file_of(table: str, period: np.datetime64, part: str = "") -> str:
 
 def period_of(path: str) -> np.datetime64:
     return np.datetime64(path.rpartition("/")[2].partition(".")[0])
+
+
+def table_of_file(path: str) -> str:
+    """The table that a file belongs to, or else the folder that it is in, such as `_state`."""
+    return path.partition("/")[0]
 
 
 def covers(path: str, start: int, end: int) -> bool:

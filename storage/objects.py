@@ -61,14 +61,19 @@ class Objects:
         with self._request(key) as s3:
             s3.delete_object(Bucket=self.bucket, Key=key)
 
-    def keys(self, prefix: str, folders: bool = False) -> list[str]:
-        """All that are below a prefix, or only the folders directly in it."""
-        part, name = ("CommonPrefixes", "Prefix") if folders else ("Contents", "Key")
-        options = {"Delimiter": "/"} if folders else {}
+    def sizes(self, prefix: str) -> dict[str, int]:
+        """The bytes in each object below a prefix."""
+        return {one["Key"]: one["Size"] for one in self._listing(prefix, "Contents")}
+
+    def folders(self, prefix: str) -> list[str]:
+        """The folders directly in a prefix."""
+        return [one["Prefix"] for one in self._listing(prefix, "CommonPrefixes", Delimiter="/")]
+
+    def _listing(self, prefix: str, part: str, **options: str) -> list[dict[str, Any]]:
         with self._request(prefix) as s3:
             lister = s3.get_paginator("list_objects_v2")
             pages = lister.paginate(Bucket=self.bucket, Prefix=prefix, **options)
-            return [one[name] for page in pages for one in page.get(part, ())]
+            return [one for page in pages for one in page.get(part, ())]
 
     @contextmanager
     def _request(self, key: str) -> Iterator[Any]:

@@ -46,7 +46,12 @@ class StoredVariables(Mapping[str, Versions]):
 def stored_versions(store: Store, variable: str, start: int, end: int = NEVER) -> pd.DataFrame:
     """The versions of a variable in the years of [start, end), with times in seconds."""
     paths = store.files("observations", start, end, _part(variable))
-    parts = [_file(store.folder, path, store.folder.fingerprint(path)) for path in paths]
+    parts = []
+    for path in paths:
+        try:
+            parts.append(_file(store.folder, path, store.folder.fingerprint(path)))
+        except (pa.ArrowException, KeyError) as error:
+            raise store.damaged(path) from error
     if not parts:
         kinds = dict.fromkeys(_COLUMNS, np.int64) | {"value": float, "flag": object}
         return pd.DataFrame({name: np.empty(0, kind) for name, kind in kinds.items()})
@@ -60,7 +65,12 @@ def is_stored(store: Store, variable: str) -> bool:
 def stored_columns(store: Store, source: str, start: int) -> list[str]:
     """The variables called `source`.something that have versions from the year of `start` on."""
     paths = store.files("observations", start, part=_part(f"{source}.*"))
-    return sorted({path.split(".")[-2].replace("+", ".") for path in paths})
+    return sorted(set(map(variable_of, paths)))
+
+
+def variable_of(path: str) -> str:
+    """The variable whose versions a file holds."""
+    return path.split(".")[-2].replace("+", ".")
 
 
 def _part(variable: str) -> str:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import pyarrow as pa
-from pydantic import BaseModel
+from pydantic import TypeAdapter
 
 from ..core.arrays import Arrays
 from ..core.errors import Damaged, StoreError
@@ -15,43 +15,18 @@ from .arrays import unpack
 from .layout import FORMAT, TABLES, covers, partitions
 from .location import open_folder
 from .parquet import between, decode
+from .state import Condition as Condition
+from .state import FileRecord, parse_state
+from .state import State as State
 
 DESCRIPTION = "series.json"
 STATE = "_state/state.json"
 LEARNERS = "_state/learners.npz"
 CHECKPOINT = "_state/checkpoint.npz"
+MANIFEST = "_state/manifest.json"
 PATIENCE = 600  # seconds to wait for another writer
 
-
-class Condition(BaseModel):
-    kind: str
-    message: str
-    since: int
-
-
-class State(BaseModel, extra="forbid"):
-    """Where a series stands. Writing it is what commits a change."""
-
-    first_gate: int | None = None
-    last_gate: int | None = None
-    warm_until: int = 0
-    """The gates before this one are the warm-up of the first run."""
-    newest: int = 0
-    """The start of the latest interval with an outcome that passed the checks."""
-    status: str | None = None
-    """The worst status at the last gate."""
-    planned: int = 0
-    """The last gate of the latest run or backfill, whether or not it got there."""
-    recent: dict[str, float] = {}
-    """The published forecast's figures over the last 30 days."""
-    unscored: list[int] = []
-    """The starts of the UTC days whose gates must be scored, or scored again."""
-    undelivered: list[int] = []
-    conditions: dict[str, Condition] = {}
-    """What has been reported and still holds, by subject."""
-    moves: dict[str, str] = {}
-    """The staged files of the last commit, and where each belongs."""
-    removals: list[str] = []
+RECORDS = TypeAdapter(dict[str, FileRecord])
 
 
 def series_names(location: str) -> list[str]:
@@ -65,9 +40,10 @@ class Store:
         self.patience: float = PATIENCE
         self.written: dict[str, pa.Table] = {}
         """The last commit's tables by path, while the lock is held. The next step reads them."""
+        self._manifest: tuple[FileRecord | None, dict[str, FileRecord]] = (None, {})
 
-    def settings(self) -> dict[str, Any] | None:
-        """The settings of the last run, or None for a new store. It checks the format too."""
+    def description(self) -> dict[str, Any] | None:
+        """The format and the settings of the last run, or None for a new store."""
         if not self.folder.exists(DESCRIPTION):
             return None
         try:
@@ -77,13 +53,19 @@ class Store:
                     f"{self.folder} has format {version}, and this release reads up to "
                     f"{FORMAT}. Upgrade gridchorus."
                 )
-            return description["settings"]
+            return description | {"settings": dict(description["settings"])}
         except (ValueError, KeyError, TypeError) as error:
             raise self.damaged(DESCRIPTION) from error
 
-    def describe(self, settings: dict[str, Any]) -> None:
-        if settings != self.settings():
-            description = {"format": FORMAT, "settings": settings}
+    def settings(self) -> dict[str, Any] | None:
+        """The settings of the last run, or None for a new store. It checks the format too."""
+        description = self.description()
+        return description and description["settings"]
+
+    def describe(self, settings: dict[str, Any], **more: Any) -> None:
+        """Record the settings. The store must be new, or have been migrated."""
+        description = {"format": FORMAT, **more, "settings": settings}
+        if description != self.description():
             self.folder.write(DESCRIPTION, json.dumps(description, indent=2).encode())
 
     def state(self) -> State:
@@ -92,12 +74,16 @@ class Store:
                 raise self.damaged(STATE)
             return State()
         try:
-            text = self.folder.read(STATE)
-            if json.loads(text).keys() != State.model_fields.keys():
-                raise ValueError("Keys are missing.")
-            return State.model_validate_json(text)
-        except (ValueError, AttributeError) as error:
+            return parse_state(self.folder.read(STATE))
+        except ValueError as error:
             raise self.damaged(STATE) from error
+
+    def committed(self, state: State) -> dict[str, FileRecord]:
+        """Every file that the series should have: the manifest, updated by the state."""
+        if (record := state.files.get(MANIFEST)) != self._manifest[0]:
+            older = RECORDS.validate_json(self._read_as(MANIFEST, record)) if record else {}
+            self._manifest = (record, older)
+        return {path: one for path, one in (self._manifest[1] | state.files).items() if one}
 
     def learners(self, path: str = LEARNERS) -> tuple[Arrays, int]:
         """The learners' state, and the last gate that it has seen."""
@@ -115,12 +101,16 @@ class Store:
         found = (self.folder.find(f"{folder}/{name}") for folder in partitions(table, start, end))
         return [path for paths in found for path in paths if covers(path, start, end)]
 
-    def read_file(self, path: str, columns: list[str] | None = None) -> pa.Table:
+    def read_file(
+        self, path: str, columns: list[str] | None = None, record: FileRecord | None = None
+    ) -> pa.Table:
+        """One file of a table. With a `record`, it must be exactly what was committed."""
         if (table := self.written.get(path)) is not None:
             return table.select(columns) if columns else table
+        data = self._read_as(path, record)
         try:
-            return decode(self.folder.read(path), columns)
-        except (pa.ArrowException, OSError) as error:
+            return decode(data, columns)
+        except (pa.ArrowException, OSError, ValueError) as error:
             raise self.damaged(path) from error
 
     def read(
@@ -156,6 +146,15 @@ class Store:
         return state
 
     def damaged(self, path: str) -> Damaged:
-        mended = path.startswith("_state/")
-        remedy = "The next run rebuilds it." if mended else "Restore it from a backup."
+        by_itself = path.startswith("_state/") or path == DESCRIPTION
+        remedy = "The next run rebuilds it." if by_itself else "Run `gridchorus verify --repair`."
         return Damaged(f"{self.folder}/{path}", remedy)
+
+    def _read_as(self, path: str, record: FileRecord | None) -> bytes:
+        try:
+            data = self.folder.read(path)
+        except FileNotFoundError as error:
+            raise self.damaged(path) from error
+        if record and not record.matches(data):
+            raise self.damaged(path)
+        return data

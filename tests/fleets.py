@@ -40,7 +40,7 @@ def carry_out(path, store, order):
 def assert_same_stores(one, other, names=NAMES):
     """Every table, apart from `created_at` and `events`."""
     for name in names:
-        for table in TABLES.keys() - {"events"}:
+        for table in TABLES.keys() - {"events", "_published"}:
             left, right = (
                 Store(str(store), name)
                 .read(table)

@@ -1,0 +1,81 @@
+"""Compare a series' files with what was committed."""
+
+from collections.abc import Iterable
+
+from ..core.errors import Damaged
+from ..core.times import format_moment, now
+from .arrays import unpack
+from .layout import TABLES
+from .state import Fault, FileRecord
+from .store import CHECKPOINT, LEARNERS, Store
+
+SET_ASIDE = "_damaged"
+NO_CONTENT = FileRecord(0, 1)
+"""A record that no file matches, not even an empty one."""
+
+
+def files_present(store: Store) -> list[str]:
+    """The files of all tables, and the learners' states."""
+    learners = [path for path in (LEARNERS, CHECKPOINT) if store.folder.exists(path)]
+    return [*(path for table in TABLES for path in store.files(table)), *learners]
+
+
+def record_of(store: Store, path: str) -> FileRecord:
+    """A record for a file that has none. If the file cannot be read, it matches no content."""
+    data = store.folder.read(path)
+    try:
+        if path.endswith(".npz"):
+            unpack(data)
+            return FileRecord.of(data)
+        return FileRecord.of(data, len(store.read_file(path)))
+    except (Damaged, ValueError):
+        return NO_CONTENT
+
+
+def find_faults(
+    store: Store, records: dict[str, FileRecord], paths: Iterable[str]
+) -> dict[str, Fault]:
+    """Read these files, and return those that are not as their records say."""
+    problems = {path: _problem(store, path, records.get(path)) for path in sorted(set(paths))}
+    return {
+        path: Fault(problem=problem, rows=records.get(path, NO_CONTENT).rows)
+        for path, problem in problems.items()
+        if problem
+    }
+
+
+def differing_in_name_or_size(store: Store, records: dict[str, FileRecord]) -> list[str]:
+    """The files that are worth reading, judged from listings of the folders alone."""
+    sizes = store.folder.sizes("_state/*")
+    for table, layout in TABLES.items():
+        sizes |= store.folder.sizes(f"{table}/{'*=*/[0-9]' if layout.time else ''}*.parquet")
+    strays = [path for path in sizes if path.endswith(".parquet") and path not in records]
+    return [path for path, record in records.items() if sizes.get(path) != record.size] + strays
+
+
+def set_aside(store: Store, path: str) -> None:
+    """Keep a copy of a damaged file, under a name that no reader of tables looks at."""
+    if store.folder.exists(path):
+        moment = format_moment(now())[:16].replace(":", "")
+        data = store.folder.read(path)
+        name = f"{path.replace('/', '+')}.{FileRecord.of(data).checksum:08x}"
+        store.folder.write(f"{SET_ASIDE}/{moment}/{name}", data)
+
+
+def _problem(store: Store, path: str, record: FileRecord | None) -> str:
+    try:
+        data = store.folder.read(path)
+    except FileNotFoundError:
+        return "is missing" if record else ""
+    if record is None:
+        # Alerts are written without the lock, so outside of any commit.
+        if not path.endswith(".alerts.parquet"):
+            return "was never committed"
+        return "" if record_of(store, path).size else "cannot be read"
+    if record.matches(data):
+        return ""
+    if not record.size:
+        return "cannot be read"
+    if len(data) != record.size:
+        return f"has {len(data):,} bytes, and was committed with {record.size:,}"
+    return "has changed since it was committed"

@@ -1,0 +1,93 @@
+"""Bring a series of an earlier release to the present format, by one step for each change.
+
+A migration runs under the series' lock. `series.json` names the new format from the first write on,
+so that an older release keeps out, and says which step is due until the last one is done. A step
+changes files only through commits and skips what it has done, so after a crash it is run again.
+"""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import groupby
+
+import numpy as np
+
+from ..core.errors import Damaged
+from ..core.quantiles import named_level
+from .commit import Commit, published_rows
+from .faults import NO_CONTENT, files_present, record_of
+from .layout import FORMAT, PUBLISHED_COPY, TABLES, file_of, periods, table_of_file
+from .parquet import labels
+from .state import FileRecord
+from .store import STATE, Store
+
+UNRECORDED_REASON = "The release that issued this forecast kept no reasons; see the events."
+
+log = logging.getLogger(__name__)
+
+
+def stored_format(store: Store) -> int:
+    """The format that all of a series' files have reached."""
+    if description := store.description():
+        return description.get("migrating_from", description["format"])
+    return 1 if store.folder.exists(STATE) else FORMAT  # no step minds being run again
+
+
+def migrate(store: Store, rows_per_day: int) -> None:
+    """Run the steps that are due. The caller holds the lock, and the state must be readable."""
+    for version in range(stored_format(store), FORMAT):
+        if settings := store.settings():
+            log.info("Migrating %s from format %d to %d.", store.folder, version, version + 1)
+            store.describe(settings, migrating_from=version)
+        STEPS[version](store, rows_per_day)
+        if settings and version + 1 == FORMAT:
+            store.describe(settings)
+
+
+def _to_format_2(store: Store, rows_per_day: int) -> None:
+    """Format 2 records every file, and keeps a second copy of what `run` published.
+
+    Its forecasts have the column `reason`, and its quantiles an encoding that Spark reads.
+    """
+    recorded = store.committed(store.roll_forward())
+    waiting = [path for path in files_present(store) if path not in recorded]
+    # A commit for each month of each table bounds the memory, and the room on the disk.
+    for _, paths in groupby(waiting, lambda path: path.rpartition("/")[0]):
+        commit = Commit(store, rows_per_day)
+        for path in paths:
+            commit.state.files[path] = record_of(store, path)
+            with suppress(Damaged):  # its record does not match it, so it will be repaired
+                _rewrite_for_format_2(store, commit, path)
+        commit.finish()
+    commit = Commit(store, rows_per_day)
+    commit.state.files |= months_without_forecasts(store)
+    commit.finish()
+
+
+def months_without_forecasts(store: Store) -> dict[str, FileRecord]:
+    """Records for the files that format 1 has lost. It had one for each month that has gates."""
+    state = store.state()
+    if state.first_gate is None or state.last_gate is None:
+        return {}
+    first, last = periods(np.array([state.first_gate, state.last_gate]), "M")
+    due = {file_of("forecasts", month) for month in np.arange(first, last + 1)}
+    return dict.fromkeys(due - set(store.files("forecasts")), NO_CONTENT)
+
+
+def _rewrite_for_format_2(store: Store, commit: Commit, path: str) -> None:
+    table = table_of_file(path)
+    if table not in TABLES or TABLES[table].time != "issued_at":
+        return
+    rows = store.read_file(path)
+    if table == "forecasts":
+        if "reason" not in rows.column_names:
+            not_ok = (rows["status"].to_numpy() != "ok").astype(np.int64)
+            reasons = labels(["", UNRECORDED_REASON], not_ok)
+            rows = rows.add_column(rows.column_names.index("status") + 1, "reason", reasons)
+        commit.append(PUBLISHED_COPY, published_rows(rows))
+    if any(named_level(name) is not None for name in rows.column_names):
+        commit.write(path, rows)
+
+
+STEPS: dict[int, Callable[[Store, int], None]] = {1: _to_format_2}
+"""By the format that each step starts from."""

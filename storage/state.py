@@ -1,0 +1,88 @@
+"""The state of a series: one small JSON file. Writing it is what commits a change."""
+
+import zlib
+from typing import Literal, NamedTuple
+
+from pydantic import BaseModel
+
+
+class Condition(BaseModel):
+    """Something that an operator should know, for as long as it holds."""
+
+    kind: str
+    message: str
+    since: int
+
+
+class FileRecord(NamedTuple):
+    """What a file held when it was committed."""
+
+    size: int
+    checksum: int
+    rows: int = 0
+
+    @classmethod
+    def of(cls, data: bytes | memoryview, rows: int = 0) -> "FileRecord":
+        return cls(len(data), zlib.crc32(data), rows)
+
+    def matches(self, data: bytes) -> bool:
+        return self == FileRecord.of(data, self.rows)
+
+
+class Fault(BaseModel):
+    """A file that is not as it was committed, and how far its repair has come."""
+
+    problem: str
+    """Completes a sentence that begins with the file's name, such as "is missing"."""
+    rows: int = 0
+    """How many rows it should have."""
+    stage: Literal["found", "set_aside", "lost"] = "found"
+    """`set_aside` waits for its source or for a replay. `lost` cannot be made again."""
+
+
+class State(BaseModel, extra="forbid"):
+    """Where a series stands."""
+
+    first_gate: int | None = None
+    last_gate: int | None = None
+    warm_until: int = 0
+    """The gates before this one are the warm-up of the first run."""
+    newest: int = 0
+    """The start of the latest interval with an outcome that passed the checks."""
+    status: str | None = None
+    """The worst status at the last gate."""
+    reason: str = ""
+    """Why that status is not `ok`."""
+    planned: int = 0
+    """The last gate of the latest run or backfill, whether or not it got there."""
+    recent: dict[str, float] = {}
+    """The published forecast's figures over the last 30 days."""
+    unscored: list[int] = []
+    """The starts of the UTC days whose gates must be scored, or scored again."""
+    undelivered: list[int] = []
+    """The gates that wait for delivery, in order."""
+    parked: list[int] = []
+    """The gates whose forecast the receiver has refused."""
+    conditions: dict[str, Condition] = {}
+    """What has been reported and still holds, by subject."""
+    committed_at: int = 0
+    """When the last commit was made, by the real clock."""
+    files: dict[str, FileRecord | None] = {}
+    """The recently committed files; None for one that was removed. The manifest has the others."""
+    faults: dict[str, Fault] = {}
+    """The files that are known to be damaged or lost."""
+    moves: dict[str, str] = {}
+    """The staged files of the last commit, and where each belongs."""
+    removals: list[str] = []
+    """The files that the last commit removes."""
+
+
+_NEW_IN_FORMAT_2 = {"reason", "parked", "committed_at", "files", "faults"}
+
+
+def parse_state(text: bytes) -> State:
+    """Read a state of any format. One that is cut off or lacks a key raises ValueError."""
+    state, keys = State.model_validate_json(text), set(State.model_fields)
+    if state.model_fields_set not in (keys, keys - _NEW_IN_FORMAT_2):
+        raise ValueError("Keys are missing.")
+    return state
