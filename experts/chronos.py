@@ -1,7 +1,7 @@
 """Amazon's pretrained Chronos-2, zero-shot, with the inputs as covariates."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -14,6 +14,7 @@ from ..core.errors import BadInput
 from ..core.history import History
 from ..core.quantiles import at_levels
 from .base import Expert, Fitted, require
+from .isolated import Isolated
 from .paths import filled
 
 FEWEST = 48
@@ -49,7 +50,7 @@ class FittedChronos(Fitted):
         return answer
 
 
-class Chronos(Expert):
+class _ChronosHere(Expert):
     fitted = FittedChronos
 
     def __init__(self, settings: ChronosSettings) -> None:
@@ -62,6 +63,14 @@ class Chronos(Expert):
     def fit(self, history: History, at: int) -> FittedChronos:
         require(len(history.training_slots(at)), FEWEST)
         return FittedChronos(self.settings.path or self.settings.model, self.settings.context)
+
+
+class Chronos(Isolated):
+    """All series share one child process, which loads each model once."""
+
+    def __init__(self, settings: ChronosSettings) -> None:
+        make = partial(_ChronosHere, settings)
+        super().__init__(make(), make, __name__, settings.timeout)
 
 
 @cache

@@ -1,6 +1,8 @@
 """Experts that users write, named in a series file as "module:Factory"."""
 
+import os
 import sys
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,7 @@ from ..configs.fields import digest
 from ..core.errors import BadInput
 from ..core.history import History
 from .base import Expert
+from .isolated import Isolated
 from .load.regressor import Regressor
 
 
@@ -39,6 +42,17 @@ def as_expert(made: Any) -> Expert:
 
 
 def from_factory(settings: Python) -> Expert:
+    """The expert, in a child process if another process can import its module."""
+    expert = _made_here(settings)
+    module = sys.modules[settings.factory.partition(":")[0]]
+    in_script_or_notebook = module.__name__ == "__main__" or module.__spec__ is None
+    if in_script_or_notebook or os.name != "posix":
+        return expert
+    code = getattr(module, "__file__", None) or module.__name__
+    return Isolated(expert, partial(_made_here, settings), code, settings.timeout)
+
+
+def _made_here(settings: Python) -> Expert:
     module, _, name = settings.factory.partition(":")
     if settings.path not in sys.path:
         sys.path.append(settings.path)

@@ -1,22 +1,21 @@
-"""How long an expert may take. A hung one is left behind in its thread, and the run goes on."""
+"""How long an expert may take.
 
+Users' own experts and Chronos-2 work in a child process, which is killed when the time is up. The
+other built-in experts always come to an end, so a slow one is left to finish in its thread.
+"""
+
+import math
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TypeVar
 
-from ..core.errors import GridchorusError
-from ..core.times import format_duration
+from ..experts.child_process import TimedOut
+from ..experts.isolated import Isolated
 from ..experts.pool import Seat
 
 T = TypeVar("T")
-
-
-class TimedOut(GridchorusError):
-    def __init__(self, message: str, by_deadline: bool) -> None:
-        super().__init__(message)
-        self.by_deadline = by_deadline
 
 
 def in_time(seat: Seat, due_by: float | None, work: Callable[[], T]) -> T:
@@ -24,10 +23,13 @@ def in_time(seat: Seat, due_by: float | None, work: Callable[[], T]) -> T:
 
     Half, so that whoever comes next has time too. Baselines are quick, and must always answer.
     """
+    timeout, share = seat.settings.timeout, (due_by - time.time()) / 2 if due_by else math.inf
+    if isinstance(seat.expert, Isolated):
+        with seat.expert.finishing_within(share):
+            return work()
     if not seat.mixed:
         return work()
-    timeout = seat.settings.timeout
-    limit = min(timeout, (due_by - time.time()) / 2) if due_by else timeout
+    limit = min(timeout, share)
     future: Future[T] = Future()
 
     def attempt() -> None:
@@ -44,6 +46,4 @@ def in_time(seat: Seat, due_by: float | None, work: Callable[[], T]) -> T:
         if isinstance(error := future.exception(), SystemExit):
             raise RuntimeError(f"It called sys.exit({error.code!r}).")
         return future.result()
-    if limit < timeout:
-        raise TimedOut("It timed out, as the deadline drew near.", by_deadline=True)
-    raise TimedOut(f"It timed out after {format_duration(timeout)}.", by_deadline=False)
+    raise TimedOut.after(timeout, by_deadline=limit < timeout)

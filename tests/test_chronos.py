@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gridchorus.configs.experts import Chronos as Settings
-from gridchorus.experts.chronos import Chronos
+from gridchorus.experts.chronos import Chronos, _ChronosHere
 from gridchorus.experts.contract import CHECKS
 from gridchorus.pipeline.trial import simulated_frame, trial_of
 
@@ -21,6 +21,8 @@ def test_chronos_keeps_the_contract():
     trial = replace(trial, rows=simulated_frame("load").schedule.rows(np.unique(gates)[11:14]))
     for check in CHECKS:
         check(trial)
+    in_this_process = replace(trial, expert=_ChronosHere(Settings(context=128)))
+    np.testing.assert_allclose(trial.answer, in_this_process.answer, rtol=1e-6)
 
 
 def test_chronos_forecasts_a_series_with_late_outcomes(site):
