@@ -15,7 +15,9 @@ from rich.table import Column, Table
 from ..configs.series import Series
 from ..core.names import PUBLISHED
 from ..core.quantiles import level_name
-from ..pipeline.report import HEADINGS, LEGEND, board_cells
+from ..pipeline.report import HEADINGS, LEGEND, board_cells, board_warnings
+from ..pipeline.span_news import joined_reasons
+from ..pipeline.tables import STATUSES
 
 out = Console(markup=False, highlight=False)
 err = Console(markup=False, highlight=False, stderr=True)
@@ -66,6 +68,8 @@ def print_board(series: Series, board: pd.DataFrame | None) -> None:
         title += f", CRPS in {series.unit}" * bool(series.unit)
         print_table(title, HEADINGS, board_cells(board))
         out.print(LEGEND, style="dim")
+        for warning in board_warnings(board):
+            out.print(warning, style="yellow", soft_wrap=True)
     print_caveats(series, out)
 
 
@@ -84,8 +88,11 @@ def print_forecast(series: Series, rows: pd.DataFrame) -> None:
     shown = (
         ["q05", "q25", "q50", "q75", "q95"] if len(names) == 99 else names[:: -(-len(names) // 7)]
     )
-    gate, status = rows["issued_at"].iloc[0].tz_convert(series.time_zone), rows["status"].iloc[0]
+    gate = rows["issued_at"].iloc[0].tz_convert(series.time_zone)
+    status = max(rows["status"], key=STATUSES.index)
     out.print(f"{series.name}: preview of {gate:%Y-%m-%d %H:%M %Z} ({status}). Nothing is stored.")
+    if reason := joined_reasons(rows["reason"]):
+        out.print(reason, style="yellow", soft_wrap=True)
     table = Table("from", *(Column(name, justify="right") for name in shown), box=box.SIMPLE_HEAD)
     for row in rows.to_dict("records"):
         start = row["target_start"].tz_convert(series.time_zone)

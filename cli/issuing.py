@@ -15,7 +15,15 @@ from ..pipeline.job import Job
 from ..pipeline.orders import Order, Run, plan_for
 from ..pipeline.precompile import compiling_ahead
 from ..pipeline.preview import preview
-from ..pipeline.report import FLEET_HEADINGS, IN_FULL, board_of, failures, fleet_cells, sentence
+from ..pipeline.report import (
+    FLEET_HEADINGS,
+    IN_FULL,
+    board_of,
+    failures,
+    fleet_cells,
+    reasons,
+    sentence,
+)
 from ..pipeline.summary import SomeFailed, Summary
 from ..pipeline.workers import Workers
 from .display import (
@@ -98,11 +106,16 @@ def _as_flow(paths: list[Path], store: str, order: Order, workers: Workers) -> l
 def _print(done: list[tuple[Job, Summary]]) -> None:
     if len(done) > IN_FULL:
         print_table(None, FLEET_HEADINGS, [fleet_cells(*one) for one in done])
+        for reason in reasons([job for job, _ in done]):
+            out.print(reason, style="yellow", soft_wrap=True)
         for caveat in dict.fromkeys(c for job, _ in done for c in job.series.caveats):
             out.print(caveat, style="yellow", soft_wrap=True)
         return
     for job, summary in done:
-        out.print(sentence(summary, job.series.time_zone), end="\n\n", soft_wrap=True)
+        out.print(sentence(summary, job.series.time_zone), soft_wrap=True)
+        for reason in reasons([job]):
+            out.print(reason, style="yellow", soft_wrap=True)
+        out.print()
         print_board(job.series, board_of(job))
         out.print()
 

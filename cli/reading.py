@@ -43,7 +43,7 @@ def print_regrets(
 def _open(
     path: Path, store: str, start: str | None, end: str | None
 ) -> tuple[Job, tuple[int, int]]:
-    job = one_job(path, store)
+    job = one_job(path, store, load_experts=False)
     limits = period(start, end, job.series.time_zone)
     last_issued(job)
     return job, limits

@@ -54,7 +54,7 @@ def run_monitor(store: str, host: str, port: int, allowed: list[str]) -> None:
 def write_report(path: Path, store: str, file: Path) -> None:
     from ..monitor.pages import report
 
-    job = one_job(path, store)
+    job = one_job(path, store, load_experts=False)
     last_issued(job)
     if not file.parent.is_dir():
         raise BadInput(f"--out {file}: There is no folder {file.parent}. Create it first.")

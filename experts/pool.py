@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from ..configs import experts as kinds
@@ -56,16 +57,21 @@ _PARTS_OF_DAY = {"night": (0, 6), "morning": (6, 12), "afternoon": (12, 18), "ev
 
 @dataclass(frozen=True)
 class Seat:
-    """An expert's place in one series."""
+    """An expert's place in one series. All but `expert` follows from the settings alone."""
 
     name: str
-    expert: Expert
-    settings: kinds.ExpertSettings
+    settings: kinds.OneExpert
     trains_on: Domain
     awake_in: Domain
     mixed: bool = True
     """A baseline is only scored."""
     panel: str | None = None
+
+    @cached_property
+    def expert(self) -> Expert:
+        """Made at first use, so that readers of a store need no user's class and no extra."""
+        kind = self.settings.kind
+        return EXPERTS[kind]() if kind in EXPERTS else WITH_SETTINGS[kind](self.settings)
 
     def fit(self, history: History, at: int) -> Fitted:
         # The seed leaves out the confidence, so that its variants share their fits.
@@ -94,15 +100,12 @@ def seats(series: Series) -> list[Seat]:
 
 
 def _seats_for(settings: kinds.OneExpert) -> list[Seat]:
-    kind = settings.kind
-    expert = EXPERTS[kind]() if kind in EXPERTS else WITH_SETTINGS[kind](settings)
     own = (settings.domain,) if settings.domain else ()
     if not isinstance(settings, kinds.GmmSpecialists):
-        return [Seat(settings.label, expert, settings, Domain(own), Domain(own))]
+        return [Seat(settings.label, settings, Domain(own), Domain(own))]
     return [
         Seat(
             f"{settings.name or 'gmm'}_{name}",
-            expert,
             settings,
             trains_on=Domain(own + parts),
             awake_in=Domain(own if settings.confidence == "none" else own + parts),

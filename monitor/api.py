@@ -13,9 +13,9 @@ from ..core.times import format_moment, now
 from ..pipeline.deliver import records
 from ..pipeline.export import as_csv, select
 from ..pipeline.job import Job
-from .lookup import GateQuery, NamedJob, StoreAt, issued_gate
+from .lookup import GateQuery, NamedJob, NamedStanding, StoreAt, issued_gate
 from .metrics import CONTENT_TYPE, exposition
-from .overview import Standing, standings
+from .overview import standings
 
 router = APIRouter()
 Records = list[dict[str, Any]]
@@ -30,9 +30,9 @@ def all_series(store: StoreAt) -> Records:
 
 
 @router.get("/api/series/{name}")
-def one_series(job: NamedJob) -> dict[str, Any]:
+def one_series(standing: NamedStanding) -> dict[str, Any]:
     """The health of one series."""
-    return Standing.of(job, now()).record()
+    return standing.record()
 
 
 @router.get("/api/series/{name}/forecast")
@@ -71,16 +71,27 @@ def metrics(store: StoreAt) -> Response:
 
 @router.get("/healthz")
 def healthz(store: StoreAt, strict: bool = False) -> JSONResponse:
-    """200 if the store can be read. With `strict`, 503 unless it has series and all are well."""
+    """200 if the store can be read. With `strict`, 503 unless some series are in service
+    and all are well. `why` has the cause and the remedy for each that is not."""
     found = standings(store, now())
-    unwell = [one.health.series for one in found if not one.health.well]
-    failing = strict and bool(unwell or not found)
-    answer = {"status": "unwell" if failing else "ok", "series": len(found), "unwell": unwell}
+    unwell = [one.record() for one in found if not one.health.well]
+    failing = strict and bool(unwell or all(one.health.retired for one in found))
+    answer = {
+        "status": "unwell" if failing else "ok",
+        "series": len(found),
+        "unwell": [one["name"] for one in unwell],
+        "why": {
+            one["name"]: {key: one[key] for key in ("state", "reason", "alerts", "notes")}
+            for one in unwell
+        },
+    }
     return JSONResponse(answer, 503 if failing else 200)
 
 
 def _forecast(job: Job, gate: str | None, levels: str | None, above: float | None) -> pd.DataFrame:
     rows = select(job, "forecasts", format_moment(issued_gate(job, gate)))
+    if "reason" not in rows:  # a store of format 1
+        rows.insert(list(rows).index("status") + 1, "reason", "")
     stored, transform = job.series.published_levels, job.series.frame.transform
     quantiles = transform.forward(rows[list(map(level_name, stored))].to_numpy(float))
     added = {}

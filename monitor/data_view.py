@@ -13,6 +13,7 @@ from ..pipeline.job import Job
 from ..storage.events import Event, recent_events
 from ..storage.flow_runs import FlowRun, flow_runs
 from ..storage.observations import stored_versions
+from ..storage.store import State
 from . import charts
 from .charts import GREY, INK, RIVAL, Figure
 
@@ -38,15 +39,19 @@ def data_view(job: Job) -> DataView:
     )
     days = 180 if grid.step == DAY else 30
     variables, chart, oddities = [], None, []
-    for name in job.series.sources:
-        rows = stored_versions(job.store, name, end - days * DAY, end)
-        rows = rows[rows["start"].between(end - days * DAY, end)].sort_values(["start", "version"])
+    start, judged_at = end - days * DAY, _judged_at(state)
+    for name, source in job.series.sources.items():
+        stored = stored_versions(job.store, name, start, end)
+        rows = stored[stored["start"].between(start, end)].sort_values(["start", "version"])
         rows = rows.assign(
             slot=grid.slot(rows["start"].to_numpy()), before=rows.groupby("start")["value"].shift()
         )
         latest = rows.drop_duplicates("start", keep="last")
         slots = latest["slot"].to_numpy()
-        missing = np.setdiff1d(np.arange(slots[0], slots[-1]), slots) if len(slots) else slots
+        due = grid.slot(np.array([judged_at - source.delay]))[0] - 1
+        began_earlier = not len(slots) or stored["start"].min() < start
+        first = grid.slot(np.array([start]))[0] + 1 if began_earlier else slots[0]
+        missing = np.setdiff1d(np.arange(first, slots.max(initial=due) + 1), slots)
         revised = rows[rows["before"].notna() & (rows["before"] != rows["value"])]
         flagged = latest[latest["flag"] != ""]
         counts = {"values": latest, "missing": missing, "flagged": flagged, "revised": revised}
@@ -57,6 +62,12 @@ def data_view(job: Job) -> DataView:
             oddities = _oddities(job, flagged, revised, missing)
     runs = flow_runs(job.store.folder)[:10]
     return DataView(days, variables, chart, oddities, recent_events(job.store, MOST_ROWS), runs)
+
+
+def _judged_at(state: State) -> int:
+    """A value that was due by this moment is missing, even if no later one has come."""
+    feed = state.conditions.get("feed")  # between daily gates, this alert may be the later one
+    return max(state.last_gate or 0, feed.since if feed else 0)
 
 
 def _chart(

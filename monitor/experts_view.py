@@ -16,6 +16,7 @@ from .charts import COLOURS, Figure
 
 _STANDS = {
     "expert_waiting": ("Waiting for history", "busy"),
+    "expert_without_data": ("Waiting for data", "busy"),
     "expert_off": ("Off", "warn"),
     "fit_failed": ("On an earlier fit", "warn"),
     "expert_failed": ("Failed", "bad"),

@@ -11,6 +11,7 @@ from ..core.history import TARGET
 from ..core.quantiles import at_levels, level_name
 from ..core.scores import crps
 from ..pipeline.job import Job
+from ..pipeline.span_news import joined_reasons
 from ..pipeline.tables import STATUSES
 from ..storage.parquet import moments_in, quantiles_in
 from .charts import Figure, placed
@@ -26,6 +27,7 @@ class GateView:
     earlier: int | None
     later: int | None
     status: str
+    reason: str
     origin: str
     chart: Figure
     shown_expert: str
@@ -52,10 +54,13 @@ def gate_view(job: Job, latest: int | None, asked: int | None, expert: str) -> G
         schedule.gate_by(gate - 1) if gate > first else None,
         schedule.gate_after(gate) if gate < latest else None,
         max(rows["status"].to_pylist(), key=STATUSES.index),
+        joined_reasons(rows["reason"].to_pylist() if "reason" in rows.column_names else []),
         rows["origin"][0].as_py(),
         fan_chart(job, gate, slots, ours, chosen),
         expert if len(chosen) else "",
-        ours.assign(start=placed(grid, slots)).to_dict("records"),
+        ours.assign(start=placed(grid, slots), status=rows["status"].to_pylist()).to_dict(
+            "records"
+        ),
         _by_expert(said, len(rows)).to_dict("records"),
         ours[_MEANS].mean().to_dict(),
     )

@@ -1,14 +1,16 @@
 """From a request to the series and the gate that it is about."""
 
 import re
+from contextlib import suppress
 from typing import Annotated
 
 from fastapi import Depends, HTTPException, Query, Request
 
-from ..core.times import format_moment, parse_moment
-from ..pipeline.health import stored_job
+from ..core.times import format_moment, now, parse_moment
+from ..pipeline.health import look_up, stored_job
 from ..pipeline.job import Job
 from ..storage.parquet import moments_in
+from .overview import Standing
 
 
 def _store(request: Request) -> str:
@@ -18,15 +20,28 @@ def _store(request: Request) -> str:
 StoreAt = Annotated[str, Depends(_store)]
 
 
-def _job(name: str, store: StoreAt) -> Job:
-    try:
-        if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,99}", name):
-            return stored_job(store, name)
-    except (FileNotFoundError, NotADirectoryError):
-        pass
+def _standing(name: str, store: StoreAt) -> Standing:
+    """Also of a series that has nothing but the record of a failed run."""
+    if _is_name(name):
+        job, found = look_up(store, name, clock := now())
+        if job or found.alerts:
+            return Standing(job, found, clock)
     raise HTTPException(404, f"There is no series {name!r} in this store.")
 
 
+def _job(name: str, store: StoreAt) -> Job:
+    with suppress(FileNotFoundError, NotADirectoryError):
+        if _is_name(name):
+            return stored_job(store, name)
+    (failure, *_) = _standing(name, store).health.alerts.values()
+    raise HTTPException(404, f"{name} has issued no forecast, as its run failed. {failure.message}")
+
+
+def _is_name(text: str) -> bool:
+    return bool(re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,99}", text))
+
+
+NamedStanding = Annotated[Standing, Depends(_standing)]
 NamedJob = Annotated[Job, Depends(_job)]
 GateQuery = Annotated[
     str | None, Query(description="In the series' zone, unless it has an offset. Default: latest.")

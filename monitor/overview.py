@@ -14,17 +14,22 @@ class Verdict(NamedTuple):
     rank: int
     word: str
     tone: str
-    """bad, warn, busy or good. Each has its own shape, and not only its colour."""
+    """bad, warn, busy, good or idle. Each has its own shape, and not only its colour."""
 
 
 UNREADABLE = Verdict(0, "Unreadable", "bad")
-OVERDUE = Verdict(1, "Gate missed", "bad")
-FALLBACK = Verdict(2, "Fallback", "bad")
-DEGRADED = Verdict(3, "Degraded", "warn")
-ALERT = Verdict(4, "Alert", "warn")
-CATCHING_UP = Verdict(5, "Catching up", "busy")
-NOT_STARTED = Verdict(6, "Not started", "busy")
-WELL = Verdict(7, "Well", "good")
+FAILING = Verdict(1, "Run failed", "bad")
+STOPPED = Verdict(2, "Stopped", "bad")
+NEVER_STARTED = Verdict(2, "Not started", "bad")
+OVERDUE = Verdict(3, "Gate missed", "bad")
+FALLBACK = Verdict(4, "Fallback", "bad")
+DEGRADED = Verdict(5, "Degraded", "warn")
+ALERT = Verdict(6, "Alert", "warn")
+CATCHING_UP = Verdict(7, "Catching up", "busy")
+NOT_STARTED = Verdict(8, "Not started", "busy")
+WELL = Verdict(9, "Well", "good")
+BACKTEST = Verdict(10, "Backtest", "idle")
+RETIRED = Verdict(11, "Retired", "idle")
 
 
 @dataclass(frozen=True)
@@ -44,26 +49,35 @@ class Standing:
     @property
     def verdict(self) -> Verdict:
         state, alerts = self.state, self.health.alerts
-        if "store" in alerts:
+        kinds = {alert.kind for alert in alerts.values()}
+        if self.health.retired:
+            return RETIRED
+        if "store_unreadable" in kinds:
             return UNREADABLE
+        if "run_failed" in kinds:
+            return FAILING
         if state.last_gate is None:
-            return NOT_STARTED
+            return NEVER_STARTED if "run_stopped" in kinds else NOT_STARTED
         if self.progress is not None:
-            return CATCHING_UP
-        if "overdue" in alerts:
+            return STOPPED if "run_stopped" in kinds else CATCHING_UP
+        if "overdue_gate" in kinds:
             return OVERDUE
-        by_status = {"fallback": FALLBACK, "degraded": DEGRADED}
-        return by_status.get(state.status or "", ALERT if alerts else WELL)
+        if state.status != "ok":
+            return FALLBACK if state.status == "fallback" else DEGRADED
+        return ALERT if alerts else BACKTEST if self.health.backtest_only else WELL
 
     @property
     def progress(self) -> float | None:
         """How far an unfinished backfill, or a run after downtime, has come."""
         first, last, planned = self.state.first_gate, self.state.last_gate, self.state.planned
+        if self.health.retired:
+            return None
         return (last - first) / (planned - first) if first and last and last < planned else None
 
     @property
     def data_age(self) -> int | None:
-        if not (self.job and self.state.newest):
+        """Since the last sound outcome ended. None where no new data are expected."""
+        if not (self.job and self.state.newest and self.health.next_gate):
             return None
         grid = self.job.series.frame.grid
         return self.clock - int(grid.end(grid.slot(np.array([self.state.newest])))[0])

@@ -5,14 +5,15 @@ from typing import Any, Literal
 from fastapi import APIRouter
 from fastapi.responses import HTMLResponse
 
+from ..core.errors import StoreError
 from ..core.times import now
 from ..pipeline.job import Job
 from .data_view import data_view
 from .evaluation_view import evaluation_view
 from .experts_view import experts_view
 from .gate_view import gate_view
-from .lookup import NamedJob, StoreAt, latest_gate, moment_of
-from .overview import Standing, standings
+from .lookup import NamedJob, NamedStanding, StoreAt, latest_gate, moment_of
+from .overview import UNREADABLE, Standing, standings
 from .rendering import embedded, render
 
 router = APIRouter(default_response_class=HTMLResponse)
@@ -40,8 +41,15 @@ def evaluation(job: NamedJob, window: Literal["all", "30d", "7d"] = "all") -> st
 
 
 @router.get("/series/{name}/data")
-def data(job: NamedJob) -> str:
-    return _page(job, "data", data_view(job))
+def data(standing: NamedStanding) -> str:
+    """The alerts show here even where the series has no tables, or they cannot be read."""
+    problem = ""
+    if standing.job and standing.verdict != UNREADABLE:
+        try:
+            return _page(standing.job, "data", data_view(standing.job))
+        except StoreError as error:
+            problem = str(error)
+    return render("alerts_only.html", standing=standing, problem=problem)
 
 
 def report(job: Job) -> str:

@@ -14,6 +14,8 @@ from markupsafe import Markup, escape
 
 from .. import __version__
 from ..core.times import DAY, HOUR, MINUTE, YEAR, format_moment, now
+from ..pipeline.alert_kinds import KINDS
+from ..pipeline.score_warnings import score_warnings
 
 FOLDER = Path(__file__).parent
 NOTHING = "–"
@@ -71,14 +73,6 @@ def with_code(text: str) -> Markup:
 
 
 @cache
-def runbook() -> dict[str, tuple[str, str]]:
-    """What each kind of alert means, and what to do."""
-    text = (FOLDER / "runbook.md").read_text(encoding="utf-8")
-    rows = re.findall(r"^\| `(\w+)` \| (.+) \| (.+) \|$", text, re.MULTILINE)
-    return {kind: (meaning, remedy) for kind, meaning, remedy in rows}
-
-
-@cache
 def _templates() -> Environment:
     templates = Environment(
         loader=FileSystemLoader(FOLDER / "templates"),
@@ -90,6 +84,10 @@ def _templates() -> Environment:
     )
     templates.filters |= {one.__name__: one for one in (local, span, number, percent, with_code)}
     templates.filters["iso"] = format_moment
-    constants: dict[str, Any] = {"version": __version__, "runbook": runbook()}
+    constants: dict[str, Any] = {
+        "version": __version__,
+        "kinds": KINDS,
+        "score_warnings": score_warnings,
+    }
     templates.globals |= constants
     return templates

@@ -20,7 +20,7 @@ from .conditions import Conditions
 from .forecast import Answers
 from .job import Job, Span
 from .retrain import EARLIER_FITS, fit_key
-from .span_news import outside_bounds, statuses
+from .span_news import joined_reasons, outside_bounds, statuses
 from .tables import STATUSES, SpanTables
 
 
@@ -41,7 +41,7 @@ def aggregate(job: Job, span: Span, staged_answers: str) -> None:
 
     nobody = issued.experts.confidence.sum(axis=1) == 0
     published = np.where(nobody[:, None], _last_resort(job, said), transform.back(issued.published))
-    status = statuses(job, history, rows, answers, nobody, conditions)
+    status, reasons = statuses(job, history, rows, answers, nobody, conditions)
     origins, tables = span.origins(rows.gates), SpanTables(series, rows)
     experts = _in_unit(issued.experts, transform)
     references = (
@@ -50,7 +50,7 @@ def aggregate(job: Job, span: Span, staged_answers: str) -> None:
         .beside(_as_delivered(job, said))
     )
     for table, new in {
-        "forecasts": tables.forecasts(published, status, origins),
+        "forecasts": tables.forecasts(published, status, reasons, origins),
         "expert_forecasts": tables.answers("expert", experts),
         "reference_forecasts": tables.answers("forecaster", references),
         "weights": tables.weights(experts.names, issued.mixed.weights),
@@ -66,6 +66,7 @@ def aggregate(job: Job, span: Span, staged_answers: str) -> None:
     commit.keep_learners(chain.save(), span.last)
     state.last_gate, state.planned = span.last, max(span.last, span.planned)
     state.status = STATUSES[status[rows.gates == span.last].max()]
+    state.reason = joined_reasons(reasons[np.searchsorted(rows.gates, span.last) :])
     state.unscored = sorted({*state.unscored, *(rows.gates // DAY * DAY).tolist()})
     if series.publish:
         state.undelivered += np.unique(rows.gates[origins > 0]).tolist()

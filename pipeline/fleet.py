@@ -165,11 +165,11 @@ def _as_name(text: object) -> str:
     return re.sub(r"[^A-Za-z0-9_-]+", "_", str(text)).lstrip("_-")[:100] or "unnamed"
 
 
-def one_job(path_or_name: str | Path, location: str) -> Job:
+def one_job(path_or_name: str | Path, location: str, load_experts: bool = True) -> Job:
     """The series of a file, or the one in the store that has this name. It may be retired."""
     if not Path(path_or_name).is_file() and str(path_or_name) in series_names(location):
         return stored_job(location, str(path_or_name))
-    fleet = Fleet.read([path_or_name], location, with_retired=True)
+    fleet = Fleet.read([path_or_name], location, load_experts, with_retired=True)
     if not fleet.jobs:
         raise fleet.refusal()
     if len(fleet.jobs) + len(fleet.refused) > 1:

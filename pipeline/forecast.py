@@ -19,6 +19,7 @@ from ..experts.pool import Seat
 from ..storage.arrays import pack, unpack
 from ..storage.files import Folder
 from .job import Job, Span
+from .missing_data import stopped_inputs
 from .patience import TimedOut, in_time
 from .retrain import Fit, Fits
 
@@ -75,6 +76,7 @@ def ask_experts(job: Job, history: History, rows: Rows, due_by: float | None = N
     fits, shape = Fits(job, history, due_by), (len(rows), len(job.seats))
     quantiles = np.zeros((*shape, len(history.frame.levels)), np.float32)
     answers = Answers(quantiles, np.zeros(shape, np.float32), np.zeros(shape, bool), [])
+    short_of_data = _gates_short_of_data(job, history, np.unique(rows.gates))
     for place, seat in enumerate(job.seats):
         confidence, served = fits.needed(seat, rows)
         if not served and seat.settings.asleep:  # switching an expert off clears its alert
@@ -93,15 +95,24 @@ def ask_experts(job: Job, history: History, rows: Rows, due_by: float | None = N
                 silent = rows.gates[asked][answers.failed[asked, place]].tolist()
                 silence = getattr(fit.fitted, "silence", Fitted.silence)
                 errors = dict.fromkeys(silent, silence) | errors
-            answers.remarks.extend(_remarks(seat, fit, rows.gates[asked], errors))
+            answers.remarks.extend(_remarks(seat, fit, rows.gates[asked], errors, short_of_data))
     return answers
 
 
-def _remarks(seat: Seat, fit: Fit, gates: Times, errors: dict[int, str]) -> Iterator[Remark]:
+def _gates_short_of_data(job: Job, history: History, gates: Times) -> set[int]:
+    stopped = stopped_inputs(job.series, history, gates).values()
+    return set(gates[np.any([history.stale(gates), *stopped], axis=0)].tolist())
+
+
+def _remarks(
+    seat: Seat, fit: Fit, gates: Times, errors: dict[int, str], short_of_data: set[int]
+) -> Iterator[Remark]:
     """One at the first gate, and one at each change."""
     previous = None
     for gate in np.unique(gates).tolist():
         how = ("expert_failed", errors[gate]) if gate in errors else (fit.trouble, fit.reason)
+        if gate in short_of_data and errors.get(gate) == Fitted.silence:
+            how = ("expert_without_data", "")  # the outage is the fault, and has its own alert
         if how != previous:
             yield Remark(gate, seat.name, *how)
         previous = how

@@ -87,7 +87,7 @@ def look_up(location: str, name: str, clock: int) -> tuple[Job | None, Health]:
     """A series by its name. It has no job if it never ran, or its settings cannot be read."""
     try:
         job = stored_job(location, name)
-    except FileNotFoundError:
+    except (FileNotFoundError, NotADirectoryError):
         return None, _without_state(Store(location, name), name, "UTC", None, clock)
     except (GridchorusError, OSError) as error:
         return None, _without_state(Store(location, name), name, "UTC", error, clock)

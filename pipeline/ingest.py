@@ -1,6 +1,7 @@
 """Step 1: append to the observations whatever the sources now say differently."""
 
 import logging
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from ..configs.fields import digest
 from ..configs.series import Series
 from ..core.arrays import Times
 from ..core.history import TARGET
-from ..core.times import DAY, format_duration, format_moment, now
+from ..core.times import DAY, format_moment, now
 from ..sources.reader.cells import Findings
 from ..sources.variables import Variable
 from ..storage.events import Event
@@ -48,10 +49,8 @@ def ingest(job: Job, last_gate: int | None, clock: int | None = None) -> int:
             state.unscored = sorted({*state.unscored, *days})
             sound = new["start"][new["flag"].isin(["", EXCLUDED])].to_numpy()
             state.newest = int(sound.max(initial=state.newest))
-    conditions.replace("unreadable_source", delivery.problems, clock or this_run)
+    conditions.replace("unreadable_source", _by_cause(delivery.problems), clock or this_run)
     _report(delivery.findings, conditions, clock or this_run)
-    if clock:
-        conditions.set("feed", "stale_feed", _overdue(series, state.newest, clock), clock)
     if added:
         FitCache(job.store.folder).drop_from(min(int(new["known_at"].min()) for new in added))
     if added or conditions.events or conditions.changed:
@@ -138,13 +137,12 @@ def _late(new: pd.DataFrame, series: Series, state: State, ahead: bool) -> pd.Se
     return new["known_at"] <= state.last_gate
 
 
-def _overdue(series: Series, newest: int, clock: int) -> str:
-    frame, patience = series.frame, series.target.stale_after
-    due = frame.expected(np.array([clock - patience]))[0] - frame.grid.longest_gap
-    if frame.grid.slot(np.array([newest]))[0] >= due:
-        return ""
-    since = format_moment(newest, series.time_zone)
-    return f"Outcomes after that of {since} are flagged, or over {format_duration(patience)} late."
+def _by_cause(problems: dict[str, str]) -> dict[str, str]:
+    """Variables that share a source which cannot be read get one message, under the first."""
+    names = defaultdict(list)
+    for name, message in problems.items():
+        names[message.removeprefix(name)].append(name)
+    return {some[0]: " and ".join(some) + cause for cause, some in names.items()}
 
 
 def _news(kind: str, variable: str, rows: pd.DataFrame, at: int, zone: str) -> Event:

@@ -11,6 +11,7 @@ from ..core.names import PUBLISHED
 from ..core.times import format_moment
 from .evaluate import standings
 from .job import Job
+from .score_warnings import score_warnings
 from .summary import Summary, listed
 
 HEADINGS = ["forecaster", "scored", "CRPS", "vs ours", "skill", "50%", "90%", "p"]
@@ -30,11 +31,17 @@ def markdown(jobs: list[Job], summaries: list[Summary]) -> str:
     done = [(job, one) for job, one in zip(jobs, summaries, strict=False) if not one.error]
     parts = failures(summaries)
     if len(done) > IN_FULL:
-        return "\n\n".join([*parts, _table(FLEET_HEADINGS, [fleet_cells(*one) for one in done])])
+        table = _table(FLEET_HEADINGS, [fleet_cells(*one) for one in done])
+        return "\n\n".join([*parts, table, *reasons([job for job, _ in done])])
     for job, one in done:
-        parts += [f"## {one.series}", sentence(one, job.series.time_zone), *job.series.caveats]
+        parts += [
+            f"## {one.series}",
+            sentence(one, job.series.time_zone),
+            *reasons([job]),
+            *job.series.caveats,
+        ]
         if (board := board_of(job)) is not None:
-            parts += [_table(HEADINGS, board_cells(board)), LEGEND]
+            parts += [_table(HEADINGS, board_cells(board)), LEGEND, *board_warnings(board)]
     return "\n\n".join(parts)
 
 
@@ -44,6 +51,21 @@ def failures(summaries: list[Summary]) -> list[str]:
     for one in summaries:
         causes[one.error].append(one.series)
     return [f"{listed(names)} FAILED: {error}" for error, names in causes.items() if error]
+
+
+def reasons(jobs: list[Job]) -> list[str]:
+    """A line for each reason why the last forecast of some of these series is not `ok`."""
+    names = defaultdict(list)
+    for job in jobs:
+        if (state := job.store.state()).reason:
+            names[f"the last forecast is {state.status}. {state.reason}"].append(job.series.name)
+    return [f"{listed(some)}: {reason}" for reason, some in names.items()]
+
+
+def board_warnings(board: pd.DataFrame) -> list[str]:
+    """What is poor about the published forecast's scores."""
+    ours = board[board["forecaster"] == PUBLISHED].to_dict("records")
+    return [warning for row in ours for warning in score_warnings(row).values()]
 
 
 def board_of(job: Job) -> pd.DataFrame | None:
@@ -58,8 +80,10 @@ def fleet_cells(job: Job, summary: Summary) -> list[str]:
     """One series as text, under `FLEET_HEADINGS`."""
     state, forms = job.store.state(), {"crps": ",.5g", "skill": ".1%", "coverage_90": ".0%"}
     last = format_moment(state.last_gate, job.series.time_zone)[:16] if state.last_gate else ""
+    poor = score_warnings(state.recent)
     figures = [
-        format(state.recent[k], form) if k in state.recent else "" for k, form in forms.items()
+        "! " * (name in poor) + format(state.recent[name], form) if name in state.recent else ""
+        for name, form in forms.items()
     ]
     return [summary.series, f"{summary.gates:,}", last, state.status or "", *figures]
 

@@ -23,10 +23,13 @@ class SpanTables:
     def __init__(self, series: Series, rows: Rows) -> None:
         self._series, self._rows = series, rows
 
-    def forecasts(self, quantiles: Floats, status: Ints, origins: Ints) -> pa.Table:
+    def forecasts(
+        self, quantiles: Floats, status: Ints, reasons: list[str], origins: Ints
+    ) -> pa.Table:
         same = np.zeros(len(self._rows), np.int64)
         columns = {
             "status": labels(STATUSES, status),
+            "reason": pa.array(reasons, pa.string()),
             "origin": labels(ORIGINS, origins),
             "created_at": timestamps(same + now()),
             "settings_hash": labels([self._series.settings_hash], same),

@@ -1,4 +1,4 @@
-"""Trouble that can be seen coming: scores that drift, and a vendor's file that is not there yet."""
+"""Alerts that no single forecast shows: scores that drift, a stale feed, a vendor's late file."""
 
 import numpy as np
 import pandas as pd
@@ -6,10 +6,11 @@ import pandas as pd
 from ..configs.experts import External
 from ..configs.fields import within
 from ..core.names import PUBLISHED
-from ..core.times import DAY, HOUR, format_moment
+from ..core.times import DAY, HOUR, NEVER, format_moment
 from ..experts.base import answer_of
 from .conditions import Conditions
 from .job import Job
+from .missing_data import flagged_outcomes, why_no_outcomes
 
 VENDOR_NOTICE = 2 * HOUR
 DRIFT_DAYS = 14
@@ -33,10 +34,32 @@ def watch_drift(totals: pd.DataFrame, conditions: Conditions, at: int, is_price:
     )
 
 
-def watch_vendors(job: Job, clock: int) -> None:
-    """With daily gates, say shortly before one that an external expert has nothing for it."""
+def watch_sources(job: Job, clock: int) -> None:
+    """At the end of every run, look at what the target's source and the vendors have delivered."""
+    commit = job.commit()
+    conditions = Conditions(commit)
+    conditions.set("feed", "stale_feed", _stale_feed(job, commit.state.newest, clock), clock)
+    conditions.replace("vendor_missing", _missing_vendors(job, clock), clock)
+    if conditions.changed:
+        conditions.finish()
+
+
+watch_vendors = watch_sources
+
+
+def _stale_feed(job: Job, newest_start: int, clock: int) -> str:
+    series, frame = job.series, job.series.frame
+    due = frame.expected(np.array([clock - series.target.stale_after]))[0] - frame.grid.longest_gap
+    if (newest := frame.grid.slot(np.array([newest_start]))[0]) >= due:
+        return ""
+    why = why_no_outcomes(series, flagged_outcomes(job, newest_start), newest, due, NEVER)
+    return f"{why}. Their source: {series.target.origin}"
+
+
+def _missing_vendors(job: Job, clock: int) -> dict[str, str]:
+    """With daily gates, the external experts that have nothing for one that is near."""
     schedule, zone, missing = job.series.frame.schedule, job.series.time_zone, {}
-    gate, commit = schedule.gate_after(clock), job.commit()
+    gate = schedule.gate_after(clock)
     if schedule.every == DAY and gate - clock <= VENDOR_NOTICE:
         history, rows = job.history(gate), schedule.rows(np.array([gate]))
         when = format_moment(gate, zone)
@@ -47,7 +70,4 @@ def watch_vendors(job: Job, clock: int) -> None:
                     missing[seat.name] = (
                         f"{seat.name} has delivered nothing for the gate at {when}."
                     )
-    conditions = Conditions(commit)
-    conditions.replace("vendor_missing", missing, clock)
-    if conditions.changed:
-        conditions.finish()
+    return missing

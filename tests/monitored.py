@@ -10,7 +10,7 @@ import uvicorn
 from helpers import CHEAP, Site, feed, stamp
 
 from gridchorus.cli.watching import listen
-from gridchorus.monitor import api, pages, rendering
+from gridchorus.monitor import api, lookup, pages, rendering
 from gridchorus.monitor.app import create_app
 from gridchorus.monitor.guard import LOOPBACK
 from gridchorus.pipeline.issue import DIRECT, issue
@@ -57,7 +57,7 @@ def cut_short(folder, step):
 
 def stop_the_clock(patch, moment=LAST):
     seconds = int((stamp(moment) + pd.Timedelta(minutes=5)).timestamp())
-    for module in (api, pages, rendering):
+    for module in (api, lookup, pages, rendering):
         patch.setattr(module, "now", lambda: seconds)
 
 

@@ -1,12 +1,28 @@
 "use strict";
 
-for (const box of document.querySelectorAll(".chart")) {
-  const { data, layout } = JSON.parse(box.firstElementChild.textContent);
-  if (box.clientWidth < 450) {
-    layout.font.size = 10;
-    layout.xaxis.nticks = data[0].type === "heatmap" ? 3 : 5;
+function drawCharts() {
+  for (const box of document.querySelectorAll(".chart")) {
+    const { data, layout } = JSON.parse(box.firstElementChild.textContent);
+    if (box.clientWidth < 450) {
+      layout.font.size = 10;
+      layout.xaxis.nticks = data[0].type === "heatmap" ? 3 : 5;
+    }
+    Plotly.newPlot(box, data, layout, { responsive: true, displayModeBar: false });
   }
-  Plotly.newPlot(box, data, layout, { responsive: true, displayModeBar: false });
+}
+
+// The reader keeps their place: what they have opened, and how far they have scrolled.
+function replaceMain(fresh) {
+  const all = (selector) => [...document.querySelectorAll(selector)];
+  const opened = all("details[open]").map((one) => one.id);
+  const scrolled = all(".scroll").map((one) => one.scrollTop);
+  const { scrollX, scrollY } = window;
+  all(".chart").forEach((box) => Plotly.purge(box));
+  document.querySelector("main").replaceWith(fresh);
+  drawCharts();
+  all("details").forEach((one) => (one.open ||= opened.includes(one.id)));
+  all(".scroll").forEach((one, place) => (one.scrollTop = scrolled[place] ?? 0));
+  window.scrollTo(scrollX, scrollY);
 }
 
 // A page that has silently stopped updating would say that all is well for ever.
@@ -19,7 +35,7 @@ async function refresh(seconds) {
     const page = new DOMParser().parseFromString(await reply.text(), "text/html");
     const fresh = page.querySelector("main[data-refresh]");
     if (!fresh) throw new Error("another page answers");
-    document.querySelector("main").replaceWith(fresh);
+    replaceMain(fresh);
     document.title = page.title;
     warning.hidden = true;
   } catch (error) {
@@ -31,5 +47,6 @@ async function refresh(seconds) {
   setTimeout(refresh, 1000 * seconds, seconds);
 }
 
+drawCharts();
 const seconds = document.querySelector("main").dataset.refresh;
 if (seconds) setTimeout(refresh, 1000 * seconds, seconds);
