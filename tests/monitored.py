@@ -1,5 +1,6 @@
 """Stores in every condition, and a monitor in front of one."""
 
+import json
 import threading
 from contextlib import contextmanager
 from dataclasses import replace
@@ -7,8 +8,11 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 import uvicorn
+from fastapi.testclient import TestClient
 from helpers import CHEAP, Site, feed, stamp
+from typer.testing import CliRunner
 
+from gridchorus.cli.main import app
 from gridchorus.cli.watching import listen
 from gridchorus.monitor import api, lookup, pages, rendering
 from gridchorus.monitor.app import create_app
@@ -18,6 +22,36 @@ from gridchorus.pipeline.orders import Backfill
 
 LAST = "2024-04-02T12:00"
 HOSTILE = "</script><img src=x onerror=alert(1)>"
+
+
+def status(store, *arguments):
+    """What `status --json` says, by series. Its exit code must agree."""
+    words = ["status", *map(str, arguments), "--json", "--store", str(store)]
+    done = CliRunner().invoke(app, words, catch_exceptions=False)
+    found = {one["series"]: one for one in json.loads(done.stdout)}
+    assert done.exit_code == (0 if all(one["well"] for one in found.values()) else 1)
+    return found
+
+
+def status_text(store, *arguments):
+    words = ["status", *map(str, arguments), "--store", str(store)]
+    return CliRunner().invoke(app, words, catch_exceptions=False).stdout
+
+
+def kinds(record):
+    return [alert["kind"] for alert in record["alerts"]]
+
+
+def client_of(store):
+    return TestClient(create_app(str(store), LOOPBACK), "http://localhost:8420")
+
+
+def listen_to_alerts(receiver, patch):
+    """Make the receiver the webhook. Its `heads()` are then such as "Alert stale_feed"."""
+    patch.setenv("GRIDCHORUS_WEBHOOK_URL", receiver.url)
+    receiver.texts = lambda: [body["text"] for body, _ in receiver.posts]
+    receiver.heads = lambda: [text.partition(" on ")[0] for text in receiver.texts()]
+    return receiver
 
 
 def healthy(folder):

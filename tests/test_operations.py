@@ -6,6 +6,7 @@ import threading
 import pandas as pd
 import pytest
 from helpers import CHEAP, ISSUED, Site, assert_same_tables, at, feed, stamp
+from monitored import listen_to_alerts
 
 from gridchorus.pipeline import deliver, evaluate
 from gridchorus.pipeline.health import health
@@ -26,9 +27,7 @@ def statuses(site, since):
 
 @pytest.fixture
 def webhook(receiver, monkeypatch):
-    monkeypatch.setenv("GRIDCHORUS_WEBHOOK_URL", receiver.url)
-    receiver.heads = lambda: [body["text"].partition(" on ")[0] for body, _ in receiver.posts]
-    return receiver
+    return listen_to_alerts(receiver, monkeypatch)
 
 
 def test_a_feed_that_stalls_for_three_days_and_returns_revised(site, webhook):
@@ -70,7 +69,8 @@ def test_an_unreadable_source_is_an_alert_and_not_a_missed_gate(site, webhook, s
     site.run("2024-03-10T13:30")
     site.deliver(feed()).run("2024-03-10T14:00")
     assert statuses(site, NOON) == ["degraded", "ok"]
-    assert webhook.heads() == ["Alert unreadable_source"] * 2 + ["Cleared unreadable_source"] * 2
+    assert webhook.heads() == ["Alert unreadable_source", "Cleared unreadable_source"]
+    assert "target and temperature cannot be read" in webhook.texts()[0]
 
 
 def test_a_feed_that_changes_its_unit_is_an_alert(site, webhook):

@@ -4,9 +4,11 @@ import shutil
 
 import pandas as pd
 import pytest
-from helpers import ZONE, command, lacking, stamp
+from helpers import ZONE, command, feed, lacking, stamp
 from monitored import HOSTILE, LAST, cut_short, degraded, healthy, monitor, stop_the_clock
 from playwright.sync_api import expect, sync_playwright
+
+from gridchorus.core.errors import BadInput
 
 TABS = ["", "/experts", "/evaluation", "/data"]
 
@@ -132,9 +134,11 @@ def test_the_leaderboard_and_the_weights_are_those_of_the_tables(page, well):
 def test_a_degraded_store_says_why_and_keeps_text_as_text(page, tmp_path):
     with monitor(degraded(tmp_path).store) as url:
         found = tour(page, url)
-        assert cells(page, "sources")["target\nup to 2 Apr 2024, 04:00"][1:] == ["1", "1", "1"]
+        assert cells(page, "sources")["target\nup to 2 Apr 2024, 04:00"][1:] == ["9", "1", "1"]
         assert page.locator("img").count() == 0
     assert "1 of 1 series needs attention" in found["/"][0] and "Degraded" in found["/"][0]
+    for path in ("/", ""):
+        assert "The outcomes from 2024-04-02T04:00+02:00 on are missing" in found[path][0]
     for text in ("stale_feed", "chase the source", "spike", "became", HOSTILE):
         assert text in found["/data"][0]
 
@@ -168,6 +172,29 @@ def test_the_front_page_refreshes_itself_and_says_when_it_cannot(page, well, mon
     page.clock.fast_forward(16_000)
     expect(page.locator("#offline")).to_contain_text("cannot refresh")
     page.faults[:] = [fault for fault in page.faults if "ERR_CONNECTION" not in fault]
+
+
+def test_the_data_page_refreshes_itself_and_says_how_old_it_is(page, well, monkeypatch):
+    page.clock.install()
+    with monitor(well.store) as url:
+        page.goto(f"{url}/series/north/data")
+        expect(page.locator("#as-of")).to_have_text("10:05:00 UTC")
+        stop_the_clock(monkeypatch, LAST.replace("T12", "T15"))
+        page.clock.fast_forward(61_000)
+        expect(page.locator("#as-of")).to_have_text("13:05:00 UTC")
+        expect(page.locator("#alerts")).to_contain_text("overdue_gate")
+        expect(page.locator(".chart .main-svg:first-child")).to_have_count(1)
+
+
+def test_a_series_whose_first_run_failed_has_a_row_and_a_page(page, site):
+    with pytest.raises(BadInput):
+        site.deliver(feed(LAST).rename(columns={"load": HOSTILE})).run(LAST)
+    with monitor(site.store) as url:
+        page.goto(url)
+        expect(page.locator(".badge")).to_contain_text("Run failed")
+        page.click("#series-north th a")
+        expect(page.locator("#alerts")).to_contain_text(HOSTILE)
+        assert page.locator("img").count() == 0
 
 
 def test_the_report_is_one_file(page, well, tmp_path):
