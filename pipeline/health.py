@@ -44,7 +44,7 @@ class Health:
     @property
     def reason(self) -> str:
         """Why the last forecast is not `ok`."""
-        return getattr(self.state, "reason", "")
+        return self.state.reason
 
     def record(self) -> dict[str, Any]:
         """For JSON."""
@@ -132,12 +132,11 @@ def _failure(marks: Marks) -> dict[str, Condition]:
 def _stopped(job: Job, state: State, clock: int) -> dict[str, Condition]:
     """An alert if nobody is at work on an unfinished series."""
     writing, zone = has_writer(job.store.folder), job.series.time_zone
-    committed_at = getattr(state, "committed_at", 0)
-    silent = clock - committed_at > STALLED_AFTER
+    silent = clock - state.committed_at > STALLED_AFTER
     if writing is False:
         how, holds = "has stopped", job.store.state() == state  # else it has just finished
     else:  # a format-1 state has no time of commit, and there the lock alone must do
-        how, holds = "has stalled", silent and bool(committed_at or not writing)
+        how, holds = "has stalled", silent and bool(state.committed_at or not writing)
     if not holds:
         return {}
     if state.last_gate is None:
@@ -146,7 +145,7 @@ def _stopped(job: Job, state: State, clock: int) -> dict[str, Condition]:
         work = "The warm-up" if state.last_gate < state.warm_until else "A backfill or catch-up"
         reached, planned = (format_moment(g, zone) for g in (state.last_gate, state.planned))
         message = f"{work} {how} at the gate {reached}, on its way to {planned}."
-    since = min(committed_at or clock, clock)
+    since = min(state.committed_at or clock, clock)
     return {"stopped": Condition(kind="run_stopped", message=message, since=since)}
 
 

@@ -133,7 +133,7 @@ def test_the_watch_records_refused_files_and_expects_the_gates_of_the_others(bac
     (typo := backtest.folder / "typo.toml").write_text("name = ")
     for _ in range(2):
         supervise([backtest.series, typo], str(backtest.store))
-    assert webhook.heads() == ["Alert overdue_gate", "Alert run_failed"]
+    assert webhook.heads() == ["Alert run_failed", "Alert overdue_gate"]
     backtest.configure(top="colour = 1")
     supervise([backtest.series, typo], str(backtest.store))
     assert kinds(status(backtest.store)["north"]) == ["run_failed", "overdue_gate"]

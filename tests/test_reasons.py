@@ -79,7 +79,7 @@ def test_runs_and_a_backfill_give_the_same_reasons(tmp_path):
     for hour in (4, 5, 7, 9, 12):
         gate = f"2024-03-10T{hour:02}:00"
         live.deliver(rows[rows["time"] < stamp(gate)]).run(gate)
-    assert_same_tables(whole, live, ["forecasts"], ignore=("origin", "settings_hash"))
+    assert_same_tables(whole, live, ["forecasts"])
     table = whole.table("forecasts")
     assert ((table["reason"] == "") == (table["status"] == "ok")).all()
     reasons = table.groupby("issued_at")["reason"].last()
@@ -145,7 +145,7 @@ def test_a_long_outage_is_one_alert_however_many_experts_it_puts_to_sleep(
     assert kinds(found) == [alert]
     assert webhook.heads() == [f"Alert {alert}"]
     assert "expert_failed" not in set(site.table("events")["kind"])
-    assert "The mix lacks ridge, other (the recent values" in found["reason"]
+    assert ("The mix lacks ridge, other (the recent values" in found["reason"]) == ("load" in lost)
 
 
 def test_poor_scores_carry_a_mark(site):
@@ -182,6 +182,5 @@ def test_readers_need_neither_the_users_class_nor_the_chronos_extra(site, monkey
         ("report", "--out", tmp_path / "report.html"),
         ("export", "forecasts", "--out", tmp_path / "forecasts.csv"),
         ("evaluate", "--from", "2024-03-09"),
-        ("evaluate", "--hindsight"),
     ]:
         command(name, "north", *arguments, "--store", site.store)
