@@ -11,7 +11,7 @@ import numpy as np
 from ..core.arrays import Floats, Ints, Mask, Times
 from ..core.history import History
 from ..core.schedule import Rows
-from ..core.times import format_duration
+from ..core.times import DAY
 from ..experts.base import Fitted
 from ..storage.events import Event
 from .conditions import Conditions
@@ -66,7 +66,11 @@ def statuses(
         conditions.set("fallback", "fallback", _NOBODY if fell_back[place] else "", gate)
         # An input that stops together with the target, or cannot be read, has an alert already.
         has_alert = stale[place] or unreadable
-        missing = {n: _stopped(job, n) for n in stopped if stopped[n][place] and not has_alert}
+        missing = {
+            name: f"{_stopped(name)} Its source: {source.origin}"
+            for name, source in job.series.inputs.items()
+            if stopped[name][place] and not has_alert
+        }
         missing |= {name: told[gate] for name, (_, told) in uncovered.items() if gate in told}
         conditions.replace("missing_input", missing, gate)
 
@@ -74,8 +78,9 @@ def statuses(
     for lacking, told in uncovered.values():
         for row in np.flatnonzero(lacking):
             reasons[row].append(told[int(rows.gates[row])])
-    for row, sentence in _failed_experts(job, rows, answers):
-        reasons[row].append(sentence)
+    for row, sentences in _failed_experts(job, rows, answers):
+        reasons[row] += [_stopped(name) for name in stopped if stopped[name][gate_of_row[row]]]
+        reasons[row] += sentences
     for row in np.flatnonzero(nobody):
         reasons[row].append(_NOBODY)
     texts = [" ".join(filter(None, sentences)) for sentences in reasons]
@@ -127,14 +132,11 @@ def _uncovered_inputs(
     return found
 
 
-def _stopped(job: Job, name: str) -> str:
-    return (
-        f"The input {name} has had no value for over {format_duration(INPUT_PATIENCE)}. "
-        f"Its source: {job.series.inputs[name].origin}"
-    )
+def _stopped(name: str) -> str:
+    return f"The input {name} has had no value for over {INPUT_PATIENCE // DAY} days."
 
 
-def _failed_experts(job: Job, rows: Rows, answers: Answers) -> Iterator[tuple[int, str]]:
+def _failed_experts(job: Job, rows: Rows, answers: Answers) -> Iterator[tuple[int, list[str]]]:
     """For each row that lacks experts of the mix, a sentence for each cause."""
     by_row: dict[int, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for place, seat in enumerate(job.seats):
@@ -145,9 +147,8 @@ def _failed_experts(job: Job, rows: Rows, answers: Answers) -> Iterator[tuple[in
         in_force = np.searchsorted([one.gate for one in remarks], rows.gates[failed], "right") - 1
         for row, remark in zip(failed.tolist(), in_force.tolist(), strict=True):
             by_row[row][causes[remark]].append(seat.name)
-    for row, names_by_cause in by_row.items():
-        for cause, names in names_by_cause.items():
-            yield row, f"The mix lacks {listed(names)} ({cause})."
+    for row, names in by_row.items():
+        yield row, [f"The mix lacks {listed(some)} ({why})." for why, some in names.items()]
 
 
 def _cause(trouble: str, reason: str) -> str:
