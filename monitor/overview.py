@@ -80,7 +80,7 @@ class Standing:
         if not (self.job and self.state.newest and self.health.next_gate):
             return None
         grid = self.job.series.frame.grid
-        return self.clock - int(grid.end(grid.slot(np.array([self.state.newest])))[0])
+        return max(self.clock - int(grid.end(grid.slot(np.array([self.state.newest])))[0]), 0)
 
     def record(self) -> dict[str, Any]:
         recent = {name: self.state.recent.get(name) for name in ("crps", "skill", "coverage_90")}

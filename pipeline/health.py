@@ -105,7 +105,7 @@ def health(job: Job, clock: int) -> Health:
     alerts = _failure(marks)
     if not alerts and has_begun and is_unfinished(state):
         alerts |= _stopped(job, state, clock)
-    backtest_only = "run" not in alerts and _is_backtest(store, state)
+    backtest_only = "run" not in alerts and _is_backtest(job, state)
     next_gate = _gate_after(series.frame.schedule, state.last_gate or clock)
     warming_up = (state.last_gate or 0) < state.warm_until
     if not (backtest_only or warming_up):
@@ -157,15 +157,25 @@ def _overdue(series: Series, gate: int, clock: int) -> dict[str, Condition]:
     return {"overdue": Condition(kind="overdue_gate", message=message, since=limit)}
 
 
-def _is_backtest(store: Store, state: State) -> bool:
-    if state.last_gate is None or state.warm_until or Marks(store).watched:
+def _is_backtest(job: Job, state: State) -> bool:
+    if state.last_gate is None or state.warm_until or Marks(job.store).watched:
         return False
-    # A store of format 1 has no mark, but its latest forecasts say whether `run` issued them.
-    with suppress(StoreError):
-        for path in store.files("forecasts", state.last_gate, state.last_gate + 1):
-            if set(store.read_file(path, ["origin"])["origin"].to_pylist()) != {"backfill"}:
-                return False
-    return True
+    try:
+        return not _run_has_issued(
+            job.location, job.series.name, state.last_gate, state.committed_at
+        )
+    except StoreError:  # in doubt, expect its gates
+        return False
+
+
+@lru_cache(maxsize=4096)
+def _run_has_issued(location: str, name: str, last_gate: int, committed_at: int) -> bool:
+    """Whether `run` issued any of the latest forecasts. A store of format 1 has no other sign."""
+    store = Store(location, name)
+    return any(
+        set(store.read_file(path, ["origin"])["origin"].to_pylist()) != {"backfill"}
+        for path in store.files("forecasts", last_gate, last_gate + 1)
+    )
 
 
 def _without_state(
