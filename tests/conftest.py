@@ -71,6 +71,7 @@ def receiver():
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            server.tries += 1
             if server.status == 200:
                 server.posts.append((body, self.headers))
             self.send_response(server.status)
@@ -80,7 +81,7 @@ def receiver():
             pass
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.posts, server.status = [], 200
+        server.posts, server.status, server.tries = [], 200, 0
         server.url = f"http://127.0.0.1:{server.server_port}/hook"
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield server
