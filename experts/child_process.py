@@ -19,7 +19,7 @@ from typing import Any, NamedTuple, Self
 
 import psutil
 
-from ..core.errors import GridchorusError, NotEnoughHistory, Unavailable, describe
+from ..core.errors import GridchorusError, NotEnoughHistory, StoreError, Unavailable, describe
 from ..core.times import format_duration
 
 _CHILD = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as m; m.serve(sys.argv[1])"
@@ -40,8 +40,8 @@ class TimedOut(GridchorusError):
         return cls(f"It timed out after {format_duration(timeout)}.", by_deadline)
 
 
-class Crashed(GridchorusError):
-    """The child process ended in the middle of a call."""
+class Crashed(GridchorusError, ChildProcessError):
+    """The child ended in the middle of a call. Like any OSError, it may not happen again."""
 
 
 class TimeLimit(NamedTuple):
@@ -150,6 +150,8 @@ def _how_it_ended(code: int) -> str:
 # The rest runs in the child.
 
 _kept: dict[int, Any] = {}
+_KINDS_TOLD_APART = (NotEnoughHistory, Unavailable, StoreError, OSError, MemoryError)
+"""The errors on which the pipeline acts differently: it waits, or tries again at the next run."""
 
 
 def _kept_object(number: int) -> Any:
@@ -177,5 +179,7 @@ def _reply_to(forget: list[int], keep_as: int | None, call: bytes) -> bytes:
     except SystemExit as error:
         return pickle.dumps((RuntimeError, f"It called sys.exit({error.code!r})."))
     except Exception as error:
-        kinds = (kind for kind in (NotEnoughHistory, Unavailable) if isinstance(error, kind))
-        return pickle.dumps((next(kinds, GridchorusError), describe(error)))
+        for kind in _KINDS_TOLD_APART:
+            if isinstance(error, kind):
+                return pickle.dumps((kind, str(error)))
+        return pickle.dumps((GridchorusError, describe(error)))

@@ -101,9 +101,18 @@ def test_a_fault_costs_one_gate_and_leaves_nothing_running(tmp_path, fault, said
     np.testing.assert_array_equal(ask(seat, fit, GATES[1]), expected)
 
 
-def test_an_expert_can_wait_for_history():
-    with pytest.raises(NotEnoughHistory, match="Too early"):
-        fit_of(seat_of(fault="too_early", when="fit"))
+@pytest.mark.parametrize(
+    ("fault", "kind"),
+    [
+        ("too_early", NotEnoughHistory),
+        ("no_file", OSError),
+        ("no_memory", MemoryError),
+        ("os_exit", OSError),
+    ],
+)
+def test_errors_that_may_pass_keep_their_kind(fault, kind):
+    with pytest.raises(kind):
+        fit_of(seat_of(fault=fault, when="fit"))
 
 
 def test_an_error_of_the_store_comes_out_as_it_is():

@@ -40,6 +40,8 @@ FAULTS = {
     "sys_exit": lambda _: sys.exit(4),
     "error": lambda _: 1 / 0,
     "too_early": too_early,
+    "no_file": lambda _: Path("/nonexistent").read_text(),
+    "no_memory": lambda _: bytearray(2**60),
 }
 
 
