@@ -15,14 +15,16 @@ from typing import NamedTuple
 
 import httpx
 
-from ..core.errors import GridchorusError, describe
-from ..core.times import now
+from ..core.errors import GridchorusError
+from ..core.times import DAY
 from ..flows.plan import Plan, Planned, Ticks  # importing flows turns the children's telemetry off
-from ..pipeline.alerts import send_alerts
+from ..pipeline.dispatch import open_fleet, retired_notice
 from ..pipeline.fleet import Fleet
 from ..pipeline.job import Job
 from ..pipeline.orders import Run, plan_for
 from ..pipeline.summary import listed
+from ..pipeline.supervision import supervise
+from ..pipeline.verify import check_names_and_sizes
 from ..pipeline.workers import Workers
 from ..storage.disk import Disk
 from ..storage.location import is_remote, local_folder
@@ -33,6 +35,8 @@ from .watching import address, listen, password_for
 
 HOST = "127.0.0.1"
 WATCH_SECONDS = 15
+PLAN_SECONDS = 30  # less often than the watch, since a fleet may have to read its data to be opened
+CHECK_SECONDS = DAY
 START_SECONDS = 300
 MOST_DEPLOYMENTS = 8  # each one's run is a process
 
@@ -57,7 +61,7 @@ def serve(
     workers: Workers | None = None,
     each_round: Callable[[], object] = tuple,
 ) -> None:
-    fleet = Fleet.open(paths, store)  # this raises if not one series can be opened
+    fleet = open_fleet(paths, store, Run())  # this raises if not one series can be opened
     names, store = [job.series.name for job in fleet.jobs], fleet.location
     series_names(store)  # a bucket that cannot be reached is an error now
     home = local_folder(store).root.resolve() / "_prefect"
@@ -81,6 +85,9 @@ def serve(
         Disk(home).write(plan_file.name, plan.model_dump_json().encode(), durable=False)
 
     update_plan()
+    _warn_of_unusable_experts(fleet, plan)
+    if fleet.retired:
+        err.print(retired_notice(fleet.retired), soft_wrap=True)
     python = [sys.executable, "-m"]
     start_server = [*python, "prefect", "server", "start", "--host", HOST, "--port", str(port)]
     start_runner = [*python, "gridchorus.flows.deployments", str(plan_file)]
@@ -103,7 +110,10 @@ def serve(
                 f"Store:   {store}\nLogs:    {home}",
                 soft_wrap=True,
             )
-            out.print(f"Serving {listed(names)}. Ctrl-C stops it.")
+            out.print(f"Serving {listed(names) or 'no series yet'}. Ctrl-C stops it.")
+        # In a thread, since a large store or a series' lock may keep it for minutes.
+        threading.Thread(target=_check_files_daily, args=(store, stopping), daemon=True).start()
+        planned_at = time.monotonic()
         while not stopping.wait(WATCH_SECONDS):
             for child in filter(None, (server, runner, monitor)):
                 child.rotate_log()
@@ -112,11 +122,19 @@ def serve(
                     child.start()
             with suppress(OSError, GridchorusError):
                 each_round()
-            try:
-                update_plan()
-            except (OSError, GridchorusError) as error:
-                err.print(f"The schedules stay as they are: {error}", soft_wrap=True)
-            send_alerts([(job, now()) for job in fleet.jobs])
+            supervise(paths, store)
+            if time.monotonic() - planned_at >= PLAN_SECONDS:
+                planned_at = time.monotonic()
+                try:
+                    update_plan()
+                except Exception as error:  # the runner goes on with the plan that it has
+                    err.print(f"The schedules could not be updated: {error}", soft_wrap=True)
+
+
+def _check_files_daily(store: str, stopping: threading.Event) -> None:
+    while not stopping.is_set():
+        check_names_and_sizes(store)
+        stopping.wait(CHECK_SECONDS)
 
 
 def _warn_of_refusals(jobs: list[Job]) -> None:
@@ -127,6 +145,14 @@ def _warn_of_refusals(jobs: list[Job]) -> None:
                 plan_for(replace(job), Run())
         except GridchorusError as error:
             err.print(f"{job.series.name} cannot run now. {error}", style="yellow", soft_wrap=True)
+
+
+def _warn_of_unusable_experts(fleet: Fleet, plan: Plan) -> None:
+    """The plan does not load users' own experts, so its errors lack those of their classes."""
+    planned = {name for deployment in plan.deployments.values() for name in deployment.series}
+    for one in fleet.refused:
+        if one.series in planned:
+            err.print(f"{one.series} cannot run now. {one.error}", style="yellow", soft_wrap=True)
 
 
 def _deployments(paths: list[Path], store: str, workers: Workers) -> dict[str, Planned]:
@@ -147,11 +173,8 @@ def _deployment(paths: list[Path], store: str, workers: Workers) -> tuple[str, P
     """A deployment is named after its only series, or else after its file or folder."""
     files = [str(path.resolve()) for path in paths]
     parameters = {"series": files, "store": store, "workers": workers.count, "dask": workers.dask}
-    try:
-        fleet = Fleet.open(paths, store)
-    except Exception as error:  # whatever is wrong with these files, the others are served
-        reason = str(error) if isinstance(error, GridchorusError) else describe(error)
-        return files[0], Planned(parameters=parameters, errors=[reason])
+    # Users' experts are left to the runs, as this process would never see a change in their code.
+    fleet = Fleet.read(paths, store, load_experts=False)
     series = [job.series.name for job in fleet.jobs]
     planned = Planned(
         parameters=parameters,
@@ -159,7 +182,9 @@ def _deployment(paths: list[Path], store: str, workers: Workers) -> tuple[str, P
         errors=[str(one.error) for one in fleet.refused],
         ticks=Ticks.for_jobs(fleet.jobs) if series else None,
     )
-    alone = len(series) == 1 and not fleet.refused and not paths[0].is_dir()
+    if not series:
+        return files[0], planned  # a key that no other deployment has as its name
+    alone = len(fleet.all_names) == 1 and not paths[0].is_dir()
     return series[0] if alone else paths[0].resolve().stem, planned
 
 

@@ -74,6 +74,8 @@ class Deployments:
             scheduled = name in our_runs and our_runs[name].schedules
             if not scheduled or self._applied.get(name) != planned:
                 self._apply(client, name, planned, plan.store_tag)
+        # Files that break and are then mended get a run at once, even if their plan is as before.
+        self._applied = {name: self._applied[name] for name in wanted}
 
         for name, deployment in our_runs.items():
             if name in wanted or deployment.parameters.get("series") in unopened:

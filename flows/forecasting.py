@@ -13,8 +13,7 @@ from prefect.settings import get_current_settings
 from ..core.errors import GridchorusError
 from ..core.times import now
 from ..pipeline.alerts import Alert
-from ..pipeline.dispatch import Means, carry_out_each, dispatch
-from ..pipeline.fleet import Fleet
+from ..pipeline.dispatch import Means, carry_out_each, dispatch, open_fleet
 from ..pipeline.job import Job
 from ..pipeline.orders import Backfill, Order, Run
 from ..pipeline.report import markdown
@@ -54,8 +53,8 @@ def backfill(
 def _issue_all(series: list[str], store: str, order: Order, workers: TaskRunners) -> list[Summary]:
     name = f"{flow_run.flow_name}/{flow_run.name}"
     log.info("Running as the Prefect flow run %s.", name)
-    fleet = Fleet.open(series, store)
     means = Means(workers, TASKS, as_task(carry_out_each), {"Prefect events": _emit})
+    fleet = open_fleet(series, store, order, means.channels)
     try:
         summaries = dispatch(fleet, order, means)
     except GridchorusError as error:

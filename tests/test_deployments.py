@@ -5,7 +5,8 @@ from uuid import uuid4
 
 import httpx
 import pytest
-from helpers import Site
+from fleets import NAMES, deliver, fleet_file
+from helpers import CHEAP, Site, command
 
 from gridchorus.cli.serving import _deployments, _store_tag
 from gridchorus.flows.plan import Plan, Planned, Ticks
@@ -30,6 +31,21 @@ def test_a_broken_file_leaves_the_others_planned_and_joins_them_once_mended(site
     south.write_text(mended.replace('"north"', '"south"'))
     ticks = {name: one.ticks for name, one in planned().items()}
     assert ticks == {"north": HOURLY, "south": Ticks(every=3600, offset=20 * 60)}
+
+
+def test_a_zone_with_a_typo_leaves_the_rest_of_its_fleet_planned(tmp_path):
+    deliver(tmp_path, "2023-12-03")
+    path = fleet_file(tmp_path, rest=f"{CHEAP}[overrides.South]\nuint = 'MW'")
+    planned = _deployments([path], str(tmp_path / "store"), Workers())["zones"]
+    assert set(planned.series) == set(NAMES) - {"zone_South"}
+    assert planned.ticks == HOURLY
+    assert "uint" in planned.errors[0]
+
+
+def test_a_retired_series_is_not_planned(site):
+    site.backfill("2024-03-08", "2024-03-08T02:00")
+    command("retire", site.series, "--store", site.store)
+    assert _deployments([site.series], str(site.store), Workers()) == {}
 
 
 def test_two_files_with_one_name_are_not_served_apart(tmp_path):
@@ -121,6 +137,9 @@ def test_a_removed_series_loses_its_schedule_and_a_broken_one_does_not(server):
     deployments = server.start([name])
     deployments.follow(server.plan([name], ticks=None), server.client)
     assert len(server.deployment(name).schedules) == 1
+    before_mending = server.runs(name)
+    deployments.follow(server.plan([name]), server.client)
+    assert len(server.runs(name) - before_mending) == 1  # it catches up at once
     server.start([])
     assert (server.deployment(name).schedules, server.runs(name)) == ([], set())
 

@@ -12,12 +12,25 @@ import pandas as pd
 import pytest
 from helpers import Site, assert_same_tables, feed, gridchorus
 
+from gridchorus.core.errors import BadInput
 from gridchorus.storage.disk import Disk
 from gridchorus.storage.flow_runs import FlowRun, flow_runs, note_run
 
 
 def ask(env, what, **query):
     return httpx.post(f"{env['PREFECT_API_URL']}/{what}/filter", json=query).json()
+
+
+def alert_events(env, series):
+    ours = {
+        "event": {"prefix": ["gridchorus."]},
+        "resource": {"id": [f"gridchorus.series.{series}"]},
+    }
+    for _ in range(120):  # the server stores events in batches
+        if events := ask(env, "events", filter=ours)["events"]:
+            break
+        time.sleep(0.5)
+    return [(event["event"], event["resource"]["gridchorus.alert"]) for event in events]
 
 
 def test_a_flow_run_has_five_steps_an_artifact_and_the_direct_result(tmp_path, prefect_env):
@@ -37,19 +50,22 @@ def test_a_flow_run_has_five_steps_an_artifact_and_the_direct_result(tmp_path, p
 
 def test_an_alert_becomes_a_prefect_event(site, prefect_env):
     site.series.write_text(site.series.read_text().replace('"north"', '"alerting"'))
-    mine = {
-        "event": {"prefix": ["gridchorus."]},
-        "resource": {"id": ["gridchorus.series.alerting"]},
-    }
     site.deliver(feed("2024-03-09")).backfill("2024-03-08", "2024-03-09")
     assert site.command("run", "--at", "2024-03-09T06:00", env=prefect_env).returncode == 0
-    for _ in range(120):  # the server stores events in batches
-        if events := ask(prefect_env, "events", filter=mine)["events"]:
-            break
-        time.sleep(0.5)
-    assert [(e["event"], e["resource"]["gridchorus.alert"]) for e in events] == [
-        ("gridchorus.alert.started", "stale_feed")
-    ]
+    assert alert_events(prefect_env, "alerting") == [("gridchorus.alert.started", "stale_feed")]
+
+
+def test_a_flow_run_that_cannot_open_its_series_sends_the_alert_event(site, prefect_env):
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    from gridchorus.flows.forecasting import run
+
+    text = site.series.read_text().replace('"north"', '"mistyped"')
+    site.series.write_text(text.replace("horizon", "horizn"))
+    server = {PREFECT_API_URL: prefect_env["PREFECT_API_URL"]}
+    with temporary_settings(server), pytest.raises(BadInput, match="horizn"):
+        run([str(site.series)], str(site.store))
+    assert alert_events(prefect_env, "mistyped") == [("gridchorus.alert.started", "run_failed")]
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,10 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from contextlib import suppress
+from unittest.mock import Mock
 from uuid import uuid4
 
 import httpx
@@ -20,6 +22,7 @@ from gridchorus.cli import serving
 from gridchorus.cli.children import Child
 from gridchorus.core.calendar import Calendar
 from gridchorus.core.times import DAY, HOUR, now
+from gridchorus.pipeline.verify import check_names_and_sizes
 from gridchorus.sources.simulated import simulated_load
 
 
@@ -119,6 +122,7 @@ def test_serve_publishes_on_schedule_backfills_and_survives_being_killed(tmp_pat
     try:
         served.start()
         assert "horizn" in served.terminal.read_text()
+        until(lambda: "horizn" in httpx.get(served.monitor.join("/")).text)
         old.series.write_text(mended)
         assert httpx.post(f"{served.api}/flow_runs/filter", json={}).status_code == 403
         assert_prefects_ui_lists("north", served.api[:-4].replace("127.0.0.1", "localhost"))
@@ -181,6 +185,42 @@ def test_a_hangup_stops_serve_unless_it_is_ignored(sent, on_hangup, stops):
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+def test_files_are_checked_at_the_start_and_daily_while_the_watch_goes_on(site, monkeypatch):
+    site.backfill("2024-02-29", "2024-03-01T02:00")
+    lost = min(site.store.glob("north/forecasts/*/*.parquet"))
+    lost.unlink()
+    stopping, rounds, rounds_by_check = threading.Event(), [], []
+
+    def slow_check(store):
+        until(lambda: len(rounds) >= 3, 30)
+        check_names_and_sizes(store)
+        rounds_by_check.append(len(rounds))
+        if len(rounds_by_check) == 2:
+            stopping.set()
+
+    child = Mock(spec=Child)
+    for name, value in {
+        "Child": lambda *_: child,
+        "_wait_for": lambda *_: None,
+        "_stop_on_signals": lambda: stopping,
+        "supervise": lambda *arguments: rounds.append(arguments),
+        "check_names_and_sizes": slow_check,
+        "WATCH_SECONDS": 0.01,
+        "CHECK_SECONDS": 0.01,
+    }.items():
+        monkeypatch.setattr(serving, name, value)
+    (give_up := threading.Timer(60, stopping.set)).start()
+    monitor = serving.Monitor("127.0.0.1", free_port(), [])
+    try:
+        serving.serve([site.series], str(site.store), free_port(), monitor)
+    finally:
+        give_up.cancel()
+    assert len(rounds_by_check) == 2
+    assert rounds[0] == ([site.series], str(site.store))
+    assert child.rotate_log.call_count == 3 * len(rounds)
+    assert lost.parent.name in site.command("status", "--json").stdout
 
 
 WRITER = """
