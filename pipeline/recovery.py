@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 
 
 def files_of_next_run(store: Store, state: State) -> list[str]:
-    """The files that a run will read or add to. Their number does not grow with its gates."""
+    """The files that a run will read or add to, and those that `verify` has found damaged."""
     since = min([state.last_gate or now(), *state.unscored])
 
     def needed(path: str) -> bool:
@@ -47,7 +47,8 @@ def files_of_next_run(store: Store, state: State) -> list[str]:
     # After a restore there may be files that are newer than the state.
     watched = ("forecasts", PUBLISHED_COPY, "events")
     listed = [path for table in watched for path in store.files(table, since, since + 62 * DAY)]
-    return [*filter(needed, store.committed(state)), *listed]
+    found = [path for path, fault in state.faults.items() if fault.stage == "found"]
+    return [*filter(needed, store.committed(state)), *listed, *found]
 
 
 def recover(job: Job, choose: Choice = files_of_next_run) -> None:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import pyarrow as pa
@@ -138,6 +138,8 @@ class Store:
         state = self.state()
         folders = {staged.rpartition("/")[0] for staged in state.moves}
         waiting = {path for folder in folders for path in self.folder.find(f"{folder}/*")}
+        if any(path.startswith(".rebuild/") for path in waiting) and not state.committed_at:
+            waiting = waiting if self._is_swapping_in(state) else set()
         for staged, target in state.moves.items():
             if staged in waiting:
                 self.folder.move(staged, target)
@@ -149,6 +151,18 @@ class Store:
         by_itself = path.startswith("_state/") or path == DESCRIPTION
         remedy = "The next run rebuilds it." if by_itself else "Run `gridchorus verify --repair`."
         return Damaged(f"{self.folder}/{path}", remedy)
+
+    def _is_swapping_in(self, state: State) -> bool:
+        """Whether a state of format 1 came from the rebuild whose files wait beside it.
+
+        That format used one folder for all rebuilds, so they may be of a later one that failed.
+        """
+        for path in self.folder.find(f".rebuild/*/{STATE}"):
+            with suppress(ValueError):
+                built = parse_state(self.folder.read(path))
+                own = {"undelivered", "newest", "moves", "removals"}
+                return built.model_dump(exclude=own) == state.model_dump(exclude=own)
+        return False
 
     def _read_as(self, path: str, record: FileRecord | None) -> bytes:
         try:
