@@ -63,6 +63,8 @@ class StoreUnderStress(RuleBasedStateMachine):
                 action()
             except BadInput as error:
                 assert "--rebuild" in str(error) or "gate" in str(error)
+            else:
+                assert "step evaluation" not in self.site.job.store.state().conditions
 
     @initialize()
     def begin(self):
@@ -117,6 +119,8 @@ class StoreUnderStress(RuleBasedStateMachine):
         if not over_what_is_there:
             shutil.rmtree(self.site.store)
         shutil.copytree(self.folder / "backup", self.site.store, dirs_exist_ok=True)
+        if over_what_is_there:
+            repair(self.stored_job())
         self.published = dict(self.backup[0])
         self.site.series.write_text(self.backup[1])
         self.attempt(lambda: self.site.run(self.clock), crash_at)
