@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint install
+.PHONY: demo test lint floors install
 
 demo: install
 	$(BIN)/gridchorus demo
@@ -17,6 +17,22 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
 	$(BIN)/lint-imports
+
+# Install the lowest versions that pyproject.toml allows, and try the demo (through Prefect), the
+# monitor and the readers on them.
+floors: LOWEST := $(CURDIR)/.venv/lowest
+floors: install
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct \
+		--requirements pyproject.toml --extra dask --extra s3
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --editable . \
+		pytest pytest-xdist hypothesis openpyxl xlwt
+	$(LOWEST)/bin/gridchorus run --help >/dev/null
+	PREFECT_HOME=$(LOWEST)/prefect $(LOWEST)/bin/python -c "import boto3, prefect_dask"
+	env -u PREFECT_API_URL PREFECT_HOME=$(LOWEST)/prefect \
+		$(LOWEST)/bin/gridchorus demo --store $(LOWEST)/store 2>&1 | tee $(LOWEST)/demo.log
+	grep -q "The tables are in" $(LOWEST)/demo.log && ! grep "without Prefect" $(LOWEST)/demo.log
+	$(LOWEST)/bin/pytest -q tests/test_api.py tests/test_reading.py tests/test_forms.py
 
 install: .venv/installed
 
