@@ -13,6 +13,7 @@ from ..core.times import format_moment, now
 from ..pipeline.deliver import records
 from ..pipeline.export import as_csv, select
 from ..pipeline.job import Job
+from ..storage.migrations import UNRECORDED_REASON
 from .lookup import GateQuery, NamedJob, NamedStanding, StoreAt, issued_gate
 from .metrics import CONTENT_TYPE, exposition
 from .overview import standings
@@ -91,7 +92,8 @@ def healthz(store: StoreAt, strict: bool = False) -> JSONResponse:
 def _forecast(job: Job, gate: str | None, levels: str | None, above: float | None) -> pd.DataFrame:
     rows = select(job, "forecasts", format_moment(issued_gate(job, gate)))
     if "reason" not in rows:  # a store of format 1
-        rows.insert(list(rows).index("status") + 1, "reason", "")
+        reasons = np.where(rows["status"] == "ok", "", UNRECORDED_REASON)
+        rows.insert(list(rows).index("status") + 1, "reason", reasons)
     stored, transform = job.series.published_levels, job.series.frame.transform
     quantiles = transform.forward(rows[list(map(level_name, stored))].to_numpy(float))
     added = {}

@@ -13,6 +13,7 @@ from ..core.scores import crps
 from ..pipeline.job import Job
 from ..pipeline.span_news import joined_reasons
 from ..pipeline.tables import STATUSES
+from ..storage.migrations import UNRECORDED_REASON
 from ..storage.parquet import moments_in, quantiles_in
 from .charts import Figure, placed
 from .fan_chart import fan_chart, values_of
@@ -28,6 +29,7 @@ class GateView:
     later: int | None
     status: str
     reason: str
+    """Shown only if the status is not `ok`."""
     origin: str
     chart: Figure
     shown_expert: str
@@ -49,12 +51,13 @@ def gate_view(job: Job, latest: int | None, asked: int | None, expert: str) -> G
     slots, ours = grid.slot(moments_in(rows, "target_start")), _figures(job, rows)
     said = _experts(job, gate)
     chosen = said[said["expert"] == expert]
+    reasons = rows["reason"].to_pylist() if "reason" in rows.column_names else [UNRECORDED_REASON]
     return GateView(
         gate,
         schedule.gate_by(gate - 1) if gate > first else None,
         schedule.gate_after(gate) if gate < latest else None,
         max(rows["status"].to_pylist(), key=STATUSES.index),
-        joined_reasons(rows["reason"].to_pylist() if "reason" in rows.column_names else []),
+        joined_reasons(reasons),
         rows["origin"][0].as_py(),
         fan_chart(job, gate, slots, ours, chosen),
         expert if len(chosen) else "",

@@ -1,10 +1,12 @@
 """The monitor's JSON API, metrics and guards."""
 
+import shutil
+
 import pandas as pd
 import pytest
 from fastapi.testclient import TestClient
-from helpers import Site, command, feed, stamp
-from monitored import LAST, stop_the_clock
+from helpers import ROOT, Site, command, feed, stamp
+from monitored import LAST, client_of, stop_the_clock
 from prometheus_client.parser import text_string_to_metric_families
 
 from gridchorus.core.errors import BadInput
@@ -119,3 +121,11 @@ def test_a_csv_carries_no_formula():
         "fine,-1",
         ",-1",
     ]
+
+
+def test_a_store_of_format_1_is_read_before_it_is_migrated(tmp_path):
+    shutil.copytree(ROOT / "tests/stores/format_1", tmp_path / "north")
+    client = client_of(tmp_path)
+    pages = ["/", *(f"/series/north{tab}" for tab in ("", "/experts", "/evaluation", "/data"))]
+    assert [client.get(page).status_code for page in pages] == [200] * 5
+    assert {(row["status"], row["reason"]) for row in client.get(FORECAST).json()} == {("ok", "")}

@@ -59,9 +59,13 @@ def test_a_feed_that_stalls_for_three_days_and_returns_revised(site, webhook):
 
 
 @pytest.mark.parametrize(
-    "spoil", [lambda path: path.unlink(), lambda path: path.write_text("time,load,temp")]
+    ("spoil", "causes"),
+    [
+        (lambda path: path.unlink(), ["target and temperature"]),
+        (lambda path: path.write_text("time,load,temp"), ["target", "temperature"]),
+    ],
 )
-def test_an_unreadable_source_is_an_alert_and_not_a_missed_gate(site, webhook, spoil):
+def test_an_unreadable_source_is_an_alert_and_not_a_missed_gate(site, webhook, spoil, causes):
     spoil(started(site).folder / "data.csv")
     webhook.status = 500
     site.run("2024-03-10T13:00")
@@ -69,8 +73,11 @@ def test_an_unreadable_source_is_an_alert_and_not_a_missed_gate(site, webhook, s
     site.run("2024-03-10T13:30")
     site.deliver(feed()).run("2024-03-10T14:00")
     assert statuses(site, NOON) == ["degraded", "ok"]
-    assert webhook.heads() == ["Alert unreadable_source", "Cleared unreadable_source"]
-    assert "target and temperature cannot be read" in webhook.texts()[0]
+    assert sorted(text.partition(" cannot be read")[0] for text in webhook.texts()) == [
+        f"{word} unreadable_source on north: {names}"
+        for word in ("Alert", "Cleared")
+        for names in causes
+    ]
 
 
 def test_a_feed_that_changes_its_unit_is_an_alert(site, webhook):
