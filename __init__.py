@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .pipeline.backtest import backtest
     from .pipeline.trial import check_expert
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Aggregator",
     "BadInput",

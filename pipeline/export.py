@@ -89,7 +89,7 @@ def write(rows: pd.DataFrame, out: Path, zone: str) -> None:
 
 def as_csv(rows: pd.DataFrame, zone: str) -> str:
     """Text that a spreadsheet would run as a formula gets a quote before it."""
-    texts = [name for name in rows.columns if pd.api.types.is_string_dtype(rows[name])]
+    texts = [name for name in rows.columns if pd.api.types.infer_dtype(rows[name]) == "string"]
     safe = {
         name: rows[name].str.replace(r"^(\s*[=+\-@]|[\t\r])", r"'\1", regex=True) for name in texts
     }

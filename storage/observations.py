@@ -50,7 +50,7 @@ def stored_versions(store: Store, variable: str, start: int, end: int = NEVER) -
     for path in paths:
         try:
             parts.append(_file(store.folder, path, store.folder.fingerprint(path)))
-        except (pa.ArrowException, KeyError) as error:
+        except (ValueError, KeyError) as error:
             raise store.damaged(path) from error
     if not parts:
         kinds = dict.fromkeys(_COLUMNS, np.int64) | {"value": float, "flag": object}

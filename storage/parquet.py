@@ -68,6 +68,7 @@ def encode(table: pa.Table) -> memoryview:
         table,
         sink,
         compression="zstd",
+        write_page_checksum=True,  # so that a file that can be read has no flipped bit
         use_dictionary=others,  # pyright: ignore[reportArgumentType]
         write_statistics=others,  # pyright: ignore[reportArgumentType]
     )
@@ -75,7 +76,12 @@ def encode(table: pa.Table) -> memoryview:
 
 
 def decode(data: bytes, columns: list[str] | None = None) -> pa.Table:
-    return pq.ParquetFile(pa.BufferReader(data)).read(columns, use_threads=False)
+    """Read what `encode` wrote. Damage raises ValueError."""
+    try:
+        file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
+        return file.read(columns, use_threads=False)
+    except (pa.ArrowException, OSError) as error:
+        raise ValueError(str(error)) from error
 
 
 def between(table: pa.Table, column: str, start: int, end: int) -> pa.Table:

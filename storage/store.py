@@ -110,7 +110,7 @@ class Store:
         data = self._read_as(path, record)
         try:
             return decode(data, columns)
-        except (pa.ArrowException, OSError, ValueError) as error:
+        except ValueError as error:
             raise self.damaged(path) from error
 
     def read(
