@@ -323,7 +323,7 @@ def export(
     from ..pipeline.export import select, with_levels, write
     from ..pipeline.fleet import one_job
 
-    job = one_job(series, store)
+    job = one_job(series, store, load_experts=False)
     rows = select(job, table, gate, start, end)
     zone = job.series.time_zone if local_time else "UTC"
     write(with_levels(rows, levels) if levels else rows, out, zone)

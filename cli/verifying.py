@@ -43,8 +43,8 @@ def _chosen(paths: list[Path], store: str) -> dict[str, Job | None]:
     jobs: dict[str, Job | None] = {} if paths else dict.fromkeys(stored)
     for path in paths:
         if path.exists():
-            fleet = Fleet.open([path], store)
-            jobs |= dict.fromkeys([*fleet.retired, *(one.series for one in fleet.refused)])
+            fleet = Fleet.read([path], store, load_experts=False, with_retired=True)
+            jobs |= dict.fromkeys(fleet.all_names)
             jobs |= {job.series.name: job for job in fleet.jobs}
         else:
             jobs[str(path)] = None if str(path) in stored else one_job(path, store)

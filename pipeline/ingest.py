@@ -17,6 +17,7 @@ from ..storage.events import Event
 from ..storage.fits import FitCache
 from ..storage.observations import EXCLUDED, UNDATED, append_versions, is_stored, stored_versions
 from ..storage.store import State
+from .changes import stored_series
 from .conditions import Conditions
 from .flags import findings, flags, overruled
 from .job import Job
@@ -36,9 +37,10 @@ def ingest(job: Job, last_gate: int | None, clock: int | None = None) -> int:
     delivery = job.delivery(state, forgiving=clock is not None)
     # With no gate to issue, news first counts at the next one.
     this_run = last_gate or series.frame.schedule.gate_after(state.last_gate or now())
+    edited = (stored_series(job) or series).origins != series.origins
     for name, variable in delivery.variables.items():
         # No issued gate should have seen a source that has only now been added to the settings.
-        just_added = not clock and name != TARGET and not is_stored(job.store, name)
+        just_added = (edited or not clock) and name != TARGET and not is_stored(job.store, name)
         issued = State() if just_added else state
         new = _new_versions(job, name, variable, issued, this_run, conditions.events)
         if len(new):

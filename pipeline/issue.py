@@ -20,7 +20,7 @@ from .orders import Order, plan_for
 from .recovery import recover
 from .retrain import retrain
 from .summary import Summary
-from .watch import watch_vendors
+from .watch import watch_sources
 from .workers import Workers
 
 log = logging.getLogger(__name__)
@@ -48,11 +48,11 @@ def issue(job: Job, order: Order, steps: Steps = DIRECT, workers: Workers | None
         recover(job)
         spans, clock, forgiving = plan_for(job, order)  # another writer may have come first
         first, last = (spans[0].first, spans[-1].last) if spans else (None, None)
-        job.store.describe(job.series.resolved())
         observations = steps.ingest(job, last, clock if forgiving else None)
+        job.store.describe(job.series.resolved())
         gates, fits = issue_spans(job, spans, steps, None if clock else workers)
         if clock:
-            _on_the_side(job, "watch", partial(watch_vendors, job, clock))
+            _on_the_side(job, "watch", partial(watch_sources, job, clock))
     return Summary(job.series.name, gates, first, last, observations, fits)
 
 
@@ -88,5 +88,5 @@ def _on_the_side(job: Job, name: str, work: Callable[[], None]) -> None:
     with suppress(OSError):  # a full disk has no room for the news either
         conditions = Conditions(job.commit())
         conditions.set(f"step {name}", "step_failed", problem, now())
-        if conditions.events:
+        if conditions.changed:
             conditions.finish()

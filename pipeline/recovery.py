@@ -97,6 +97,7 @@ def best_known_state(job: Job) -> State:
     if statuses:
         state.first_gate, state.last_gate = min(statuses), max(statuses)
         state.status = max(statuses[state.last_gate], key=STATUSES.index)
+        state.reason = "" if state.status == "ok" else "See `reason` in the table `forecasts`."
         state.unscored = list(range(state.first_gate // DAY * DAY, state.last_gate + 1, DAY))[-62:]
     return state
 

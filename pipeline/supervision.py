@@ -11,9 +11,9 @@ from ..core.errors import BadInput
 from ..core.times import HOUR, now
 from ..sources.series_file import series_files
 from ..storage.marks import Marks
-from ..storage.rosters import names_of_file
 from .alerts import send_alerts_by_name
 from .fleet import Fleet
+from .health import known_names
 from .orders import Run
 from .run_records import record_results
 
@@ -25,8 +25,8 @@ def supervise(paths: list[Path], store: str) -> None:
     try:
         resolved = tuple(path.resolve() for path in paths)
         fleet = _take_in(resolved, store, _versions(resolved), time.monotonic() // HOUR)
-        # Runs keep this list, and so a zone that has newly appeared in the data is in it.
-        names = [name for file in fleet.names for name in names_of_file(fleet.location, file)]
+        # The store also knows a zone that is new in the data, and a series whose file has gone.
+        names = known_names(fleet.location)
         send_alerts_by_name(fleet.location, dict.fromkeys([*fleet.all_names, *names], now()))
     except Exception as error:
         log.warning("The watch on the series failed, and will try again: %s", error)

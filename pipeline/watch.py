@@ -44,9 +44,6 @@ def watch_sources(job: Job, clock: int) -> None:
         conditions.finish()
 
 
-watch_vendors = watch_sources
-
-
 def _stale_feed(job: Job, newest_start: int, clock: int) -> str:
     series, frame = job.series, job.series.frame
     due = frame.expected(np.array([clock - series.target.stale_after]))[0] - frame.grid.longest_gap

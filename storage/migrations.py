@@ -61,6 +61,8 @@ def _to_format_2(store: Store, rows_per_day: int) -> None:
         commit.finish()
     commit = Commit(store, rows_per_day)
     commit.state.files |= months_without_forecasts(store)
+    if commit.state.status not in (None, "ok"):
+        commit.state.reason = commit.state.reason or UNRECORDED_REASON
     commit.finish()
 
 

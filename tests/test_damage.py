@@ -230,3 +230,10 @@ def test_a_change_of_a_faulty_source_stops_no_gate(begun, tmp_path, fault, chang
         (site.folder / "data.csv").unlink()
     assert site.run("2024-01-02T14:00").gates == 1
     assert published(site)["status"].iloc[-1] == ("degraded" if fault == "down" else "ok")
+
+
+def test_a_run_tries_a_source_that_was_just_added_on_the_past(site):
+    wind = '[inputs.wind]\npath = "data.csv"\ncolumn = "temperature"\n'
+    site.configure(rest=wind + CHEAP).run(NEXT)
+    rows = site.table("observations").query("variable == 'wind'")
+    assert (rows["known_at"] - rows["start"]).unique().tolist() == [pd.Timedelta(hours=1)]

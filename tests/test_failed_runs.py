@@ -223,3 +223,12 @@ def test_one_zone_is_retired_even_if_it_only_ever_failed(tmp_path):
         command("retire", "zone_Wset", "--store", store)
     command("retire", "zone_South", "--undo", "--store", store)
     assert Fleet.open([path], str(store)).retired == ["zone_West"]
+
+
+def test_serve_alerts_on_a_series_whose_file_has_left_its_folder(site, receiver, monkeypatch):
+    site.run("2024-03-10T12:00")
+    site.series.write_text(site.series.read_text().replace('"north"', '"south"'))
+    site.series.rename(site.folder / "south.toml")
+    monkeypatch.setenv("GRIDCHORUS_WEBHOOK_URL", receiver.url)
+    supervise([site.folder], str(site.store))
+    assert any("overdue_gate on north" in body["text"] for body, _ in receiver.posts)

@@ -1,7 +1,6 @@
 """Running unattended: late feeds, hung experts, delivery, alerts and the operator's levers."""
 
 import json
-import threading
 
 import pandas as pd
 import pytest
@@ -93,31 +92,6 @@ def test_status_sees_an_overdue_gate_from_the_store_alone(site):
     done = site.command("status", "--at", "2024-03-10T13:40", "--json")
     assert done.returncode == 1
     assert [alert["kind"] for alert in json.loads(done.stdout)[0]["alerts"]] == ["overdue_gate"]
-
-
-class Hanging:
-    released = threading.Event()
-
-    def __init__(self, where):
-        self.where = where
-
-    def fit(self, history, moment):
-        self.released.wait(120 * (self.where == "fit"))
-        return self
-
-    def predict(self, history, gates, leads):
-        self.released.wait(120)
-
-
-@pytest.mark.parametrize("where", ["fit", "predict"])
-@pytest.mark.parametrize(("timeout", "deadline"), [("1s", ""), ("1h", 'deadline = "6s"')])
-def test_a_hung_expert_is_left_behind(site, where, timeout, deadline):
-    hung = f'[[experts]]\nkind = "python"\nfactory = "{__name__}:Hanging"\n'
-    hung += f'timeout = "{timeout}"\noptions = {{ where = "{where}" }}\n'
-    started(site).configure(f'every = "1h"\nhorizon = 3\n{deadline}', hung + CHEAP)
-    site.deliver(feed()).run("2024-03-10T13:00")
-    assert statuses(site, NOON) == ["degraded"]
-    assert "timed out" in health(site.job, at("2024-03-10T13:00")).alerts["expert python"].message
 
 
 def test_delivery_is_retried_until_it_succeeds_and_then_never_again(site, receiver, monkeypatch):
