@@ -32,7 +32,8 @@ floors: install
 	env -u PREFECT_API_URL PREFECT_HOME=$(LOWEST)/prefect \
 		$(LOWEST)/bin/gridchorus demo --store $(LOWEST)/store 2>&1 | tee $(LOWEST)/demo.log
 	grep -q "The tables are in" $(LOWEST)/demo.log && ! grep "without Prefect" $(LOWEST)/demo.log
-	$(LOWEST)/bin/pytest -q tests/test_api.py tests/test_reading.py tests/test_forms.py
+	$(LOWEST)/bin/pytest -q tests/monitor/test_api.py tests/sources/test_reading.py \
+		tests/sources/test_forms.py
 
 install: .venv/installed
 

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from .evaluation.hindsight import hindsight
     from .evaluation.scoring import crps_classes, crps_ensemble, crps_quantiles
     from .experts.base import Fitted
-    from .pipeline.backtest import backtest
-    from .pipeline.trial import check_expert
+    from .pipeline.check_expert import check_expert
+    from .pipeline.fleet.backtest import backtest
 
 __version__ = "0.2.0"
 __all__ = [
@@ -37,8 +37,8 @@ _HOMES = {
     "aggregators.stepwise": ["Aggregator"],
     "core.errors": ["BadInput", "GridchorusError", "NotEnoughHistory"],
     "experts.base": ["Fitted"],
-    "pipeline.backtest": ["backtest"],
-    "pipeline.trial": ["check_expert"],
+    "pipeline.fleet.backtest": ["backtest"],
+    "pipeline.check_expert": ["check_expert"],
     "evaluation.hindsight": ["hindsight"],
     "evaluation.scoring": ["crps_classes", "crps_ensemble", "crps_quantiles"],
 }

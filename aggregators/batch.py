@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..core.arrays import Floats, Ints
 from ..core.checks import checked_confidence, checked_forecasts, checked_levels
 from .arguments import checked_delay, checked_options, contiguous
-from .grid import Grid
+from .methods.candidates import Grid
 from .plan import make_plan
 
 BLOCK_WEIGHTS = 2_000_000  # of all candidates together: bounds the memory beside the result

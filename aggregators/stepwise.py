@@ -11,8 +11,8 @@ from ..core.arrays import Arrays, Floats
 from ..core.checks import checked_confidence, checked_levels, numbers
 from ..core.errors import BadInput
 from .arguments import checked_options
-from .grid import Grid, Memos, state_layout
-from .rule import places_of, regrouped
+from .methods.candidates import Grid, Memos, state_layout
+from .methods.rule import places_of, regrouped
 
 
 @dataclass(frozen=True)

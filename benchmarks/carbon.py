@@ -16,9 +16,9 @@ from gridchorus import combine
 from gridchorus.core.quantiles import PERCENTILES
 from gridchorus.core.scores import pinball
 from gridchorus.evaluation.significance import diebold_mariano
-from gridchorus.pipeline.fleet import one_job
-from gridchorus.pipeline.issue import issue
-from gridchorus.pipeline.orders import Backfill
+from gridchorus.pipeline.fleet.series_files import one_job
+from gridchorus.pipeline.plan import Backfill
+from gridchorus.pipeline.runs.run import issue
 
 PAPERS_GRID = {"smooth": [0, *2.0 ** np.arange(-4, 14), 2**30], "smooth_alpha": 0.5}
 RATES = 2.0 ** np.arange(-3, 10)  # the paper's range, in steps of 2 and not 2^0.2

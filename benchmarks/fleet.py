@@ -13,11 +13,11 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 from common import ROOT, SHARED, command
 
-from gridchorus.pipeline.fleet import Fleet, one_job
-from gridchorus.pipeline.orders import Backfill, Run
-from gridchorus.pipeline.rebuild import carry_out
-from gridchorus.storage import objects
-from gridchorus.storage.location import open_folder
+from gridchorus.pipeline.fleet.series_files import Fleet, one_job
+from gridchorus.pipeline.plan import Backfill, Run
+from gridchorus.pipeline.runs.rebuild import carry_out
+from gridchorus.storage.backends import objects
+from gridchorus.storage.backends.location import open_folder
 
 SETTINGS = """
 name = "{{series}}"

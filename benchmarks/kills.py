@@ -11,7 +11,7 @@ from pathlib import Path
 
 from common import ROOT
 
-sys.path.append(str(ROOT / "tests"))
+sys.path += [str(ROOT / "tests"), str(ROOT / "tests/pipeline/runs")]
 
 from helpers import Site, assert_same_tables
 from test_crashes import END, START, TABLES, data, kill_while_writing, twin

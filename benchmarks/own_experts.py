@@ -14,7 +14,7 @@ from unittest.mock import patch
 from common import ROOT, markdown
 
 import gridchorus
-from gridchorus.experts import own
+from gridchorus.experts.own import factory as own
 
 sys.path.append(str(ROOT / "tests"))
 from helpers import Site

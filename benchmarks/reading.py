@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gridchorus.configs.sources import ReaderSettings
-from gridchorus.sources.reader import dates
-from gridchorus.sources.reader.formats import read_tables
-from gridchorus.sources.reader.packing import read_file
+from gridchorus.sources.reader.formats.detection import read_tables
+from gridchorus.sources.reader.formats.packing import read_file
 from gridchorus.sources.reader.readings import Rules, read_readings
+from gridchorus.sources.reader.times import dates
 
 ZONE = "Europe/Berlin"
 

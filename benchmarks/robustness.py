@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 from common import SHARED, markdown, task_text
 
-from gridchorus.pipeline.fleet import one_job
-from gridchorus.pipeline.ingest import ingest
-from gridchorus.pipeline.issue import Steps, issue
-from gridchorus.pipeline.orders import Backfill
+from gridchorus.pipeline.fleet.series_files import one_job
+from gridchorus.pipeline.plan import Backfill
+from gridchorus.pipeline.runs.run import Steps, issue
+from gridchorus.pipeline.steps.ingest import ingest
 from gridchorus.storage.fits import FitCache
 
 FIRST, SCORED, EVENT, END = "2010-10-01", "2011-01-01", "2011-03-10", "2011-07-01"

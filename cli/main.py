@@ -75,12 +75,12 @@ def demo(
     json: Json = False,
 ) -> None:
     """Run the main job on a simulated feed."""
-    from .issuing import run_demo
+    from .commands.run import run_demo
 
     run_demo(store, direct or serve, json)
     if serve:
-        from ..pipeline.demo import write_demo
-        from . import serving
+        from ..pipeline.fleet.demo import write_demo
+        from .commands import serve as serving
 
         monitor = serving.Monitor(DEFAULT_HOST, port, [])
         serving.serve(
@@ -106,7 +106,7 @@ def init(
     duplicates: Duplicates = None,
 ) -> None:
     """Look at data files, and write a series file that runs."""
-    from .first_look import reader_settings, write_series
+    from .commands.onboarding import reader_settings, write_series
 
     write_series(files, out, reader_settings(context.params), name, force)
 
@@ -127,7 +127,7 @@ def inspect(
     json: Json = False,
 ) -> None:
     """Show how a file is read."""
-    from .first_look import print_inspection, reader_settings
+    from .commands.onboarding import print_inspection, reader_settings
 
     print_inspection(file, reader_settings(context.params), json)
 
@@ -147,8 +147,8 @@ def serve(
 
     It starts the monitor and a Prefect server, or joins the one at PREFECT_API_URL.
     """
-    from ..pipeline.workers import Workers
-    from . import serving
+    from ..pipeline.runs.workers import Workers
+    from .commands import serve as serving
 
     monitor = serving.Monitor(host, port, allow_host or [])
     serving.serve(series, store, prefect_port, monitor, Workers(workers, dask))
@@ -162,7 +162,7 @@ def monitor(
     store: StoreFolder = DEFAULT_STORE,
 ) -> None:
     """Show the store in a browser."""
-    from .watching import run_monitor
+    from .commands.monitor import run_monitor
 
     run_monitor(store, host, port, allow_host or [])
 
@@ -174,7 +174,7 @@ def report(
     store: StoreFolder = DEFAULT_STORE,
 ) -> None:
     """Write the monitor's evidence as one file that can be mailed."""
-    from .watching import write_report
+    from .commands.monitor import write_report
 
     write_report(series, store, out)
 
@@ -189,7 +189,7 @@ def status(
     json: Json = False,
 ) -> None:
     """Say whether all is well; exit with 1 if not."""
-    from .status import print_status
+    from .commands.status import print_status
 
     raise Exit(0 if print_status(series or [], store, at, json) else 1)
 
@@ -207,7 +207,7 @@ def verify(
     json: Json = False,
 ) -> None:
     """Check every file against what was committed; exit with 1 if any is lost or damaged."""
-    from .verifying import print_verification
+    from .commands.verify import print_verification
 
     raise Exit(0 if print_verification(series or [], store, repair, accept_loss, json) else 1)
 
@@ -219,7 +219,7 @@ def retire(
     store: StoreFolder = DEFAULT_STORE,
 ) -> None:
     """End a series' schedule and alerts, and keep its tables."""
-    from .retiring import retire_series
+    from .commands.retire import retire_series
 
     retire_series(series, store, undo)
 
@@ -231,7 +231,7 @@ def redeliver(
     store: StoreFolder = DEFAULT_STORE,
 ) -> None:
     """Send the forecasts that the receiver refused once more."""
-    from . import delivering
+    from .commands import redeliver as delivering
 
     delivering.redeliver(series, store, drop)
 
@@ -253,9 +253,9 @@ def run(
 
     An empty store is first warmed up on recent history.
     """
-    from ..pipeline.orders import Run
-    from ..pipeline.workers import Workers
-    from .issuing import issue_and_report, print_previews
+    from ..pipeline.plan import Run
+    from ..pipeline.runs.workers import Workers
+    from .commands.run import issue_and_report, print_previews
 
     if preview:
         print_previews(series, store, Run(at), json)
@@ -281,9 +281,9 @@ def backfill(
 
     Without dates it takes the last year of the data. It resumes where it stopped.
     """
-    from ..pipeline.orders import Backfill
-    from ..pipeline.workers import Workers
-    from .issuing import issue_and_report
+    from ..pipeline.plan import Backfill
+    from ..pipeline.runs.workers import Workers
+    from .commands.run import issue_and_report
 
     issue_and_report(
         series, store, Backfill(start, end, rebuild), Workers(workers, dask), direct, json
@@ -302,7 +302,7 @@ def evaluate(
     json: Json = False,
 ) -> None:
     """Print the leaderboard."""
-    from .reading import print_regrets, print_standings
+    from .commands.evaluate import print_regrets, print_standings
 
     (print_regrets if hindsight else print_standings)(series, store, start, end, json)
 
@@ -320,8 +320,8 @@ def export(
     store: StoreFolder = DEFAULT_STORE,
 ) -> None:
     """Write a table as one CSV or Parquet file."""
-    from ..pipeline.export import select, with_levels, write
-    from ..pipeline.fleet import one_job
+    from ..pipeline.fleet.series_files import one_job
+    from ..pipeline.queries.export import select, with_levels, write
 
     job = one_job(series, store, load_experts=False)
     rows = select(job, table, gate, start, end)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
 
 from ..core.errors import BadInput, suggest
-from ..core.times import DAY
+from ..core.time.moments import DAY
 from .fields import Duration, Share, Table
 
 _SMOOTHING = {"smooth", "smooth_degree", "smooth_alpha"}

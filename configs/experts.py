@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ..core.errors import BadInput
 from ..core.history import Window
-from ..core.times import DAY, MINUTE, parse_duration
+from ..core.time.moments import DAY, MINUTE, parse_duration
 from .fields import Duration, Name, Periods, Table
 from .sources import ForecastSettings
 
@@ -167,25 +167,3 @@ class PriceExpert(ExpertSettings):
 LoadExpert = GmmSpecialists | QuantileRegression | SeasonalNaive | Ridge | Kalman | Flexible
 OneExpert = LoadExpert | External | Python | Chronos | Climatology | PriceExpert
 AnyExpert = Annotated[OneExpert | Defaults, Field(discriminator="kind")]
-
-
-def default_pool(kind: str, has_temperature: bool) -> list[OneExpert]:
-    if kind == "price":
-        kinds = ("smoothing", "price_regression", "arma_garch", "egarch", "garch_t")
-        return [PriceExpert(kind=kind) for kind in kinds]
-    return [
-        Ridge(),
-        Ridge(name="ridge_seasonal", seasonal=True),
-        Kalman(),
-        Flexible(kind="boosting"),
-        Flexible(kind="network"),
-        QuantileRegression(),
-        *[GmmSpecialists(panel=True)] * has_temperature,
-    ]
-
-
-def baselines(kind: str) -> list[OneExpert]:
-    """What is always scored. Skill is measured against the first."""
-    if kind == "price":
-        return [PriceExpert(kind="random_walk"), Climatology()]
-    return [SeasonalNaive(), Climatology()]

@@ -18,7 +18,7 @@ from pydantic import (
 
 from ..core.arrays import Mask, Times
 from ..core.errors import BadInput, suggest
-from ..core.times import HOUR, MINUTE, format_duration, parse_duration, parse_moment
+from ..core.time.moments import HOUR, MINUTE, format_duration, parse_duration, parse_moment
 
 
 class Table(BaseModel):

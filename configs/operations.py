@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import model_validator
 
 from ..core.errors import BadInput
-from ..core.times import DAY
+from ..core.time.moments import DAY
 from .fields import Duration, Table
 
 

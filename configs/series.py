@@ -7,31 +7,21 @@ import numpy as np
 from pydantic import AfterValidator, Field, StrictInt, field_validator, model_validator
 
 from ..core.arrays import Floats
-from ..core.calendar import Calendar, check_region, lies_south
 from ..core.errors import BadInput, suggest
-from ..core.grid import FixedGrid, TradingGrid
 from ..core.history import TARGET, TEMPERATURE, Frame
 from ..core.quantiles import PERCENTILES
-from ..core.schedule import Schedule
-from ..core.times import DAY, HOUR, WEEK, format_duration, parse_duration
+from ..core.time.calendar import Calendar, check_region, lies_south
+from ..core.time.grid import FixedGrid, TradingGrid
+from ..core.time.moments import DAY, HOUR, WEEK, format_duration, parse_duration
+from ..core.time.schedule import Schedule
 from ..core.transform import Transform
 from .aggregator import AggregatorSettings
-from .experts import (
-    AnyExpert,
-    Defaults,
-    External,
-    GmmSpecialists,
-    LoadExpert,
-    OneExpert,
-    baselines,
-    default_pool,
-)
+from .experts import AnyExpert, Defaults, External, GmmSpecialists, LoadExpert, OneExpert
 from .fields import Duration, Name, Table, TimeOfDay, Zone, digest, within
+from .kinds import LOAD, TRAITS, Traits
 from .operations import PublishSettings, RetentionSettings
 from .sources import InputSettings, OriginSettings, SourceSettings, TargetSettings
 
-LOAD_AGGREGATOR = {"smooth": 512, "eta": [1, 4], "recalibrate": True}
-PRICE_AGGREGATOR = {"smooth": [0, *(2.0**x for x in range(-4, 14)), 2**30], "smooth_alpha": 0.5}
 LONGEST_PRICE_HORIZON = 20
 
 
@@ -82,10 +72,10 @@ class Series(Table):
     def _defaults_of_the_kind(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        is_price, aggregator = data.get("kind") == "price", data.get("aggregator", {})
+        traits, aggregator = TRAITS.get(str(data.get("kind")), LOAD), data.get("aggregator", {})
         if isinstance(aggregator, dict) and "method" not in aggregator:
-            aggregator = (PRICE_AGGREGATOR if is_price else LOAD_AGGREGATOR) | aggregator
-        return {"transform": "log" if is_price else "none"} | data | {"aggregator": aggregator}
+            aggregator = {**traits.aggregator, **aggregator}
+        return {"transform": traits.transform} | data | {"aggregator": aggregator}
 
     @field_validator("levels")
     @classmethod
@@ -145,6 +135,11 @@ class Series(Table):
         return self
 
     @property
+    def traits(self) -> Traits:
+        """What is particular to load, or to prices."""
+        return TRAITS[self.kind]
+
+    @property
     def sources(self) -> dict[str, SourceSettings]:
         """Where each variable comes from."""
         return {TARGET: self.target, **self.inputs}
@@ -163,7 +158,9 @@ class Series(Table):
     @property
     def pool(self) -> list[OneExpert]:
         """The experts to mix, with `defaults` written out."""
-        defaults = default_pool(self.kind, TEMPERATURE in self.inputs)
+        defaults = self.traits.experts
+        if TEMPERATURE in self.inputs:
+            defaults += self.traits.experts_with_temperature
         return [
             expert
             for listed in self.experts
@@ -173,7 +170,7 @@ class Series(Table):
     @property
     def baseline(self) -> str:
         """The forecaster that skill is measured against."""
-        return baselines(self.kind)[0].kind
+        return self.traits.baselines[0].kind
 
     @property
     def published_levels(self) -> Floats:

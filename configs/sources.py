@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
 from ..core.errors import BadInput
-from ..core.times import HOUR, parse_moment
+from ..core.time.moments import HOUR, parse_moment
 from .fields import Duration, Moment, Periods, Table, Zone
 
 _SPELLINGS = ("day_first", "month_first", "year_first", "excel", "unix")

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .arrays import Floats, Ints, Mask, Times
-from .calendar import Calendar, LocalTime
-from .grid import Grid
-from .schedule import Schedule
-from .times import DAY, NEVER, YEAR
+from .time.calendar import Calendar, LocalTime
+from .time.grid import Grid
+from .time.moments import DAY, NEVER, YEAR
+from .time.schedule import Schedule
 from .transform import Transform
 from .versions import Versions
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .arrays import Floats, Ints, Times
-from .times import NEVER
+from .time.moments import NEVER
 
 
 class Versions:

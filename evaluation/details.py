@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints, Mask, Times
 from ..core.names import PUBLISHED
-from ..core.times import DAY, month_start
+from ..core.time.moments import DAY, month_start
 from .bounds import Bound
 from .leaderboard import p_values
 from .totals import TERMS, groups, measures

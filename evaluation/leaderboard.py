@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..core.arrays import Floats, Mask, Times
 from ..core.names import PUBLISHED, UNIFORM
-from ..core.times import DAY, seconds_of
+from ..core.time.moments import DAY, seconds_of
 from .bounds import Bound
 from .significance import diebold_mariano
 from .totals import TERMS, measures

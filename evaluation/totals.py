@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints, Times
 from ..core.names import PUBLISHED
-from ..core.times import DAY, seconds_of
+from ..core.time.moments import DAY, seconds_of
 
 TERMS = (
     *("n", "crps", "published_crps", "baseline_crps", "crps_beside_baseline", "regret"),

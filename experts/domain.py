@@ -7,8 +7,8 @@ import numpy as np
 from ..configs.experts import DomainSettings
 from ..core.arrays import Floats, Ints, Mask, Times
 from ..core.history import History
-from ..core.times import DAY, HOUR, YEAR
-from .paths import best_guess
+from ..core.time.moments import DAY, HOUR, YEAR
+from .features.filling import best_guess
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,13 @@ from typing import Any
 from ..configs import experts as kinds
 from ..configs.fields import digest
 from ..configs.series import Series
-from ..core.calendar import SEASONS
 from ..core.errors import BadInput
 from ..core.history import History
 from ..core.names import POINT_MEAN, PUBLISHED, UNIFORM, delivered_name
+from ..core.time.calendar import SEASONS
 from .base import Expert, Fitted
-from .chronos import Chronos
 from .climatology import Climatology
 from .domain import Domain
-from .external import External
 from .load.boosting import Boosting
 from .load.gmm import Gmm
 from .load.kalman import Kalman
@@ -25,7 +23,9 @@ from .load.network import Network
 from .load.quantile_regression import QuantileRegression
 from .load.ridge import Ridge
 from .load.seasonal_naive import SeasonalNaive
-from .own import from_factory
+from .own.chronos import Chronos
+from .own.external import External
+from .own.factory import from_factory
 from .prices.garch import ArmaGarch, Egarch, GarchT
 from .prices.random_walk import RandomWalk
 from .prices.regression import PriceRegression
@@ -56,7 +56,7 @@ _PARTS_OF_DAY = {"night": (0, 6), "morning": (6, 12), "afternoon": (12, 18), "ev
 
 
 @dataclass(frozen=True)
-class Seat:
+class PoolMember:
     """An expert's place in one series. All but `expert` follows from the settings alone."""
 
     name: str
@@ -81,30 +81,30 @@ class Seat:
         return self.expert.fit(narrowed.until(at), at)
 
 
-def seats(series: Series) -> list[Seat]:
+def build_pool(series: Series) -> list[PoolMember]:
     """Every expert of a series: those to mix, and then the baselines that are not among them."""
-    pool = [seat for settings in series.pool for seat in _seats_for(settings)]
-    panels = {seat.panel for seat in pool if seat.panel}
+    pool = [member for settings in series.pool for member in _members_for(settings)]
+    panels = {member.panel for member in pool if member.panel}
     delivered = [delivered_name(s.name) for s in pool if isinstance(s.settings, kinds.External)]
     taken = Counter([PUBLISHED, UNIFORM, POINT_MEAN, *panels, *delivered, *(s.name for s in pool)])
     for name, count in taken.items():
         if count > 1:
             raise BadInput(f"Two forecasters are called {name!r}. Give an expert another name.")
-    for baseline in kinds.baselines(series.kind):
+    for baseline in series.traits.baselines:
         name = baseline.kind
         if name not in taken:
-            pool.append(replace(_seats_for(baseline)[0], mixed=False))
-        elif any(seat.name == name and seat.settings != baseline for seat in pool):
+            pool.append(replace(_members_for(baseline)[0], mixed=False))
+        elif any(member.name == name and member.settings != baseline for member in pool):
             raise BadInput(f"{name!r} is the name of a baseline. Give your variant another name.")
     return pool
 
 
-def _seats_for(settings: kinds.OneExpert) -> list[Seat]:
+def _members_for(settings: kinds.OneExpert) -> list[PoolMember]:
     own = (settings.domain,) if settings.domain else ()
     if not isinstance(settings, kinds.GmmSpecialists):
-        return [Seat(settings.label, settings, Domain(own), Domain(own))]
+        return [PoolMember(settings.label, settings, Domain(own), Domain(own))]
     return [
-        Seat(
+        PoolMember(
             f"{settings.name or 'gmm'}_{name}",
             settings,
             trains_on=Domain(own + parts),

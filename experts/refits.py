@@ -7,7 +7,7 @@ import numpy as np
 from ..configs.experts import Cadence
 from ..core.arrays import Ints, Times
 from ..core.history import Frame
-from ..core.times import DAY, from_wall_clock, wall_clock, weekday_of
+from ..core.time.moments import DAY, from_wall_clock, wall_clock, weekday_of
 
 _DAYS: dict[Cadence, int] = {"daily": 1, "weekly": 7, "monthly": 30, "quarterly": 91, "yearly": 365}
 _MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}

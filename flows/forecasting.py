@@ -11,14 +11,14 @@ from prefect.runtime import flow_run
 from prefect.settings import get_current_settings
 
 from ..core.errors import GridchorusError
-from ..core.times import now
-from ..pipeline.alerts import Alert
-from ..pipeline.dispatch import Means, carry_out_each, dispatch, open_fleet
+from ..core.time.moments import now
+from ..pipeline.fleet.dispatch import Executor, carry_out_each, dispatch, open_fleet
 from ..pipeline.job import Job
-from ..pipeline.orders import Backfill, Order, Run
-from ..pipeline.report import markdown
+from ..pipeline.operations.alerts import Alert
+from ..pipeline.plan import Backfill, Request, Run
+from ..pipeline.queries.report import markdown
 from ..pipeline.summary import SomeFailed, Summary
-from ..storage.flow_runs import FlowRun, note_run
+from ..storage.bookkeeping.flow_runs import FlowRun, note_run
 from .runners import TaskRunners
 from .tasks import TASKS, as_task
 
@@ -50,13 +50,15 @@ def backfill(
     return _issue_all(series, store, Backfill(start, end, rebuild), TaskRunners(workers, dask))
 
 
-def _issue_all(series: list[str], store: str, order: Order, workers: TaskRunners) -> list[Summary]:
+def _issue_all(
+    series: list[str], store: str, request: Request, workers: TaskRunners
+) -> list[Summary]:
     name = f"{flow_run.flow_name}/{flow_run.name}"
     log.info("Running as the Prefect flow run %s.", name)
-    means = Means(workers, TASKS, as_task(carry_out_each), {"Prefect events": _emit})
-    fleet = open_fleet(series, store, order, means.channels)
+    executor = Executor(workers, TASKS, as_task(carry_out_each), {"Prefect events": _emit})
+    fleet = open_fleet(series, store, request, executor.channels)
     try:
-        summaries = dispatch(fleet, order, means)
+        summaries = dispatch(fleet, request, executor)
     except GridchorusError as error:
         _report(name, fleet.jobs, [Summary.failed(job.series.name, error) for job in fleet.jobs])
         raise

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from ..core.times import HOUR, now
+from ..core.time.moments import HOUR, now
 from ..pipeline.job import Job
 
 

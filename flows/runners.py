@@ -11,7 +11,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.task_runners import ProcessPoolTaskRunner
 
-from ..pipeline.workers import Pending, Submit, Workers, connected, on_one_core
+from ..pipeline.runs.workers import Pending, Submit, Workers, connected, on_one_core
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)

@@ -8,7 +8,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.utilities.annotations import quote
 
 from ..core.errors import GridchorusError
-from ..pipeline.issue import DIRECT, Steps
+from ..pipeline.runs.run import DIRECT, Steps
 
 RETRY_DELAYS: list[float] = [1, 10]
 

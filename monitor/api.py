@@ -9,14 +9,14 @@ from fastapi.responses import JSONResponse
 
 from ..core.errors import BadInput
 from ..core.quantiles import at_levels, cdf, level_name
-from ..core.times import format_moment, now
-from ..pipeline.deliver import records
-from ..pipeline.export import as_csv, select
+from ..core.time.moments import format_moment, now
 from ..pipeline.job import Job
+from ..pipeline.operations.delivery import records
+from ..pipeline.queries.export import as_csv, select
 from ..storage.migrations import UNRECORDED_REASON
 from .lookup import GateQuery, NamedJob, NamedStanding, StoreAt, issued_gate
 from .metrics import CONTENT_TYPE, exposition
-from .overview import standings
+from .views.overview import standings
 
 router = APIRouter()
 Records = list[dict[str, Any]]

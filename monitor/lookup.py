@@ -6,11 +6,11 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Query, Request
 
-from ..core.times import format_moment, now, parse_moment
-from ..pipeline.health import look_up, stored_job
+from ..core.time.moments import format_moment, now, parse_moment
 from ..pipeline.job import Job
+from ..pipeline.queries.health import look_up, stored_job
 from ..storage.parquet import moments_in
-from .overview import Standing
+from .views.overview import Standing
 
 
 def _store(request: Request) -> str:

@@ -6,15 +6,15 @@ from fastapi import APIRouter
 from fastapi.responses import HTMLResponse
 
 from ..core.errors import StoreError
-from ..core.times import now
+from ..core.time.moments import now
 from ..pipeline.job import Job
-from .data_view import data_view
-from .evaluation_view import evaluation_view
-from .experts_view import experts_view
-from .gate_view import gate_view
 from .lookup import NamedJob, NamedStanding, StoreAt, latest_gate, moment_of
-from .overview import UNREADABLE, Standing, standings
 from .rendering import embedded, render
+from .views.data import data_view
+from .views.evaluation import evaluation_view
+from .views.experts import experts_view
+from .views.gate import gate_view
+from .views.overview import UNREADABLE, Standing, standings
 
 router = APIRouter(default_response_class=HTMLResponse)
 

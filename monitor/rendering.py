@@ -13,9 +13,9 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from .. import __version__
-from ..core.times import DAY, HOUR, MINUTE, YEAR, format_moment, now
+from ..core.time.moments import DAY, HOUR, MINUTE, YEAR, format_moment, now
 from ..pipeline.alert_kinds import KINDS
-from ..pipeline.score_warnings import score_warnings
+from ..pipeline.queries.score_warnings import score_warnings
 
 FOLDER = Path(__file__).parent
 NOTHING = "–"

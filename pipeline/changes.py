@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..aggregators.grid import state_layout
+from ..aggregators.methods.candidates import state_layout
 from ..configs.messages import validated
 from ..configs.series import Series
 from ..core.errors import BadInput, Damaged

@@ -5,8 +5,8 @@ import pandas as pd
 
 from ..configs.fields import within
 from ..configs.series import Series
-from ..core.times import format_moment
-from ..sources.checks import DESCRIPTIONS, verdicts
+from ..core.time.moments import format_moment
+from ..sources.checks.target import DESCRIPTIONS, verdicts
 from ..storage.events import Event
 from ..storage.observations import EXCLUDED, as_versions
 

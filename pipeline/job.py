@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ..aggregators.chain import Chain, Role
+from ..aggregators.chain.chain import Chain, Role
 from ..configs.experts import External, PointExpert
 from ..configs.messages import validated
 from ..configs.series import Series
 from ..core.arrays import Ints, Times
 from ..core.errors import BadInput, Damaged
 from ..core.history import History, forecast_of
-from ..core.schedule import Rows
-from ..core.times import NEVER, YEAR
-from ..experts.pool import Seat, seats
-from ..sources.variables import Delivery, read_sources
+from ..core.time.moments import NEVER, YEAR
+from ..core.time.schedule import Rows
+from ..experts.pool import PoolMember, build_pool
+from ..sources.variables import SourceData, read_sources
 from ..storage.commit import Commit
 from ..storage.observations import StoredVariables, stored_columns, stored_versions
 from ..storage.store import State, Store
@@ -49,24 +49,24 @@ class Job:
         return Store(self.location, self.series.name)
 
     @cached_property
-    def seats(self) -> list[Seat]:
-        return seats(self.series)
+    def pool(self) -> list[PoolMember]:
+        return build_pool(self.series)
 
     def chain(self) -> Chain:
         """The learners, before they have learned anything."""
         roles = [
             Role(
-                seat.name,
-                seat.expert.gives_points,
-                isinstance(seat.settings, PointExpert) and not seat.settings.domain,
-                seat.panel,
+                member.name,
+                member.expert.gives_points,
+                isinstance(member.settings, PointExpert) and not member.settings.domain,
+                member.panel,
             )
-            for seat in self.seats
-            if seat.mixed
+            for member in self.pool
+            if member.mixed
         ]
         return Chain(self.series.aggregator, self.series.frame, roles)
 
-    def delivery(self, state: State, forgiving: bool, whole: bool = False) -> Delivery:
+    def delivery(self, state: State, forgiving: bool, whole: bool = False) -> SourceData:
         """What the sources say. They are read again only if the store has moved on since."""
         key = (state.last_gate, state.newest, forgiving)
         if key not in self._delivered:
@@ -76,7 +76,7 @@ class Job:
         return self._delivered[key]
 
     @cached_property
-    def _delivered(self) -> dict[tuple[int | None, int, bool], Delivery]:
+    def _delivered(self) -> dict[tuple[int | None, int, bool], SourceData]:
         return {}
 
     def _held_until(self, last_gate: int | None, variable: str) -> int | None:
@@ -94,7 +94,9 @@ class Job:
     def history(self, first_gate: int) -> History:
         """All that an expert can need from this gate on: its window, back from an old refit."""
         frame = self.series.frame
-        reach = max(seat.settings.training_window(frame.grid.step).seconds for seat in self.seats)
+        reach = max(
+            member.settings.training_window(frame.grid.step).seconds for member in self.pool
+        )
         long_ago, recently = first_gate - reach - 5 * YEAR, first_gate - YEAR
         starts = dict.fromkeys(self.series.sources, long_ago)
         starts |= {

@@ -9,8 +9,8 @@ import pandas as pd
 from ..configs.series import Series
 from ..core.arrays import Ints, Mask, Times
 from ..core.history import TARGET, History
-from ..core.times import DAY, format_duration, format_moment
-from ..sources.checks import DESCRIPTIONS
+from ..core.time.moments import DAY, format_duration, format_moment
+from ..sources.checks.target import DESCRIPTIONS
 from ..storage.observations import EXCLUDED, stored_versions
 from .job import Job
 

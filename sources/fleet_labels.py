@@ -10,10 +10,10 @@ from ..configs.sources import TargetSettings
 from ..core.errors import BadInput
 from .origins import source_tables
 from .reader.cells import Cells, distinct
-from .reader.dates import looks_like_date
 from .reader.numbers import holds_numbers
-from .reader.periods import HOUR_COLUMN
 from .reader.rows import laid_out, selected, with_findings
+from .reader.times.dates import looks_like_date
+from .reader.times.periods import HOUR_COLUMN
 
 
 def may_be_fleet(template: Template) -> bool:

@@ -5,9 +5,9 @@ import pandas as pd
 
 from ..core.arrays import Ints, Times
 from ..core.errors import BadInput
-from ..core.grid import Grid, TradingGrid
-from ..core.times import DAY, HOUR, format_duration, format_moment
-from .reader.stamps import usual_step
+from ..core.time.grid import Grid, TradingGrid
+from ..core.time.moments import DAY, HOUR, format_duration, format_moment
+from .reader.times.stamps import usual_step
 
 LONGEST_HOLD = 3 * HOUR
 

@@ -6,17 +6,17 @@ from pathlib import Path
 
 from ..configs.sources import OriginSettings, ReaderSettings
 from ..core.errors import BadInput
-from .feeds.request import Request
+from .feeds.request import FeedRequest
 from .reader.cells import Cells
-from .reader.formats import read_tables
-from .reader.packing import find_files, read_file
+from .reader.formats.detection import read_tables
+from .reader.formats.packing import find_files, read_file
 from .reader.readings import Extract, Readings, Rules, mean_of_columns, read_readings
 
 _FEED_TABLES = ReaderSettings(column="value", decimal=".", duplicates="last")
 
 
 def read_source(
-    request: Request, zone: str, rules: Rules, extract: Extract = mean_of_columns
+    request: FeedRequest, zone: str, rules: Rules, extract: Extract = mean_of_columns
 ) -> Readings:
     source = request.source
     if source.feed not in (None, "url"):

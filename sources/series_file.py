@@ -7,7 +7,7 @@ from typing import Any
 
 from ..configs.fleet import Template
 from ..core.errors import BadInput
-from .reader.text import decode
+from .reader.formats.text import decode
 
 
 def series_files(path: Path) -> list[Path]:

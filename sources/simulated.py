@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats
-from ..core.calendar import Calendar
-from ..core.times import DAY, HOUR
+from ..core.time.calendar import Calendar
+from ..core.time.moments import DAY, HOUR
 
 SHIFT = 0.92  # a large plant closes
 

@@ -12,10 +12,10 @@ from ..configs.experts import External
 from ..configs.series import Series
 from ..configs.sources import ForecastSettings, InputSettings, OriginSettings
 from ..core.errors import BadInput
-from ..core.grid import TradingGrid
 from ..core.history import TARGET, forecast_of
-from ..core.times import ALWAYS, DAY, HOUR, now
-from .feeds.request import Request
+from ..core.time.grid import TradingGrid
+from ..core.time.moments import ALWAYS, DAY, HOUR, now
+from .feeds.request import FeedRequest
 from .feeds.sharing import sharing_feeds
 from .intervals import on_grid
 from .origins import read_source
@@ -34,7 +34,7 @@ class Variable(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Delivery:
+class SourceData:
     variables: dict[str, Variable] = field(default_factory=dict)
     problems: dict[str, str] = field(default_factory=dict)
     """The sources that could not be read."""
@@ -44,9 +44,9 @@ class Delivery:
 @sharing_feeds()
 def read_sources(
     series: Series, forgiving: bool = False, held_until: HeldUntil = lambda _: None
-) -> Delivery:
+) -> SourceData:
     """If `forgiving`, a bad cell is a gap, and a source that cannot be read is left out."""
-    reader = _Reader(series, forgiving, held_until, Delivery())
+    reader = _Reader(series, forgiving, held_until, SourceData())
     for name in series.sources:
         with reader.trying(name):
             reader.observed(name)
@@ -66,7 +66,7 @@ class _Reader:
     series: Series
     forgiving: bool
     held_until: HeldUntil
-    delivery: Delivery
+    delivery: SourceData
 
     @contextmanager
     def trying(self, source: str) -> Iterator[None]:
@@ -127,5 +127,5 @@ class _Reader:
             return Variable(rows)
         return Variable(rows.assign(known_at=ALWAYS), "on_arrival")
 
-    def _request(self, source: OriginSettings, variable: str, ahead: int = 0) -> Request:
-        return Request(source, now(), self.held_until(variable) if source.feed else None, ahead)
+    def _request(self, source: OriginSettings, variable: str, ahead: int = 0) -> FeedRequest:
+        return FeedRequest(source, now(), self.held_until(variable) if source.feed else None, ahead)

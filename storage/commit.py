@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..core.arrays import Arrays
-from ..core.times import NEVER, now
+from ..core.time.moments import NEVER, now
 from .arrays import pack
 from .layout import (
     PUBLISHED_COPY,

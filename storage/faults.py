@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from ..core.errors import Damaged
-from ..core.times import format_moment, now
+from ..core.time.moments import format_moment, now
 from .arrays import unpack
 from .layout import TABLES
 from .state import Fault, FileRecord

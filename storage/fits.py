@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from ..core.arrays import Arrays
 from .arrays import pack, unpack
-from .files import Folder
+from .backends.folder import Folder
 
 FITS = "_fits/*/*.npz"
 

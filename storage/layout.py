@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ..core.arrays import Times
-from ..core.times import DAY
+from ..core.time.moments import DAY
 
 FORMAT = 2
 """The version of everything in a series' folder."""

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..core.grid import Grid
 from ..core.history import TARGET, Frame
-from ..core.times import NEVER
+from ..core.time.grid import Grid
+from ..core.time.moments import NEVER
 from ..core.versions import Versions
+from .backends.folder import Folder
 from .commit import Commit
-from .files import Folder
 from .parquet import decode, labels, moments_in, timestamps
 from .store import Store
 

@@ -10,10 +10,10 @@ from pydantic import TypeAdapter
 
 from ..core.arrays import Arrays
 from ..core.errors import Damaged, StoreError
-from ..core.times import NEVER
+from ..core.time.moments import NEVER
 from .arrays import unpack
+from .backends.location import open_folder
 from .layout import FORMAT, TABLES, covers, partitions
-from .location import open_folder
 from .parquet import between, decode
 from .state import Condition as Condition
 from .state import FileRecord, parse_state

@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 from helpers import CHEAP, HOURLY, ZONE, feed
 
-from gridchorus.pipeline.dispatch import Means, dispatch
-from gridchorus.pipeline.fleet import Fleet
+from gridchorus.pipeline.fleet.dispatch import Executor, dispatch
+from gridchorus.pipeline.fleet.series_files import Fleet
 from gridchorus.storage.layout import TABLES
 from gridchorus.storage.store import Store
 
@@ -34,7 +34,7 @@ def fleet_file(folder, target=BY_ROWS, top='name = "zone_{series}"', rest=CHEAP)
 
 
 def carry_out(path, store, order):
-    return dispatch(Fleet.open([path], str(store)), order, Means())
+    return dispatch(Fleet.open([path], str(store)), order, Executor())
 
 
 def assert_same_stores(one, other, names=NAMES):

@@ -13,11 +13,11 @@ import pytest
 from typer.testing import CliRunner
 
 from gridchorus.cli.main import app
-from gridchorus.core.calendar import Calendar
-from gridchorus.core.times import parse_moment
-from gridchorus.pipeline.dispatch import Means, dispatch
-from gridchorus.pipeline.fleet import Fleet, one_job
-from gridchorus.pipeline.orders import Backfill, Run
+from gridchorus.core.time.calendar import Calendar
+from gridchorus.core.time.moments import parse_moment
+from gridchorus.pipeline.fleet.dispatch import Executor, dispatch
+from gridchorus.pipeline.fleet.series_files import Fleet, one_job
+from gridchorus.pipeline.plan import Backfill, Run
 from gridchorus.sources.simulated import simulated_load, simulated_prices
 from gridchorus.storage.store import Store
 
@@ -118,7 +118,7 @@ class Site:
         return one_job(self.series, str(self.store))
 
     def carry_out(self, order):
-        return dispatch(Fleet.open([self.series], str(self.store)), order, Means())[0]
+        return dispatch(Fleet.open([self.series], str(self.store)), order, Executor())[0]
 
     def backfill(self, start=None, end=None, rebuild=False):
         return self.carry_out(Backfill(start, end, rebuild))

@@ -12,13 +12,13 @@ from fastapi.testclient import TestClient
 from helpers import CHEAP, Site, feed, stamp
 from typer.testing import CliRunner
 
+from gridchorus.cli.commands.monitor import listen
 from gridchorus.cli.main import app
-from gridchorus.cli.watching import listen
 from gridchorus.monitor import api, lookup, pages, rendering
 from gridchorus.monitor.app import create_app
 from gridchorus.monitor.guard import LOOPBACK
-from gridchorus.pipeline.issue import DIRECT, issue
-from gridchorus.pipeline.orders import Backfill
+from gridchorus.pipeline.plan import Backfill
+from gridchorus.pipeline.runs.run import DIRECT, issue
 
 LAST = "2024-04-02T12:00"
 HOSTILE = "</script><img src=x onerror=alert(1)>"

@@ -19,9 +19,9 @@ from hypothesis.stateful import (
 )
 
 from gridchorus.core.errors import BadInput
-from gridchorus.pipeline.health import stored_job
-from gridchorus.pipeline.verify import repair
-from gridchorus.storage.disk import Disk
+from gridchorus.pipeline.operations.verify import repair
+from gridchorus.pipeline.queries.health import stored_job
+from gridchorus.storage.backends.disk import Disk
 
 START = stamp("2024-03-31T12:00")  # a UTC month ends within two gates
 GATE = pd.Timedelta(hours=6)

@@ -10,7 +10,7 @@ from ...core.errors import FitFailed
 from ...core.history import TEMPERATURE, Frame, History
 from ...core.quantiles import normal_mixture
 from ..base import Expert, Fitted, require
-from ..paths import best_guess
+from ..features.filling import best_guess
 
 MOST_POINTS = 3000  # ample for 17 parameters
 STARTS = 3  # one start of EM can land badly

@@ -11,12 +11,13 @@ import numpy as np
 from ...core.arrays import Floats, Ints, Times
 from ...core.compiled import compiled
 from ...core.history import History
-from ...core.times import DAY
+from ...core.time.moments import DAY
 from ..base import Expert, Fitted
-from . import features, weather
-from .cases import Cases
+from ..features import regressors as features
+from ..features import weather
+from ..features.cases import Cases
+from ..features.scale import Scale
 from .linear import fit_robustly
-from .scale import Scale
 
 FILTER_DAYS = 14
 FEWEST_DAYS = 14

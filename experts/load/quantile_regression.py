@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats, Ints, Times
-from ...core.calendar import LocalTime
 from ...core.history import TEMPERATURE, History
 from ...core.quantile_regression import fit_levels
 from ...core.quantiles import at_levels
+from ...core.time.calendar import LocalTime
 from ..base import Expert, Fitted, require
-from .bank import assign, bank_keys, training_sets
-from .cases import Cases
+from ..features.bank import assign, bank_keys, training_sets
+from ..features.cases import Cases
 
 LEVELS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98])  # the others are interpolated
 CASES_PER_FEATURE = 4

@@ -11,13 +11,14 @@ import numpy as np
 from ...configs.experts import Ridge as RidgeSettings
 from ...core.arrays import Floats, Ints, Times
 from ...core.history import History
-from ...core.times import DAY
+from ...core.time.moments import DAY
 from ..base import Expert, Fitted, require
-from . import features, weather
-from .bank import assign, bank_keys, training_sets
-from .cases import Cases, error_size
+from ..features import regressors as features
+from ..features import weather
+from ..features.bank import assign, bank_keys, training_sets
+from ..features.cases import Cases, error_size
+from ..features.scale import Scale
 from .linear import fit_robustly
-from .scale import Scale
 
 DAILY_MEMORY = 0.9995
 SEASON_DAYS = 30

@@ -8,10 +8,11 @@ import numpy as np
 from ...core.arrays import Floats, Ints, Times
 from ...core.history import History
 from ..base import Expert, Fitted, require
-from . import features, weather
-from .bank import scheduled_gaps
-from .cases import Cases, error_size
-from .scale import Scale
+from ..features import regressors as features
+from ..features import weather
+from ..features.bank import scheduled_gaps
+from ..features.cases import Cases, error_size
+from ..features.scale import Scale
 
 FEWEST_DAYS = 90
 MOST_CASES = 50_000

@@ -3,7 +3,7 @@
 from urllib.parse import quote
 
 from ...configs.sources import OriginSettings
-from ..reader.packing import Document
+from ..reader.formats.packing import Document
 from .client import Client, Reply, token_of
 
 

@@ -4,18 +4,18 @@ import json
 from functools import partial
 from typing import Any
 
-from ...core.times import HOUR, YEAR
+from ...core.time.moments import HOUR, YEAR
 from ..reader.cells import Cells
-from ..reader.json_tables import json_cells
+from ..reader.formats.json_tables import json_cells
 from .client import Client, Reply, TryAgain, excerpt, token_of
-from .request import Request, written
+from .request import FeedRequest, written
 
 URL = "https://api.eia.gov/v2/electricity/rto/region-data/data/"
 PAGE = 5000
 _HOUR = "%Y-%m-%dT%H"
 
 
-def fetch(request: Request) -> list[Cells]:
+def fetch(request: FeedRequest) -> list[Cells]:
     source, records = request.source, []
     client = Client(source, {"X-Api-Key": str(token_of(source, "EIA_API_KEY"))})
     query: dict[str, Any] = {

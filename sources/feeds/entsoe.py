@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ...core.times import DAY
+from ...core.time.moments import DAY
 from ..reader.cells import Cells
-from ..reader.market_documents import market_cells, parse_xml, points_in, refusal_in
+from ..reader.formats.market_documents import market_cells, parse_xml, points_in, refusal_in
 from .client import Client, Reply, TryAgain, excerpt, token_of
-from .request import Request, written
+from .request import FeedRequest, written
 
 URL = "https://web-api.tp.entsoe.eu/api"
 CHUNK = 28 * DAY  # a year is documented, but requests over a month have been refused
 
 
-def fetch(request: Request) -> list[Cells]:
+def fetch(request: FeedRequest) -> list[Cells]:
     source = request.source
     client, token = Client(source, {}), token_of(source, "ENTSOE_TOKEN")
 

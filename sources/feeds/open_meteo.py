@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.times import DAY, HOUR, WEEK, YEAR
+from ...core.time.moments import DAY, HOUR, WEEK, YEAR
 from ..reader.cells import Cells
 from .client import Client, Reply, TryAgain, excerpt, token_of
-from .request import Request, written
+from .request import FeedRequest, written
 
 FORECAST = "https://api.open-meteo.com/v1/forecast"
 ARCHIVE = "https://archive-api.open-meteo.com/v1/archive"
@@ -17,7 +17,7 @@ PAST_RUNS = "https://previous-runs-api.open-meteo.com/v1/forecast"
 PUBLISHED_AFTER = 6 * HOUR  # a global model's run takes that long to appear
 
 
-def fetch(request: Request) -> list[Cells]:
+def fetch(request: FeedRequest) -> list[Cells]:
     column = request.source.column or "temperature_2m"
     variable = column if isinstance(column, str) else column[0]
     parts = _vintages(request, variable) if request.ahead else _measured(request, variable)
@@ -29,7 +29,7 @@ def fetch(request: Request) -> list[Cells]:
     return [Cells(request.source.origin, rows, "record", ends=False)]
 
 
-def _measured(request: Request, variable: str) -> list[pd.DataFrame]:
+def _measured(request: FeedRequest, variable: str) -> list[pd.DataFrame]:
     """The archive is five days late, so the last week comes from the forecast's past days."""
     source, seam = request.source, max((request.now - WEEK) // DAY * DAY, request.start)
     old = _hours(request, source.history_url or ARCHIVE, [variable], request.start, seam)
@@ -37,7 +37,7 @@ def _measured(request: Request, variable: str) -> list[pd.DataFrame]:
     return [part.rename(columns={variable: "value"}) for part in (old, new)]
 
 
-def _vintages(request: Request, variable: str) -> list[pd.DataFrame]:
+def _vintages(request: FeedRequest, variable: str) -> list[pd.DataFrame]:
     source, hour = request.source, request.now // HOUR * HOUR
     latest = _hours(request, source.base_url or FORECAST, [variable], hour, request.end)
     parts = [latest.rename(columns={variable: "value"}).assign(issued_at=hour)]
@@ -53,7 +53,7 @@ def _vintages(request: Request, variable: str) -> list[pd.DataFrame]:
     return parts
 
 
-def _hours(request: Request, url: str, names: list[str], start: int, end: int) -> pd.DataFrame:
+def _hours(request: FeedRequest, url: str, names: list[str], start: int, end: int) -> pd.DataFrame:
     """The hours in [start, end), averaged over the places that have a value."""
     source = request.source
     client, token = Client(source, {}), token_of(source)

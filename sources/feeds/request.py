@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from ...configs.sources import OriginSettings
-from ...core.times import DAY, HOUR, YEAR, parse_moment
+from ...core.time.moments import DAY, HOUR, YEAR, parse_moment
 
 OVERLAP = 3 * DAY
 HISTORY = 3 * YEAR
 
 
 @dataclass(frozen=True)
-class Request:
+class FeedRequest:
     source: OriginSettings
     now: int
     held_until: int | None = None

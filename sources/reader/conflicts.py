@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from ...core.errors import BadInput
-from ...core.times import YEAR, format_moment
+from ...core.time.moments import YEAR, format_moment
 from .cells import Cells
 from .numbers import holds_numbers
-from .time_columns import holds_dates
-from .zones import USUAL_ZONES, changes
+from .times.time_columns import holds_dates
+from .times.zones import USUAL_ZONES, changes
 
 
 def refuse_conflicts(rows: pd.DataFrame, key: list[str], tables: list[Cells], zone: str) -> None:

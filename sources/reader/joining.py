@@ -8,7 +8,7 @@ import pandas as pd
 from ...configs.sources import ReaderSettings
 from ...core.arrays import Floats, Times
 from ...core.errors import BadInput
-from ...core.times import HOUR
+from ...core.time.moments import HOUR
 from .cells import Cells
 from .conflicts import refuse_conflicts, refuse_long_span
 from .limits import MOST_YEARS

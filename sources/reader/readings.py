@@ -10,15 +10,15 @@ import pandas as pd
 from ...configs.sources import ReaderSettings
 from ...core.arrays import Floats, Ints, Mask, Times
 from ...core.errors import BadInput
-from ...core.times import DAY, format_moment, weekday_of
+from ...core.time.moments import DAY, format_moment, weekday_of
 from .cells import Cells, Findings, folded
-from .dates import NONE, ORDERS, Order
 from .joining import joined
 from .numbers import read_numbers
 from .rows import laid_out, selected, with_findings, with_times
-from .stamps import describe_zone, read_arrivals, read_stamps, same_clock, usual_step
-from .time_columns import TimeColumns
-from .written import Written, refuse_swapped, settle_order
+from .times.dates import NONE, ORDERS, Order
+from .times.stamps import describe_zone, read_arrivals, read_stamps, same_clock, usual_step
+from .times.time_columns import TimeColumns
+from .times.written import Written, refuse_swapped, settle_order
 
 Values = dict[str, Floats]
 """The variables in a table's rows."""

@@ -10,11 +10,11 @@ from ...configs.sources import ReaderSettings
 from ...core.arrays import Mask
 from ...core.errors import BadInput, suggest
 from .cells import Cells, distinct, folded
-from .dates import NONE, Order
 from .numbers import holds_numbers, is_number
-from .periods import HOUR_COLUMN, VALUE_COLUMN, a_row_for_each_hour, hour_columns
-from .time_columns import TimeColumns, find_time_columns, holds_dates
-from .written import Written
+from .times.dates import NONE, Order
+from .times.periods import HOUR_COLUMN, VALUE_COLUMN, a_row_for_each_hour, hour_columns
+from .times.time_columns import TimeColumns, find_time_columns, holds_dates
+from .times.written import Written
 
 _SUMMARY = re.compile(
     r"\W*(grand |sub)?(total|sum|average|avg|mean|min|max|count|rows|records|gesamt|mittel).*|.*:",

@@ -1,0 +1,126 @@
+"""How weights may vary over the levels: a basis to learn them in, and a smoother to follow.
+
+As in profoc, splines are laid over the positions of the levels, whatever their values.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...configs.aggregator import Basis, Candidate
+from ...core.arrays import Floats
+from ...core.compiled import bare
+from ...core.errors import BadInput
+
+FLAT = 2.0**30  # Berrisch and Ziel's stand-in for an infinite penalty
+_NONE = np.empty((0, 0))
+
+
+class Shape(NamedTuple):
+    """Each part is empty where there is nothing to do."""
+
+    projection: Floats
+    """(coefficient, level): takes regrets from the levels to the basis."""
+    expansion: Floats
+    """(coefficient, level): takes weights back, and may smooth them on the way."""
+    bands: Floats
+    """(3, level): the factors of a banded smoother, which is far cheaper than a full one."""
+
+
+def shape_of(candidate: Candidate, size: int) -> Shape:
+    penalty = FLAT if candidate.smooth == "constant" else candidate.smooth
+    degree, alpha = candidate.smooth_degree, candidate.smooth_alpha
+    alpha = (1.0 if degree == 1 else 0.5) if alpha is None else alpha
+    return _shape(size, candidate.basis, candidate.basis_degree, penalty, degree, alpha)
+
+
+@lru_cache(maxsize=256)  # every lane asks for the same
+def _shape(
+    size: int, basis: Basis, basis_degree: int, penalty: float, degree: int, alpha: float
+) -> Shape:
+    design = _design(size, basis, basis_degree)
+    projection = expansion = bands = _NONE
+    if design is not None:
+        projection, expansion = design.T * design.shape[1] / size, design.T
+    if penalty and size > 1 and degree == 1:
+        lower = np.linalg.cholesky(np.eye(size) + penalty * _roughness(size, alpha))
+        bands = np.zeros((3, size))
+        bands[0] = 1 / lower.diagonal()
+        bands[1, 1:], bands[2, 2:] = lower.diagonal(-1), lower.diagonal(-2)
+    elif penalty and size > 1:
+        splines = _splines(size, size, degree)
+        stiffness = splines.T @ splines + penalty * _roughness(splines.shape[1], alpha)
+        hat = splines @ np.linalg.pinv(stiffness) @ splines.T
+        hat[np.abs(hat) <= 1e-10] = 0
+        expansion = (hat if design is None else hat @ design).T
+    return Shape(*map(np.ascontiguousarray, (projection, expansion, bands)))
+
+
+def _design(size: int, basis: Basis, degree: int) -> Floats | None:
+    if basis == "pointwise":
+        return None
+    if basis == "constant":
+        return np.ones((size, 1))
+    if isinstance(basis, int):
+        if basis < degree - 1:
+            raise BadInput(f"basis = {basis} is too few knots. Give at least {degree - 1}.")
+        splines = _splines(size, basis, degree)
+        splines[splines <= 1e-10] = 0
+        return splines[:, splines.sum(axis=0) >= 1e-6]
+    if len(basis) != size or len(set(map(len, basis))) > 1 or not np.allclose(np.sum(basis, 1), 1):
+        raise BadInput(f"basis must have a row for each of {size} levels, and each must sum to 1.")
+    return np.array(basis)
+
+
+def _splines(size: int, knots: int, degree: int) -> Floats:
+    from scipy.interpolate import BSpline
+
+    pieces = max(knots - degree + 2, 1)
+    places = np.arange(-degree, pieces + degree + 1) / pieces
+    return BSpline.design_matrix(np.arange(1, size + 1) / (size + 1), places, degree).toarray()
+
+
+def _roughness(size: int, alpha: float) -> Floats:
+    slope, bend = (np.diff(np.eye(size), order, axis=0) for order in (1, 2))
+    return alpha * slope.T @ slope + (1 - alpha) * bend.T @ bend
+
+
+@bare
+def project(projection: Floats, values: Floats, k: int, out: Floats) -> None:
+    """Row k of `values`, by level, into row k of `out`, by coefficient."""
+    for c in range(projection.shape[0]):
+        total = 0.0
+        for p in range(projection.shape[1]):
+            total += projection[c, p] * values[k, p]
+        out[k, c] = total
+
+
+@bare
+def expand(shape: Shape, coefficients: Floats, weights: Floats) -> None:
+    """(expert, coefficient) into smoothed (expert, level). With no basis the two may be one."""
+    count, size = weights.shape
+    expansion, bands = shape.expansion, shape.bands
+    if len(expansion):
+        for k in range(count):
+            for p in range(size):
+                weights[k, p] = 0.0
+            for c in range(len(expansion)):
+                value = coefficients[k, c]
+                for p in range(size):
+                    weights[k, p] += value * expansion[c, p]
+    if len(bands):
+        # Each level waits for its neighbour, so the experts go innermost and overlap.
+        for p in range(size):
+            near, far = max(p - 1, 0), max(p - 2, 0)
+            scale, first, second = bands[0, p], bands[1, p], bands[2, p]
+            for k in range(count):
+                rest = weights[k, p] - second * weights[k, far] - first * weights[k, near]
+                weights[k, p] = rest * scale
+        for p in range(size - 1, -1, -1):
+            near, far = min(p + 1, size - 1), min(p + 2, size - 1)
+            scale = bands[0, p]
+            first, second = bands[1, near] * (near > p), bands[2, far] * (far > near)
+            for k in range(count):
+                rest = weights[k, p] - second * weights[k, far] - first * weights[k, near]
+                weights[k, p] = rest * scale

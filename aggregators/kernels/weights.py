@@ -1,0 +1,117 @@
+"""Small compiled parts that the methods share. None of them allocates."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from ...core.arrays import Floats
+from ...core.compiled import bare
+
+TINY = float(np.exp(-600))
+"""The least weight, so that any awake expert can carry a forecast alone."""
+
+
+@intrinsic
+def _exponent_from_low_bits(typing_context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(arguments[0], context.get_value_type(types.int64))
+        shifted = builder.shl(bits, context.get_constant(types.int64, 52))
+        return builder.bitcast(shifted, arguments[0].type)
+
+    return types.float64(types.float64), generate
+
+
+@bare
+def exp(x: float) -> float:
+    """e^x for x <= 0, to 1e-13 and at least `TINY`. Unlike the library's, it vectorises."""
+    x = x if x > -600.0 else -600.0
+    doublings = np.floor(x * 1.4426950408889634 + 0.5)
+    r = x - doublings * 0.6931471805599453
+    r2 = r * r
+    r4 = r2 * r2
+    low = 1 + r + r2 * (1 / 2 + r * (1 / 6))
+    middle = 1 / 24 + r * (1 / 120) + r2 * (1 / 720 + r * (1 / 5040))
+    high = 1 / 40320 + r * (1 / 362880) + r2 * (1 / 3628800 + r * (1 / 39916800))
+    power = _exponent_from_low_bits(doublings + (2.0**52 + 1023))  # pyright: ignore[reportCallIssue]
+    return (low + r4 * (middle + r4 * high)) * power
+
+
+@bare
+def sort_row(rows: Floats, row: int, count: int) -> None:
+    """Insertion sort: quantiles, and mixes of them, are nearly in order already."""
+    for i in range(1, count):
+        value = rows[row, i]
+        if value < rows[row, i - 1]:
+            j = i
+            while j > 0 and rows[row, j - 1] > value:
+                rows[row, j] = rows[row, j - 1]
+                j -= 1
+            rows[row, j] = value
+
+
+@bare
+def load_round(
+    quantiles: Floats, confidence: Floats, row: int, experts: Floats, awake: Floats
+) -> int:
+    """Copy a row's sorted quantiles and its confidences, and count the experts that are awake.
+
+    An expert with a value that is not finite is asleep, and its quantiles read as 0.
+    """
+    count, levels = experts.shape
+    answering = 0
+    for k in range(count):
+        broken = crossed = 0
+        for p in range(levels):
+            experts[k, p] = quantiles[row, k, p]
+            broken += not abs(quantiles[row, k, p]) < np.inf
+        for p in range(levels - 1):
+            crossed += experts[k, p] > experts[k, p + 1]
+        awake[k] = 0.0 if broken else confidence[row, k]
+        answering += awake[k] > 0
+        if broken:
+            for p in range(levels):
+                experts[k, p] = 0.0
+        elif crossed:
+            sort_row(experts, k, levels)
+    return answering
+
+
+@bare
+def normalise(
+    weights: Floats, awake: Floats, answering: int, line: Floats, issued: Floats, made: int
+) -> None:
+    """Into `issued[made]`: weights times confidence, summing to 1 at each level.
+
+    With nobody answering they are the weights as they stand.
+    """
+    count, size = weights.shape
+    for p in range(size):
+        line[p] = 0.0
+    for k in range(count):
+        confidence = awake[k] if answering else 1.0
+        confidence = max(confidence, 1e-30) if confidence else 0.0  # or the product underflows
+        for p in range(size):
+            weight = confidence * (weights[k, p] if weights[k, p] > TINY else TINY)
+            issued[made, k, p] = weight
+            line[p] += weight
+    for p in range(size):
+        line[p] = 1 / line[p]
+    for k in range(count):
+        for p in range(size):
+            issued[made, k, p] *= line[p]
+
+
+@bare
+def mix_levels(
+    issued: Floats, made: int, experts: Floats, answering: int, forecasts: Floats, row: int
+) -> None:
+    """Into `forecasts[row]`: the experts mixed level by level with `issued[made]`, and sorted."""
+    count, size = experts.shape
+    for p in range(size):
+        forecasts[row, p] = 0.0 if answering else np.nan
+    for k in range(count):
+        for p in range(size):
+            forecasts[row, p] += issued[made, k, p] * experts[k, p]
+    sort_row(forecasts, row, size)

@@ -1,0 +1,90 @@
+"""The two kinds of series, load and prices. All that differs between them is set here.
+
+How their intervals and gates fall is the business of their grids, in `core.time.grid`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from ..core.names import CLIMATOLOGY, RANDOM_WALK
+from .experts import (
+    Climatology,
+    Flexible,
+    GmmSpecialists,
+    Kalman,
+    OneExpert,
+    PriceExpert,
+    QuantileRegression,
+    Ridge,
+    SeasonalNaive,
+)
+
+
+@dataclass(frozen=True)
+class Traits:
+    """The defaults and rules of one kind of series. `Series.traits` gives them."""
+
+    transform: Literal["none", "log"]
+    """The default scale on which experts and learners work."""
+    aggregator: Mapping[str, Any]
+    """The default options of `[aggregator]`."""
+    experts: tuple[OneExpert, ...]
+    """The default experts."""
+    experts_with_temperature: tuple[OneExpert, ...]
+    """Further default experts for a series that has the input `temperature`."""
+    baselines: tuple[OneExpert, ...]
+    """What is always scored. Skill is measured against the first."""
+    fallback: str
+    """The baseline that is published when no expert answers."""
+    least_days: int
+    """The days of outcomes that the first gate needs."""
+    data_checks: tuple[str, ...]
+    """The flags that the data checks may put on an outcome."""
+    drift_days: int
+    """Over how many days with scores the alerts on coverage and skill judge."""
+    least_drift_days: int
+    """With fewer such days, they do not judge at all."""
+    worst_crps_ratio: float
+    """Our CRPS over the first baseline's, above which the alert on skill is raised."""
+
+
+LOAD = Traits(
+    transform="none",
+    aggregator={"smooth": 512, "eta": [1, 4], "recalibrate": True},
+    experts=(
+        Ridge(),
+        Ridge(name="ridge_seasonal", seasonal=True),
+        Kalman(),
+        Flexible(kind="boosting"),
+        Flexible(kind="network"),
+        QuantileRegression(),
+    ),
+    experts_with_temperature=(GmmSpecialists(panel=True),),
+    baselines=(SeasonalNaive(), Climatology()),
+    fallback=CLIMATOLOGY,
+    least_days=14,
+    data_checks=("zero", "unit", "flat", "spike"),
+    drift_days=14,
+    least_drift_days=14,
+    worst_crps_ratio=1.0,
+)
+
+PRICE = Traits(
+    transform="log",
+    aggregator={"smooth": [0, *(2.0**x for x in range(-4, 14)), 2**30], "smooth_alpha": 0.5},
+    experts=tuple(
+        PriceExpert(kind=kind)
+        for kind in ("smoothing", "price_regression", "arma_garch", "egarch", "garch_t")
+    ),
+    experts_with_temperature=(),
+    baselines=(PriceExpert(kind="random_walk"), Climatology()),
+    fallback=RANDOM_WALK,
+    least_days=5,
+    data_checks=("unit",),  # prices do jump, and do stand still
+    drift_days=84,
+    least_drift_days=42,
+    worst_crps_ratio=1.15,  # a random walk is hard to beat
+)
+
+TRAITS = {"load": LOAD, "price": PRICE}

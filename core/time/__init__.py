@@ -1,0 +1,1 @@
+"""Moments, the grid of intervals, the schedule of gates, and the local calendar."""

@@ -1,0 +1,92 @@
+"""When forecasts are due, and which intervals each one covers."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..arrays import Ints, Times
+from .grid import FixedGrid, Grid
+from .moments import DAY, HOUR, WEEK, from_wall_clock, month_start, wall_clock
+
+SPAN_ROWS = 20_000  # bounds the memory of one span
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Forecasts to make, one for each gate and lead, in order of gate."""
+
+    gates: Times
+    leads: Ints
+    slots: Ints
+
+    def __len__(self) -> int:
+        return len(self.gates)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Gates come `every` so many seconds, or daily `at` so many seconds after local midnight."""
+
+    grid: Grid
+    horizon: int | Literal["next_day"]
+    every: int = DAY
+    at: int | None = None
+
+    def gates(self, start: int, end: int) -> Times:
+        """The gates in [start, end)."""
+        zone = self.grid.zone
+        if self.at is None:
+            ticks = FixedGrid.local(zone, self.every)
+            return ticks.start(ticks.slots_between(start, end))
+        days = np.arange(start // DAY - 1, end // DAY + 2)
+        gates = from_wall_clock(days[self.grid.has_gates(days)] * DAY + self.at, zone)
+        return gates[(start <= gates) & (gates < end)]
+
+    def gate_after(self, moment: int) -> int:
+        return int(self.gates(moment + 1, moment + WEEK)[0])
+
+    def gate_by(self, moment: int) -> int:
+        """The latest gate at or before `moment`."""
+        return int(self.gates(moment - WEEK, moment + 1)[-1])
+
+    def rows(self, gates: Times) -> Rows:
+        """Every lead of every gate."""
+        lead_one = self.grid.first_slot(gates)
+        if self.horizon == "next_day":
+            today = wall_clock(gates, self.grid.zone) // DAY
+            first, stop = (
+                self.grid.first_slot(from_wall_clock((today + days) * DAY, self.grid.zone))
+                for days in (1, 2)
+            )
+        else:
+            first, stop = lead_one, lead_one + self.horizon
+        counts = stop - first
+        slots = np.arange(counts.sum()) + np.repeat(first - (np.cumsum(counts) - counts), counts)
+        return Rows(np.repeat(gates, counts), slots - np.repeat(lead_one, counts) + 1, slots)
+
+    def spans(self, gates: Times) -> list[Times]:
+        """Cut consecutive gates into spans, each within a UTC month and of bounded size."""
+        most = max(1, SPAN_ROWS // self.lanes)
+        months = np.split(gates, np.flatnonzero(np.diff(month_start(gates))) + 1)
+        return [month[at : at + most] for month in months for at in range(0, len(month), most)]
+
+    @property
+    def lanes(self) -> int:
+        """How many states a learner keeps: one for each lead, or time of day for `next_day`."""
+        return self.grid.per_day if self.horizon == "next_day" else self.horizon
+
+    def lane(self, rows: Rows) -> Ints:
+        if self.horizon == "next_day":
+            return wall_clock(self.grid.start(rows.slots), self.grid.zone) % DAY // self.grid.step
+        return rows.leads - 1
+
+    @property
+    def longest_lead(self) -> int:
+        if self.horizon == "next_day":
+            return (2 * DAY + HOUR - (self.at or 0)) // self.grid.step + 1
+        return self.horizon
+
+    @property
+    def rows_per_day(self) -> int:
+        return self.lanes * DAY // self.every

@@ -1,0 +1,1 @@
+"""The regressors that the load experts share: lags, calendar and weather."""

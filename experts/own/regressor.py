@@ -1,0 +1,51 @@
+"""Any scikit-learn regressor as an expert, on the features of the boosting and the network."""
+
+from dataclasses import asdict, dataclass
+from inspect import signature
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ..load.tabular import FittedTabular, Recipe, Tabular
+
+_TRUSTED = ("sklearn", "numpy", "scipy", "lightgbm", "xgboost", "collections")
+
+
+@dataclass(frozen=True)
+class FittedRegressor(FittedTabular):
+    model: np.ndarray
+    """The estimator in skops' format, which unlike a pickle runs no code of its own."""
+    package: str
+
+    def regress(self, table: Floats) -> Floats:
+        from skops import io
+
+        data = self.model.tobytes()
+        named = io.get_untrusted_types(data=data)
+        trusted = [name for name in named if name.partition(".")[0] in (*_TRUSTED, self.package)]
+        return np.ravel(io.loads(data, trusted=trusted).predict(table))
+
+
+class Regressor(Tabular):
+    fitted = FittedRegressor
+
+    def __init__(self, estimator: Any) -> None:
+        self.estimator = estimator
+
+    def learn(
+        self, table: Floats, targets: Floats, weights: Floats, recipe: Recipe, seed: int
+    ) -> FittedRegressor:
+        from sklearn.base import clone
+        from skops import io
+
+        model: Any = clone(self.estimator)
+        settings = model.get_params()
+        model.set_params(
+            **{n: seed for n in settings if n.endswith("random_state") and settings[n] is None}
+        )
+        weighted = "sample_weight" in signature(model.fit).parameters
+        model.fit(table, targets, **({"sample_weight": weights} if weighted else {}))
+        saved = np.frombuffer(io.dumps(model), np.uint8)
+        package = type(model).__module__.partition(".")[0]
+        return FittedRegressor(**asdict(recipe), model=saved, package=package)

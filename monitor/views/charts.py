@@ -1,0 +1,135 @@
+"""Plotly figures as plain data. Building them with Plotly's classes would take most of a page."""
+
+import html
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core.arrays import Ints, Times
+from ...core.time.grid import Grid
+from ...core.time.moments import DAY, wall_clock
+
+Figure = dict[str, Any]
+INK, OURS, RIVAL, GREY = "#1c2430", "#0b62a4", "#c2570c", "#8a94a3"
+# Okabe and Ito's colours, which stay apart for the colour-blind.
+COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#b8a900", "#6b5b95"]
+DASHES = ["solid", "dash", "dot"] * 2
+_BLUES = [[0, "#f3f6fa"], [0.35, "#8fbbe0"], [1, "#083d6b"]]
+
+
+def figure(traces: list[Figure], x: Figure, y: Figure, height: int = 280, **layout: Any) -> Figure:
+    layout = {
+        "height": height,
+        "margin": {"l": 8, "r": 8, "t": 8, "b": 8},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#4a5565"},
+        "xaxis": x | {"showgrid": False},
+        "yaxis": y,
+        "showlegend": False,
+        "hovermode": "x unified",
+        "dragmode": False,
+    } | layout
+    # Plotly's own legend would take half of a phone's chart, so the page draws one.
+    keys = [
+        {"name": t["name"]} | t["meta"] for t in traces if "meta" in t and t.get("showlegend", True)
+    ]
+    return {"data": traces, "layout": layout, "legend": keys}
+
+
+def axis(title: str = "", **more: Any) -> Figure:
+    # Plotly reads some tags in text, and a unit is the user's.
+    label = {"text": html.escape(title, quote=False), "standoff": 8, "font": {"size": 12}}
+    plain = {
+        "automargin": True,
+        "ticklabelstandoff": 4,
+        "tickangle": 0,
+        "gridcolor": "#e8ecf1",
+        "zeroline": False,
+        "exponentformat": "none",
+    }
+    return {"title": label} | plain | more
+
+
+def line(
+    name: str, x: list[Any], y: ArrayLike, colour: str, dash: str = "solid", **more: Any
+) -> Figure:
+    look = {"color": colour, "width": more.pop("width", 2), "dash": dash}
+    key = {
+        "shape": "area" if "fillcolor" in more else dash,
+        "colour": more.get("fillcolor", colour),
+    }
+    mode = "lines" if len(x) > 1 else "markers"
+    return {"name": name, "x": x, "y": rounded(y), "mode": mode, "line": look, "meta": key} | more
+
+
+def dots(name: str, x: list[Any], y: ArrayLike, colour: str, symbol: str, size: int = 7) -> Figure:
+    look = {"color": colour, "symbol": symbol, "size": size}
+    key = {"shape": symbol, "colour": colour}
+    return {"name": name, "x": x, "y": rounded(y), "mode": "markers", "marker": look, "meta": key}
+
+
+def band(
+    name: str, x: list[Any], low: ArrayLike, high: ArrayLike, colour: str, step: int
+) -> Figure:
+    """Too few points for an area become bars."""
+    low, high = np.asarray(low), np.asarray(high)
+    shared = {"name": name, "hoverinfo": "skip", "meta": {"shape": "area", "colour": colour}}
+    if len(x) < 3:
+        bars = {"x": x, "base": rounded(low), "y": rounded(high - low), "marker": {"color": colour}}
+        return shared | bars | {"type": "bar", "width": 700 * step}  # in milliseconds
+    outline = {"x": x + x[::-1], "y": rounded(np.append(low, high[::-1])), "mode": "none"}
+    return shared | outline | {"fill": "toself", "fillcolor": colour}
+
+
+def heatmap(x: list[Any], names: list[str], shares: ArrayLike, across: Figure) -> Figure:
+    """A row for each name, which stays readable however many there are."""
+    shares = np.asarray(shares, float)
+    scale = {
+        "tickformat": ".0%",
+        "thickness": 8,
+        "outlinewidth": 0,
+        "lenmode": "pixels",
+        "len": 140,
+    }
+    trace = {
+        "type": "heatmap",
+        "x": x,
+        "y": names,
+        "z": [rounded(row) for row in shares.round(3)],
+        "zmin": 0,
+        "zmax": min(round(float(np.nanmax(shares, initial=0)) + 0.05, 1), 1),
+        "ygap": 2,
+        "colorscale": _BLUES,
+        "colorbar": scale
+        | {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "ypad": 4, "nticks": 3},
+        "hovertemplate": "%{y}<br>%{x}: %{z:.1%}<extra></extra>",
+    }
+    rows = axis(
+        type="category", autorange="reversed", showgrid=False, dtick=1, ticks="", ticksuffix=" "
+    )
+    return figure([trace], across, rows, 110 + 20 * len(names), hovermode="closest")
+
+
+def rule(across: str, at: Any) -> Figure:
+    """A dashed line at x or y."""
+    other = "y" if across == "x" else "x"
+    ends = {f"{across}0": at, f"{across}1": at, f"{other}0": 0, f"{other}1": 1}
+    look = {"color": INK, "width": 1, "dash": "4px,4px"}
+    return {"type": "line", f"{other}ref": "paper", "line": look} | ends
+
+
+def clock(moments: Times, zone: str, unit: Any = "m") -> list[str]:
+    """Plotly knows no time zones, so it gets what the local clock shows."""
+    return np.datetime_as_string(wall_clock(moments, zone).astype("datetime64[s]"), unit).tolist()
+
+
+def rounded(values: ArrayLike) -> list[float | None]:
+    """Short, and with null for NaN, which JSON lacks."""
+    return [
+        float(f"{v:.6g}") if np.isfinite(v) else None for v in np.asarray(values, float).tolist()
+    ]
+
+
+def placed(grid: Grid, slots: Ints) -> Times:
+    """Where intervals stand in time: a price at its close, and load at its start."""
+    return grid.end(slots) - 1 if grid.step == DAY else grid.start(slots)

@@ -1,0 +1,110 @@
+"""Why the mix is what it is: weights over time and across levels, confidences and failures."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.quantiles import level_name
+from ...core.time.moments import DAY
+from ...pipeline.job import Job
+from ...storage.events import Event, recent_events
+from ...storage.fits import FitCache
+from . import charts
+from .charts import COLOURS, Figure
+
+_STANDS = {
+    "expert_waiting": ("Waiting for history", "busy"),
+    "expert_without_data": ("Waiting for data", "busy"),
+    "expert_off": ("Off", "warn"),
+    "fit_failed": ("On an earlier fit", "warn"),
+    "expert_failed": ("Failed", "bad"),
+}
+MOST_COLUMNS = 400
+
+
+@dataclass(frozen=True)
+class ExpertsView:
+    experts: list[dict[str, Any]]
+    members: list[dict[str, Any]]
+    over_time: Figure
+    across_levels: Figure | None
+    confidences: Figure | None
+    failures: list[Event]
+
+
+def experts_view(job: Job) -> ExpertsView | None:
+    if not (stored := job.store.read("daily_weights")):
+        return None
+    rows, state = stored.to_pandas(), job.store.state()
+    weights, confidences = (
+        rows.pivot(index="day", columns="expert", values=name) for name in ("weight", "confidence")
+    )
+    weights, confidences = weights.dropna(axis=1, how="all").fillna(0), confidences.fillna(0)
+    lately = weights.tail(7).mean().sort_values(ascending=False)
+    refits = FitCache(job.store.folder).last_refits()
+    members = [member.name for member in job.pool if member.panel]
+
+    def about(name: str) -> dict[str, Any]:
+        trouble = state.conditions.get(f"expert {name}")
+        confidence = confidences[name].tail(7).mean() if name in confidences else 0
+        resting = ("Working", "good") if confidence else ("Asleep", "idle")
+        word, tone = _STANDS.get(trouble.kind if trouble else "", resting)
+        figures = {"weight": lately.get(name), "confidence": confidence, "refit": refits.get(name)}
+        return {"name": name, "word": word, "tone": tone, "trouble": trouble} | figures
+
+    names = dict.fromkeys([*(member.name for member in job.pool if member.mixed), *weights.columns])
+    sleepers = [name for name in names if name in confidences and confidences[name].min() < 0.99]
+    events = recent_events(job.store, 2000)
+    return ExpertsView(
+        [about(str(name)) for name in lately.index],
+        list(map(about, members)),
+        _over_time(weights[[name for name in names if name in weights]]),
+        _across_levels(job, state.last_gate or 0, list(lately.index)),
+        _by_day(confidences[sleepers]) if sleepers else None,
+        [event for event in events if event.kind in _STANDS and event.severity != "info"][:20],
+    )
+
+
+def _over_time(weights: pd.DataFrame) -> Figure:
+    """A stack while the colours last; beyond that, a row for each expert."""
+    if weights.shape[1] > len(COLOURS) or len(weights) < 2:
+        return _by_day(weights)
+    weights = _thinned(weights[weights.mean().sort_values(ascending=False).index])
+    days = _days(weights)
+    traces = [
+        charts.line(
+            str(name), days, weights[name], "#fff", width=0.5, stackgroup="all", fillcolor=colour
+        )
+        for name, colour in zip(weights, COLOURS, strict=False)
+    ]
+    up = charts.axis("Weight", tickformat=".0%", range=[0, 1])
+    return charts.figure(traces, charts.axis(type="date"), up, 320)
+
+
+def _by_day(shares: pd.DataFrame) -> Figure:
+    shares = _thinned(shares)
+    return charts.heatmap(_days(shares), list(shares.columns), shares.T, charts.axis(type="date"))
+
+
+def _across_levels(job: Job, last_gate: int, order: list[str]) -> Figure | None:
+    if not (stored := job.store.read("level_weights", last_gate - 4 * DAY, last_gate + 1)):
+        return None
+    rows, levels = stored.to_pandas(), job.series.published_levels
+    rows = rows[rows["issued_at"] == rows["issued_at"].max()]
+    shares = rows.groupby("expert")[list(map(level_name, levels))].sum() / rows["lead"].nunique()
+    shares = shares.loc[[name for name in order if name in shares.index]]
+    return charts.heatmap(
+        levels.tolist(), list(shares.index), shares, charts.axis("Level", tickformat=".0%")
+    )
+
+
+def _thinned(shares: pd.DataFrame) -> pd.DataFrame:
+    """Means over several days, if there are more days than pixels."""
+    size = len(shares) // MOST_COLUMNS + 1
+    return shares.groupby(np.arange(len(shares)) // size).mean().set_axis(shares.index[::size])
+
+
+def _days(shares: pd.DataFrame) -> list[str]:
+    return pd.DatetimeIndex(shares.index).strftime("%Y-%m-%d").tolist()

@@ -1,0 +1,147 @@
+"""Carry a request out for every series of a fleet."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+from ...core.errors import Busy, GridchorusError
+from ...sources.feeds.sharing import sharing_feeds
+from ..job import Job
+from ..operations.alerts import Channels
+from ..plan import Request, Run
+from ..runs.rebuild import carry_out
+from ..runs.run import DIRECT, Steps, progress
+from ..runs.workers import Workers
+from ..summary import Summary, listed
+from .run_records import record_results
+from .series_files import Fleet
+
+BATCH = 10
+"""Series in one task of a run. One alone would take no longer than starting the task does."""
+
+Batch = Callable[[list[Job], Request], list[Summary]]
+
+log = logging.getLogger(__name__)
+
+
+@sharing_feeds()
+def carry_out_each(
+    jobs: list[Job], request: Request, steps: Steps = DIRECT, patient: bool = False
+) -> list[Summary]:
+    """No series' failure stops the next. Nor, unless `patient`, does one that is busy."""
+    summaries = []
+    for job in map(replace, jobs):  # copies, so that their caches go
+        try:
+            job.store.patience = job.store.patience if patient else 1
+            summaries.append(carry_out(job, request, steps))
+        except Exception as error:
+            failed = Summary.failed(job.series.name, error)
+            left_for_later = isinstance(error, Busy) and not patient
+            summaries.append(replace(failed, worth_retrying=True) if left_for_later else failed)
+    return summaries
+
+
+@dataclass(frozen=True)
+class Executor:
+    """How the work is done. A Prefect flow passes its tasks, task runners and events."""
+
+    workers: Workers = field(default_factory=Workers)
+    steps: Steps = DIRECT
+    batch: Batch = carry_out_each
+    channels: Channels = field(default_factory=dict)
+
+
+def open_fleet(
+    paths: Iterable[str | Path], location: str, request: Request, channels: Channels | None = None
+) -> Fleet:
+    """`Fleet.open` for a request. If no series can be opened, that is recorded before it raises."""
+    fleet = Fleet.read(paths, location)
+    if fleet.is_unusable:
+        record_results(fleet, request, fleet.refused, channels)
+        raise fleet.refusal()
+    return fleet
+
+
+@contextmanager
+def recording_failure(
+    fleet: Fleet, request: Request, channels: Channels | None = None
+) -> Iterator[None]:
+    """Record an error as the failure of every series of the fleet, and let it pass."""
+    try:
+        yield
+    except Exception as error:
+        failed = [Summary.failed(job.series.name, error) for job in fleet.jobs]
+        record_results(fleet, request, failed + fleet.refused, channels)
+        raise
+
+
+@sharing_feeds()
+def dispatch(fleet: Fleet, request: Request, executor: Executor) -> list[Summary]:
+    """A lone series raises its error. In a fleet, it is in the summary."""
+    if fleet.retired:
+        log.warning(retired_notice(fleet.retired))
+    with recording_failure(fleet, request, executor.channels):
+        if len(fleet.jobs) == 1 and not fleet.refused:
+            summaries = [carry_out(fleet.jobs[0], request, executor.steps, executor.workers)]
+        else:
+            summaries = _by_series(fleet.jobs, request, executor) if fleet.jobs else []
+    record_results(fleet, request, summaries + fleet.refused, executor.channels)
+    return summaries + fleet.refused
+
+
+def retired_notice(names: list[str]) -> str:
+    return (
+        f"Left out as retired: {listed(names)}. `gridchorus retire NAME --undo` brings a series "
+        "back."
+    )
+
+
+def _by_series(jobs: list[Job], request: Request, executor: Executor) -> list[Summary]:
+    found: dict[str, Summary] = {}
+
+    def attempt(batches: list[list[Job]], batch: Batch) -> list[Job]:
+        """Return the series that are worth another."""
+        for summaries in _results(batches, request, executor.workers, batch):
+            found.update({one.series: one for one in summaries})
+            progress.debug("%s: %d of %d %s", "fleet", len(found), len(jobs), "series")
+        return [job for job in jobs if found[job.series.name].worth_retrying]
+
+    size = min(BATCH, -(-len(jobs) // executor.workers.at_once)) if isinstance(request, Run) else 1
+    # A few series have a task for each step. Hundreds would swamp Prefect's server so.
+    here = executor.batch if len(jobs) > BATCH else partial(carry_out_each, steps=executor.steps)
+    first = here if executor.workers.at_once == 1 else carry_out_each
+    if again := attempt([jobs[at : at + size] for at in range(0, len(jobs), size)], first):
+        log.warning("Trying %d series again. %s", len(again), found[again[0].series.name].error)
+        # A series that kills its process takes others with it, so the last try is each alone.
+        for job in attempt([[job] for job in again], _carry_out_again):
+            attempt([[job]], _carry_out_again)
+    return [found[job.series.name] for job in jobs]
+
+
+def _carry_out_again(jobs: list[Job], request: Request) -> list[Summary]:
+    return carry_out_each(jobs, request, patient=True)
+
+
+def _results(
+    batches: list[list[Job]], request: Request, workers: Workers, batch: Batch
+) -> Iterator[list[Summary]]:
+    with ExitStack() as stack:
+        try:
+            submit = stack.enter_context(workers.started()) if workers.at_once > 1 else None
+        except GridchorusError as error:
+            if not isinstance(request, Run):
+                raise
+            log.warning("%s Going on without workers, so as not to miss the gate.", error)
+            submit = None
+        if submit is None:
+            yield from (batch(jobs, request) for jobs in batches)
+            return
+        pending = [submit(batch, jobs, request) for jobs in batches]
+        for jobs, work in zip(batches, pending, strict=True):
+            try:
+                yield work.result()
+            except Exception as error:  # its worker died
+                yield [Summary.failed(job.series.name, error) for job in jobs]

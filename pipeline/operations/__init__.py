@@ -1,0 +1,1 @@
+"""What keeps a series going unattended: alerts, delivery, recovery and `verify`."""

@@ -1,0 +1,210 @@
+"""Set damaged files aside, and make again what they held.
+
+| file | is made again from |
+|---|---|
+| observations | their source |
+| forecasts that `run` published | their second copy, and the copy from them |
+| other forecasts, and weights | a replay |
+| scores and the evaluation | the forecasts, by the next evaluation |
+| events | nothing |
+"""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pyarrow as pa
+
+from ...core.errors import Damaged
+from ...core.time.moments import DAY, NEVER, now
+from ...storage.commit import Commit, published_rows
+from ...storage.events import Event
+from ...storage.faults import find_faults, set_aside
+from ...storage.layout import PUBLISHED_COPY, TABLES, covers, extent, period_of, table_of_file
+from ...storage.parquet import moments_in
+from ...storage.state import Fault, State
+from ..conditions import Conditions
+from ..job import Job
+from ..runs.replay import replay, scratch_copy, start_of_replay
+from ..summary import listed
+
+REPLAYED = ("forecasts", "expert_forecasts", "reference_forecasts", "weights", "level_weights")
+_TWINS = ("forecasts", PUBLISHED_COPY)
+_REMEDIES = {
+    "found": "Run `gridchorus verify --repair`.",
+    "set_aside": "It is set aside. Run `gridchorus verify --repair` to make it again.",
+    "lost": "Restore it from a backup, or run `gridchorus verify --accept-loss`.",
+}
+
+
+def take_out(job: Job, faults: dict[str, Fault]) -> None:
+    """Set files aside, and put back at once what needs no source and no replay."""
+    commit = job.commit()
+    state, faults = commit.state, faults | _faults_of_twins(job, commit.state, faults)
+    readable: dict[str, pa.Table] = {}
+    for path, fault in faults.items():
+        table = table_of_file(path)
+        set_aside(job.store, path)
+        if table in (*_TWINS, "observations", "events"):
+            with suppress(Damaged):  # it may be a version from a backup
+                readable[path] = job.store.read_file(path)
+        commit.remove(path)
+        earlier = state.faults.pop(path, fault)
+        if table in (*REPLAYED, PUBLISHED_COPY, "observations", "events"):
+            state.faults[path] = Fault(problem=fault.problem, rows=earlier.rows, stage="set_aside")
+        elif table in TABLES:
+            score_again(state, *_extent(path))
+    for path in (path for path in faults if table_of_file(path) in ("observations", "events")):
+        if path in readable and _is_whole(path, readable[path]):
+            commit.write(path, readable[path])
+        if len(readable.get(path, ())) >= max(state.faults[path].rows, 1):
+            del state.faults[path]
+        elif table_of_file(path) == "events":
+            state.faults[path].stage = "lost"
+    for month in {_month(path) for path in faults if table_of_file(path) in _TWINS}:
+        _restore_published(job, commit, month, readable)
+
+    conditions = Conditions(commit)
+    found = [f"{job.store.folder}/{path} {fault.problem}" for path, fault in faults.items()]
+    conditions.events += [
+        Event(now(), "error", "damaged_file", f"{one}. It is set aside.") for one in found
+    ]
+    message = f"{listed(found, 3)}. What was there is kept in _damaged."
+    conditions.set("set aside", "file_set_aside", message, now())
+    conditions.finish()
+
+
+def replay_files(
+    job: Job, longest: int = NEVER, locked: Callable[[], AbstractContextManager] = nullcontext
+) -> None:
+    """Make the files again that wait for a replay, unless that would cover over `longest` seconds.
+
+    A caller that does not hold the lock passes `locked`, and live gates go on during the replay.
+    """
+    with TemporaryDirectory() as scratch:
+        with locked():
+            state = job.store.roll_forward()
+            stop = (state.last_gate or 0) + 1
+            extents = {
+                path: (max(_extent(path)[0], state.first_gate or 0), min(_extent(path)[1], stop))
+                for path in _waiting_for_replay(state)
+            }
+            extents = {
+                path: (start, end)
+                for path, (start, end) in extents.items()
+                if end - start_of_replay(job, state, start)[1] <= longest
+            }
+            if not extents:
+                return
+            copy = scratch_copy(job, state, min(start for start, _ in extents.values()), scratch)
+        replay(copy, max(end for _, end in extents.values()))
+        with locked():
+            for path in extents.keys() & _waiting_for_replay(job.store.roll_forward()):
+                commit, table = job.commit(), table_of_file(path)
+                if rows := copy.store.read(table, *extents[path]):
+                    commit.append(table, rows)
+                score_again(commit.state, *extents[path])
+                del commit.state.faults[path]
+                commit.finish()
+
+
+def report_faults(job: Job, commit: Commit, seen_by_operator: bool = False) -> None:
+    """Finish a commit, with an alert open for as long as any file is damaged or lost."""
+    state, conditions = commit.state, Conditions(commit)
+    lines = [f"{job.store.folder}/{describe_fault(*one)}" for one in state.faults.items()]
+    others = f" {len(lines) - 1} more files are damaged or lost." * (len(lines) > 1)
+    conditions.set("files", "store_damaged", lines[0] + others if lines else "", now())
+    if (aside := state.conditions.get("set aside")) and (
+        seen_by_operator or now() - aside.since > DAY
+    ):
+        conditions.set("set aside", "", "", now())
+    if state != job.store.state():
+        with suppress(Damaged):  # the events' own file may be the damaged one
+            conditions.finish()
+            return
+        commit.finish()
+
+
+def describe_fault(path: str, fault: Fault) -> str:
+    return f"{path} {fault.problem}. {_REMEDIES[fault.stage]}"
+
+
+def score_again(state: State, start: int, end: int) -> None:
+    """Have the next evaluation score the gates in [start, end)."""
+    if state.first_gate is not None and state.last_gate is not None:
+        first = min(max(start, state.first_gate), state.last_gate) // DAY * DAY
+        state.unscored = sorted(
+            {*state.unscored, *range(first, min(end, state.last_gate + 1), DAY)}
+        )
+
+
+def _faults_of_twins(job: Job, state: State, faults: dict[str, Fault]) -> dict[str, Fault]:
+    """The forecasts and their copy mend each other, so a month of both must be checked whole."""
+    records, paths = job.store.committed(state), []
+    for month in {_month(path) for path in faults if table_of_file(path) in _TWINS}:
+        paths += [path for table in _TWINS for path in job.store.files(table, *month)]
+        paths += [p for p in records if table_of_file(p) in _TWINS and covers(p, *month)]
+    return find_faults(job.store, records, paths)
+
+
+def _restore_published(
+    job: Job, commit: Commit, month: tuple[int, int], readable: dict[str, pa.Table]
+) -> None:
+    """Fill a month of the forecasts from their copy, and the copy from the forecasts."""
+    state = commit.state
+    originals, copies = (
+        [path for path in state.faults if table_of_file(path) == table and covers(path, *month)]
+        for table in _TWINS
+    )
+    # What is sound comes first, since the first rows of a gate are the ones that stay.
+    found = [rows for table in _TWINS for rows in commit.parts(table, *month)]
+    if copies:
+        paths = [path for path in (*originals, *copies) if path in readable]
+        found += [readable[path] for path in paths if _is_whole(path, readable[path])]
+    if found:
+        rows = _first_of_each_gate(found)
+        commit.append("forecasts", rows)
+        commit.append(PUBLISHED_COPY, published_rows(rows))
+    start, end = max(month[0], state.first_gate or NEVER), min(month[1], (state.last_gate or 0) + 1)
+    due = job.series.frame.schedule.gates(start, end) if start < end else []
+    issued = [gate for rows in found for gate in np.unique(moments_in(rows, "issued_at"))]
+    if not originals or np.isin(due, issued).all():
+        for path in (*originals, *copies):
+            del state.faults[path]
+    elif copies:  # a replay would pass for gates that were published, with other numbers perhaps
+        for path in (*originals, *copies):
+            state.faults[path].stage = "lost"
+    if originals:
+        score_again(state, *month)
+
+
+def _first_of_each_gate(tables: list[pa.Table]) -> pa.Table:
+    seen, parts = np.empty(0, np.int64), []
+    for rows in tables:
+        gates = moments_in(rows, "issued_at")
+        parts.append(rows.filter(~np.isin(gates, seen)))
+        seen = np.union1d(seen, gates)
+    return pa.concat_tables(parts, promote_options="default").sort_by("issued_at")
+
+
+def _is_whole(path: str, rows: pa.Table) -> bool:
+    """Whether rows are still filed by the column, and in the type, that the store writes."""
+    time = TABLES[table_of_file(path)].time
+    return time in rows.column_names and rows.schema.field(time).type == pa.timestamp("us", "UTC")
+
+
+def _waiting_for_replay(state: State) -> list[str]:
+    waiting = [path for path, fault in state.faults.items() if fault.stage == "set_aside"]
+    if any(table_of_file(path) == "observations" for path in waiting):
+        return []  # a replay without them would give other numbers
+    return [path for path in waiting if table_of_file(path) in REPLAYED]
+
+
+def _extent(path: str) -> tuple[int, int]:
+    """The times that a file covers. A table without times is renewed with any day's scores."""
+    return extent(period_of(path)) if TABLES[table_of_file(path)].time else (NEVER, NEVER)
+
+
+def _month(path: str) -> tuple[int, int]:
+    return extent(period_of(path).astype("datetime64[M]"))

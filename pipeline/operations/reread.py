@@ -1,0 +1,70 @@
+"""Read lost observations again from their sources."""
+
+import numpy as np
+import pandas as pd
+
+from ...core.history import TARGET
+from ...sources.variables import Variable, read_sources
+from ...storage.commit import Commit
+from ...storage.layout import extent, period_of, table_of_file
+from ...storage.observations import EXCLUDED, UNDATED, append_versions, stored_versions, variable_of
+from ..flags import flags
+from ..job import Job
+from ..steps.ingest import CHECKS_LOOK_BACK, days_forecasting
+
+
+def reread_observations(job: Job, waited: bool) -> None:
+    """Fill the files of observations that were set aside. One whose source is down waits.
+
+    `waited` says that gates may have been issued since they were set aside.
+    """
+    faults = job.store.state().faults
+    paths = [
+        path
+        for path, fault in sorted(faults.items())
+        if table_of_file(path) == "observations" and fault.stage == "set_aside"
+    ]
+    if not paths:
+        return
+    sources = read_sources(job.series, forgiving=True)
+    for path in paths:
+        name, commit = variable_of(path), job.commit()
+        if name not in sources.variables and {name, name.partition(".")[0]} & {*sources.problems}:
+            continue
+        count = _fill(job, commit, path, sources.variables.get(name))
+        fault = commit.state.faults.pop(path)
+        if count < max(fault.rows, 1):
+            had = f" of its {fault.rows:,}" * bool(fault.rows)
+            fault.problem = f"was damaged, and only {count:,}{had} rows could be read again"
+            fault.stage, commit.state.faults[path] = "lost", fault
+        if waited:
+            job.store.folder.clear("_fits")  # those made in the meantime lack these values
+        commit.finish()
+
+
+def _fill(job: Job, commit: Commit, path: str, variable: Variable | None) -> int:
+    """Add what the source has and the file lacks, and return how many rows the file then has.
+
+    Each value counts as known from its nominal time: when it really came is lost with the file.
+    """
+    name, (start, end), state = variable_of(path), extent(period_of(path)), commit.state
+    stored = stored_versions(job.store, name, start - CHECKS_LOOK_BACK, end)
+    count = int((stored["start"] >= start).sum())
+    if variable is None or variable.timing == "on_arrival":  # which has no nominal time
+        return count
+    rows = variable.rows[variable.rows["start"].between(start, end - 1)]
+    new: pd.DataFrame = rows[~rows["start"].isin(stored["start"])]
+    if new.empty:
+        return count
+    new = new if "dated_at" in new else new.assign(dated_at=UNDATED)
+    new = new.assign(version=new.groupby("start").cumcount() + 1, flag="")
+    if name == TARGET:
+        new["flag"] = flags(job.series, new, stored)
+        # The source may have moved on since the last run, and ingest will not see that as news.
+        starts = new["start"].to_numpy()
+        days = days_forecasting(starts[starts > state.newest], job.series, state)
+        state.unscored = sorted({*state.unscored, *days})
+        sound = np.isin(new["flag"], ["", EXCLUDED])
+        state.newest = int(starts[sound].max(initial=state.newest))
+    append_versions(commit, name, new)
+    return count + len(new)

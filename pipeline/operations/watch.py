@@ -1,0 +1,70 @@
+"""Alerts that no single forecast shows: scores that drift, a stale feed, a vendor's late file."""
+
+import numpy as np
+import pandas as pd
+
+from ...configs.experts import External
+from ...configs.fields import within
+from ...core.names import PUBLISHED
+from ...core.time.moments import DAY, HOUR, NEVER, format_moment
+from ...experts.base import answer_of
+from ..conditions import Conditions
+from ..job import Job
+from ..missing_data import flagged_outcomes, why_no_outcomes
+
+VENDOR_NOTICE = 2 * HOUR
+DRIFT_DAYS = 14
+
+
+def watch_drift(totals: pd.DataFrame, conditions: Conditions, at: int, is_price: bool) -> None:
+    """Judge the last days. An alert clears only well inside its limit, so that it does not flap."""
+    days = totals[totals["forecaster"] == PUBLISHED].tail(DRIFT_DAYS * (6 if is_price else 1))
+    if len(days) < DRIFT_DAYS * (3 if is_price else 1):
+        return
+    sums, lately = days.drop(columns=["day", "forecaster"]).sum(), f"Over the last {len(days)} days"
+    coverage, margin = sums["covered_90"] / sums["n"], conditions.holds("coverage_drift")
+    too_wide = sums["n"] >= 300 and coverage > 0.995 - 0.015 * margin
+    drifted = coverage < 0.75 + 0.05 * margin or too_wide
+    message = f"{lately} the 90% interval held {coverage:.0%} of outcomes."
+    conditions.set("coverage", "coverage_drift", message * bool(drifted), at)
+    limit = (1.15 if is_price else 1.0) - 0.05 * conditions.holds("skill_drift")
+    worse = sums["crps_beside_baseline"] > limit * sums["baseline_crps"] > 0
+    conditions.set(
+        "skill", "skill_drift", f"{lately} the naive baseline did better." * bool(worse), at
+    )
+
+
+def watch_sources(job: Job, clock: int) -> None:
+    """At the end of every run, look at what the target's source and the vendors have delivered."""
+    commit = job.commit()
+    conditions = Conditions(commit)
+    conditions.set("feed", "stale_feed", _stale_feed(job, commit.state.newest, clock), clock)
+    conditions.replace("vendor_missing", _missing_vendors(job, clock), clock)
+    if conditions.changed:
+        conditions.finish()
+
+
+def _stale_feed(job: Job, newest_start: int, clock: int) -> str:
+    series, frame = job.series, job.series.frame
+    due = frame.expected(np.array([clock - series.target.stale_after]))[0] - frame.grid.longest_gap
+    if (newest := frame.grid.slot(np.array([newest_start]))[0]) >= due:
+        return ""
+    why = why_no_outcomes(series, flagged_outcomes(job, newest_start), newest, due, NEVER)
+    return f"{why}. Their source: {series.target.origin}"
+
+
+def _missing_vendors(job: Job, clock: int) -> dict[str, str]:
+    """With daily gates, the external experts that have nothing for one that is near."""
+    schedule, zone, missing = job.series.frame.schedule, job.series.time_zone, {}
+    gate = schedule.gate_after(clock)
+    if schedule.every == DAY and gate - clock <= VENDOR_NOTICE:
+        history, rows = job.history(gate), schedule.rows(np.array([gate]))
+        when = format_moment(gate, zone)
+        for member in (member for member in job.pool if isinstance(member.settings, External)):
+            if not within(member.settings.asleep, rows.gates, zone)[0]:
+                answer, own = answer_of(member.fit(history, gate), history, rows.gates, rows.leads)
+                if own.any() and np.isnan(answer).all():
+                    missing[member.name] = (
+                        f"{member.name} has delivered nothing for the gate at {when}."
+                    )
+    return missing

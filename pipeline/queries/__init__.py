@@ -1,0 +1,1 @@
+"""Questions to a store. Nothing here writes, and the monitor imports nothing else."""

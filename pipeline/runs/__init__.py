@@ -1,0 +1,1 @@
+"""One series' run, backfill, rebuild, preview or repair. Only this folder runs the steps."""

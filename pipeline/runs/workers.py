@@ -1,0 +1,94 @@
+"""Other processes to give work to: local ones, or those of a Dask cluster."""
+
+import multiprocessing
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any, Protocol
+
+import pyarrow as pa
+from threadpoolctl import threadpool_limits
+
+from ...core.compiled import threads
+from ...core.errors import BadInput, GridchorusError
+
+CLUSTER_SIZE = 16
+"""How many tasks of one series to offer a cluster at a time."""
+
+
+class Pending(Protocol):
+    def result(self) -> Any: ...
+
+
+Submit = Callable[..., Pending]
+"""Takes a function and its arguments."""
+
+
+@dataclass(frozen=True)
+class Workers:
+    count: int = 1
+    dask: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.count < 1 or (self.dask and self.count > 1):
+            raise BadInput("Give --workers with a number from 1, or --dask, but not both.")
+        if self.dask and not find_spec("prefect_dask"):
+            raise BadInput('--dask needs the extra dask: pip install ".[dask]" in a clone.')
+
+    @property
+    def at_once(self) -> int:
+        return CLUSTER_SIZE if self.dask else self.count
+
+    def started(self) -> AbstractContextManager[Submit]:
+        return _cluster(self.dask) if self.dask else _processes(self.count)
+
+
+def on_one_core(work: Callable[..., Any], *arguments: Any) -> Any:
+    """What a worker runs. With threads of their own, workers would fight for the cores."""
+    pa.set_cpu_count(1)
+    threads.set(1)
+    with threadpool_limits(1):
+        return work(*arguments)
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Any]:
+    """A Dask client."""
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise GridchorusError(
+            f"No Dask scheduler answers at {address} ({error}). Check --dask."
+        ) from None
+    with client:
+        yield client
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Submit]:
+    with connected(address) as client:
+        yield lambda *call: client.submit(on_one_core, *call, pure=False)
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Submit]:
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _die_with_parent)
+    try:
+        yield lambda *call: pool.submit(on_one_core, *call)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _die_with_parent() -> None:
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

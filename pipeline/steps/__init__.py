@@ -1,0 +1,1 @@
+"""The steps of a run. Each returns a named result; none commits, or imports another step."""

@@ -1,0 +1,139 @@
+"""Step 5: score the days whose forecasts or outcomes have changed, and renew the evaluation."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...configs.series import Series
+from ...core.history import TARGET
+from ...core.names import PUBLISHED
+from ...core.time.moments import DAY, NEVER, month_start
+from ...evaluation.bounds import Bound
+from ...evaluation.details import Details, by_level, by_pit, by_split
+from ...evaluation.leaderboard import WINDOW_DAYS, in_window, leaderboard
+from ...evaluation.totals import daily_totals, terms
+from ...storage.commit import Commit
+from ...storage.layout import extent, file_unit, periods
+from ...storage.observations import as_versions, stored_versions
+from ...storage.parquet import between, matrix_in, matrix_of, moments_in, table_of, timestamps
+from ..conditions import Conditions
+from ..job import Job
+from ..operations.watch import watch_drift
+from .scoring import score_days
+
+_ARRAYS = ("splits", "excess", "pinball", "pit")
+
+
+class _Sums(NamedTuple):
+    start: int
+    end: int
+    totals: pd.DataFrame
+    details: Details
+    weights: pa.Table
+
+
+def evaluate(job: Job) -> None:
+    commit, series = job.commit(), job.series
+    state, days = commit.state, np.array(commit.state.unscored)
+    if not len(days):
+        return
+    outcomes = as_versions(
+        stored_versions(job.store, TARGET, days[0]), series.frame.grid, scoring=True
+    )
+    filed = periods(days, file_unit("scores", series.frame.schedule.rows_per_day))
+    months = periods(days, "M")
+    for month in np.unique(months):
+        if not (published := job.store.read("forecasts", *extent(month))):
+            continue
+        sums = []
+        for period in np.unique(filed[months == month]):
+            start, end = int(days[filed == period][0]), int(days[filed == period][-1]) + DAY
+            scores, totals, details, weights = score_days(job, published, outcomes, start, end)
+            commit.replace("scores", start, end, scores)
+            sums.append(_Sums(start, end, totals, details, weights))
+        _keep_sums(commit, sums)
+        whole = _details(commit.read("daily_details", *extent(month))).by_month()
+        commit.replace("monthly_details", *extent(month), _as_table(whole))
+    totals = commit.read("daily_scores").to_pandas()
+    _renew(job, commit, totals)
+    state.unscored, conditions, last_gate = [], Conditions(commit), state.last_gate or 0
+    watch_drift(totals, conditions, last_gate, is_price=series.kind == "price")
+    if kept := series.retention.expert_forecasts:
+        for table in ("expert_forecasts", "reference_forecasts", "level_weights"):
+            commit.drop_before(table, last_gate - kept)
+    conditions.finish()
+
+
+def standings(job: Job, start: int = 0, end: int = NEVER) -> pd.DataFrame | None:
+    """The leaderboard of the gates in [start, end), or None if none of them is scored."""
+    if (start, end) == (0, NEVER):
+        stored = job.store.read("leaderboard")
+        return stored.to_pandas().query("window == 'all'") if stored else None
+    parts = []
+    for path in job.store.files("scores", start, end):
+        if scores := between(job.store.read_file(path), "issued_at", start, end):
+            scores = scores.to_pandas()
+            parts.append(daily_totals(scores, terms(scores, job.series.baseline)))
+    if not parts:
+        return None
+    return leaderboard(pd.concat(parts), "selected", _overlap_days(job.series), Bound(()))
+
+
+def _keep_sums(commit: Commit, sums: list[_Sums]) -> None:
+    """Days in a row go in together, as each change rewrites a whole file."""
+    breaks = [i for i in range(1, len(sums)) if sums[i].start != sums[i - 1].end]
+    for first, stop in pairwise([0, *breaks, len(sums)]):
+        run = sums[first:stop]
+        for table, parts in {
+            "daily_scores": [table_of(one.totals) for one in run],
+            "daily_details": [_as_table(one.details) for one in run],
+            "daily_weights": [one.weights for one in run],
+        }.items():
+            commit.replace(table, run[0].start, run[-1].end, pa.concat_tables(parts))
+
+
+def _renew(job: Job, commit: Commit, totals: pd.DataFrame) -> None:
+    """Make the tables that have windows."""
+    series, overlap = job.series, _overlap_days(job.series)
+    bound = Bound.of(series, job.chain().mix.names if series.aggregator.bounds else [])
+    boards = pd.concat([leaderboard(totals, window, overlap, bound) for window in WINDOW_DAYS])
+    commit.replace_whole("leaderboard", table_of(boards))
+    ours = boards[(boards["window"] == "30d") & (boards["forecaster"] == PUBLISHED)]
+    recent = ours[["crps", "skill", "coverage_90"]].mean().dropna()
+    commit.state.recent = {str(name): float(value) for name, value in recent.items()}
+    last = int(totals["day"].max().timestamp()) if len(totals) else commit.state.last_gate or 0
+    since = int(month_start(np.array([last - 30 * DAY]))[0])
+    daily = _details(commit.read("daily_details", since))
+    windows = {
+        window: daily.only(in_window(daily.days, window))
+        if days
+        else _details(commit.read("monthly_details"))
+        for window, days in WINDOW_DAYS.items()
+    }
+    for table, rows in {
+        "evaluation": lambda window, details: by_split(details, window, overlap, bound),
+        "pinball": lambda window, details: by_level(details, window, series.published_levels),
+        "pit": lambda window, details: by_pit(details, window),
+    }.items():
+        parts = [table_of(rows(window, details)) for window, details in windows.items()]
+        commit.replace_whole(table, pa.concat_tables(parts))
+
+
+def _overlap_days(series: Series) -> int:
+    """How many days after its own a gate's forecasts share outcomes with."""
+    schedule = series.frame.schedule
+    reach = schedule.lanes * schedule.grid.step - schedule.every
+    return -(-max(reach, 0) // DAY)
+
+
+def _as_table(details: Details) -> pa.Table:
+    keys = {"day": timestamps(details.days), "forecaster": pa.array(details.names, pa.string())}
+    return pa.table(keys | {name: matrix_of(getattr(details, name)) for name in _ARRAYS})
+
+
+def _details(rows: pa.Table) -> Details:
+    arrays = (matrix_in(rows, name) for name in _ARRAYS)
+    return Details(moments_in(rows, "day"), rows["forecaster"].to_numpy(), *arrays)

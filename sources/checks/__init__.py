@@ -1,0 +1,1 @@
+"""Checks that flag values which cannot be right."""

@@ -1,0 +1,101 @@
+"""A folder in an S3 bucket."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from uuid import uuid4
+
+from .folder import STAGING, Folder
+from .lease import Lease
+from .objects import Objects
+
+_held: ContextVar[tuple[Lease, ...]] = ContextVar("leases", default=())
+
+
+@dataclass(frozen=True)
+class Bucket(Folder):
+    objects: Objects
+    prefix: str
+    """Empty, or with a slash at its end."""
+
+    @classmethod
+    def at(cls, url: str) -> "Bucket":
+        bucket, _, prefix = url.removeprefix("s3://").partition("/")
+        return cls(Objects(bucket), "").below(prefix)
+
+    def __str__(self) -> str:
+        return f"s3://{self.objects.bucket}/{self.prefix}".rstrip("/")
+
+    def exists(self, path: str) -> bool:
+        return self.objects.tag(self.prefix + path) is not None
+
+    def find(self, pattern: str) -> list[str]:
+        if pattern.startswith("*/"):  # listing all below would list the whole store
+            names = (key.removeprefix(self.prefix) for key in self.objects.folders(self.prefix))
+            return sorted(
+                name + path for name in names for path in self.below(name).find(pattern[2:])
+            )
+        return sorted(self.sizes(pattern))
+
+    def sizes(self, pattern: str) -> dict[str, int]:
+        found = self.objects.sizes(self.prefix + re.split(r"[*?\[]", pattern)[0])
+        paths = {key.removeprefix(self.prefix): size for key, size in found.items()}
+        return {
+            path: size
+            for path, size in paths.items()
+            if fnmatchcase(path, pattern) and path.count("/") == pattern.count("/")
+        }
+
+    def fingerprint(self, path: str) -> str | None:
+        return self.objects.tag(self.prefix + path)
+
+    def read(self, path: str) -> bytes:
+        return self.objects.get(self.prefix + path)[0]
+
+    def stage(self, data: bytes | memoryview, durable: bool = True) -> str:
+        self.objects.put(self.prefix + (path := f"{STAGING}/{uuid4().hex}"), data)
+        return path
+
+    def write(self, path: str, data: bytes | memoryview, durable: bool = True) -> None:
+        if lease := self._fencing(path):
+            lease.fence_tag = self.objects.swap(self.prefix + path, data, lease.fence_tag)
+        else:
+            self.objects.put(self.prefix + path, data)
+
+    def move(self, source: str, target: str) -> None:
+        self._fencing(target)
+        self.objects.copy(self.prefix + source, self.prefix + target)
+        self.objects.delete(self.prefix + source)
+
+    def remove(self, path: str) -> None:
+        if lease := self._fencing(path):
+            lease.fence_tag = None
+        self.objects.delete(self.prefix + path)
+
+    def clear(self, path: str) -> None:
+        for key in self.objects.sizes(f"{self.prefix}{path}/"):
+            self.remove(key.removeprefix(self.prefix))
+
+    def below(self, path: str) -> "Bucket":
+        return Bucket(self.objects, f"{self.prefix}{path.strip('/')}/".lstrip("/"))
+
+    @contextmanager
+    def locked(self, patience: float, fence: str | None = None) -> Iterator[None]:
+        lease = Lease(self.objects, f"{self.prefix}.lock", fence and self.prefix + fence)
+        if not lease.acquire(patience):
+            raise self.busy(patience)
+        before = _held.set((*_held.get(), lease))
+        try:
+            yield
+        finally:
+            _held.reset(before)
+            lease.release()
+
+    def _fencing(self, path: str) -> Lease | None:
+        """Before any change: check our leases, and return the one that fences this file."""
+        for lease in _held.get():
+            lease.check()
+        return next((lease for lease in _held.get() if lease.fence == self.prefix + path), None)

@@ -1,0 +1,79 @@
+"""A folder on a local or shared disk."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from uuid import uuid4
+
+from filelock import FileLock, Timeout
+
+from .folder import STAGING, Folder
+
+
+@dataclass(frozen=True)
+class Disk(Folder):
+    root: Path
+
+    def __str__(self) -> str:
+        return str(self.root)
+
+    def exists(self, path: str) -> bool:
+        return (self.root / path).exists()
+
+    def find(self, pattern: str) -> list[str]:
+        return sorted(path.relative_to(self.root).as_posix() for path in self.root.glob(pattern))
+
+    def sizes(self, pattern: str) -> dict[str, int]:
+        found = {}
+        for path in self.find(pattern):
+            with suppress(FileNotFoundError):  # a writer has just removed it
+                found[path] = (self.root / path).stat().st_size
+        return found
+
+    def fingerprint(self, path: str) -> tuple[int, int, int]:
+        status = (self.root / path).stat()
+        return status.st_ino, status.st_mtime_ns, status.st_size
+
+    def read(self, path: str) -> bytes:
+        return (self.root / path).read_bytes()
+
+    def stage(self, data: bytes | memoryview, durable: bool = True) -> str:
+        path = f"{STAGING}/{uuid4().hex}"
+        (self.root / STAGING).mkdir(parents=True, exist_ok=True)
+        with (self.root / path).open("wb") as file:
+            file.write(data)
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
+        return path
+
+    def move(self, source: str, target: str) -> None:
+        (self.root / target).parent.mkdir(parents=True, exist_ok=True)
+        (self.root / source).replace(self.root / target)
+
+    def remove(self, path: str) -> None:
+        (self.root / path).unlink(missing_ok=True)
+
+    def clear(self, path: str) -> None:
+        with suppress(FileNotFoundError):
+            shutil.rmtree(self.root / path)
+
+    def below(self, path: str) -> "Disk":
+        return Disk(self.root / path)
+
+    @contextmanager
+    def locked(self, patience: float, fence: str | None = None) -> Iterator[None]:
+        """The lock dies with its process and no sooner, so it needs no fence."""
+        self.root.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.root / ".lock")
+        try:
+            lock.acquire(timeout=patience)
+        except Timeout:
+            raise self.busy(patience) from None
+        try:
+            yield
+        finally:
+            lock.release()

@@ -1,0 +1,69 @@
+"""The few things that the store asks of a file system. Paths are relative, with forward slashes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable
+from contextlib import AbstractContextManager
+
+from ...core.errors import Busy
+
+STAGING = ".staging"
+
+
+class Folder(ABC):
+    """On a disk or in a bucket. As text it is its path or URL."""
+
+    @abstractmethod
+    def exists(self, path: str) -> bool:
+        """Whether there is such a file."""
+
+    @abstractmethod
+    def find(self, pattern: str) -> list[str]:
+        """The files that match a glob, in order."""
+
+    @abstractmethod
+    def sizes(self, pattern: str) -> dict[str, int]:
+        """The bytes in each file that matches a glob, without reading any."""
+
+    @abstractmethod
+    def fingerprint(self, path: str) -> Hashable:
+        """Changes whenever the file does."""
+
+    @abstractmethod
+    def read(self, path: str) -> bytes:
+        """Raises FileNotFoundError if there is no such file."""
+
+    @abstractmethod
+    def stage(self, data: bytes | memoryview, durable: bool = True) -> str:
+        """Write under a hidden name, which no reader of tables looks at."""
+
+    @abstractmethod
+    def move(self, source: str, target: str) -> None: ...
+
+    @abstractmethod
+    def remove(self, path: str) -> None:
+        """Remove a file, if it is there."""
+
+    @abstractmethod
+    def clear(self, path: str) -> None:
+        """Remove a folder, if it is there."""
+
+    @abstractmethod
+    def below(self, path: str) -> "Folder": ...
+
+    @abstractmethod
+    def locked(self, patience: float, fence: str | None = None) -> AbstractContextManager[None]:
+        """Be the only writer. One who has lost the lock can no longer write the file `fence`."""
+
+    def write(self, path: str, data: bytes | memoryview, durable: bool = True) -> None:
+        """A reader sees the old file or the new one, never a part."""
+        self.move(self.stage(data, durable), path)
+
+    def copy_to(self, other: "Folder", patterns: Iterable[str]) -> None:
+        for path in (path for pattern in patterns for path in self.find(pattern)):
+            other.write(path, self.read(path), durable=False)
+
+    def busy(self, patience: float) -> Busy:
+        return Busy(
+            f"Another run has been writing to {self} for over {patience:g} s. "
+            "Try again when it has finished."
+        )

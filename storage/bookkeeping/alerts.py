@@ -1,0 +1,43 @@
+"""What each channel has been told, and the alerts' own files in the events table."""
+
+from contextlib import AbstractContextManager
+
+import numpy as np
+import pyarrow as pa
+from pydantic import TypeAdapter
+
+from ..backends.location import open_folder
+from ..events import Event, events_table
+from ..layout import file_of, periods
+from ..parquet import encode
+from ..store import Condition, Store
+
+_HEARD = TypeAdapter(dict[str, Condition])
+
+
+def alerts_locked(location: str) -> AbstractContextManager[None]:
+    """One lock for a whole store, as an alert may be about many series."""
+    return open_folder(location).below("_alerts").locked(patience=60)
+
+
+class AlertLog:
+    def __init__(self, store: Store) -> None:
+        self._store, self._own = store, store.folder.below("_alerts")
+
+    def heard(self, channel: str) -> dict[str, Condition]:
+        try:
+            return _HEARD.validate_json(self._own.read(f"{channel}.json"))
+        except (FileNotFoundError, ValueError):
+            return {}  # at worst an alert is sent twice
+
+    def note(self, channel: str, subject: str, condition: Condition | None) -> None:
+        """With None, the channel has heard that it cleared."""
+        heard = {name: one for name, one in self.heard(channel).items() if name != subject}
+        heard |= {subject: condition} if condition else {}
+        self._own.write(f"{channel}.json", _HEARD.dump_json(heard))
+
+    def append(self, event: Event) -> None:
+        path = file_of("events", periods(np.array([event.at]), "M")[0], part="alerts")
+        before = [self._store.read_file(path)] if self._store.folder.exists(path) else []
+        staged = self._own.stage(encode(pa.concat_tables([*before, events_table([event])])))
+        self._store.folder.move(f"_alerts/{staged}", path)

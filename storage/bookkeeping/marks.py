@@ -1,0 +1,83 @@
+"""Small files in a series' folder that say whether it is failing, retired or watched.
+
+They are written without the series' lock, and also for a series that has never run. So they stand
+beside the state, and not in it.
+"""
+
+from pydantic import BaseModel
+
+from ..backends.location import open_folder
+from ..store import Store
+
+_FAILURE = "_failure.json"
+_RETIRED = "_retired.json"
+_WATCHED = "_watched.json"
+
+
+class Failure(BaseModel):
+    """Why the latest run failed, and since when runs have been failing."""
+
+    message: str
+    since: int
+
+
+class Marks:
+    """The marks of one series."""
+
+    def __init__(self, store: Store) -> None:
+        self._folder = store.folder
+
+    @classmethod
+    def of(cls, location: str, name: str) -> "Marks":
+        return cls(Store(location, name))
+
+    def failure(self) -> Failure | None:
+        try:
+            return Failure.model_validate_json(self._folder.read(_FAILURE))
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except ValueError:
+            return Failure(message="A run failed, and the record of why is damaged.", since=0)
+
+    def record_failure(self, message: str, at: int) -> None:
+        before = self.failure()
+        failure = Failure(message=message, since=(before and before.since) or at)
+        if failure != before:
+            self._folder.write(_FAILURE, failure.model_dump_json().encode())
+
+    def clear_failure(self) -> Failure | None:
+        """Return the failure that was on record."""
+        if failure := self.failure():
+            self._folder.remove(_FAILURE)
+        return failure
+
+    @property
+    def retired(self) -> bool:
+        return self._folder.exists(_RETIRED)
+
+    def retire(self) -> None:
+        self._folder.write(_RETIRED, b"{}")
+
+    def bring_back(self) -> None:
+        self._folder.remove(_RETIRED)
+
+    @property
+    def watched(self) -> bool:
+        """Whether `run` or `serve` has had the series, so that its gates are expected."""
+        return self._folder.exists(_WATCHED)
+
+    def watch(self) -> None:
+        if not self.watched:
+            self._folder.write(_WATCHED, b"{}")
+
+
+def failing_names(location: str) -> list[str]:
+    return _names_with(location, _FAILURE)
+
+
+def retired_names(location: str) -> list[str]:
+    return _names_with(location, _RETIRED)
+
+
+def _names_with(location: str, mark: str) -> list[str]:
+    return [path.partition("/")[0] for path in open_folder(location).find(f"*/{mark}")]

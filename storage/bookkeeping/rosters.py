@@ -1,0 +1,42 @@
+"""Which series a file has stood for, so that they are known when it can no longer be read."""
+
+import json
+from pathlib import Path
+
+from ...configs.fields import digest
+from ..backends.location import open_folder
+
+
+def roster(location: str, fleet: str) -> list[str]:
+    """Every label that a fleet has had. They go on when its data are unreadable or lack one."""
+    return _read(location, digest(fleet))
+
+
+def keep_roster(location: str, fleet: str, labels: list[str]) -> None:
+    if set(labels) - set(before := roster(location, fleet)):
+        _write(location, digest(fleet), list(dict.fromkeys([*before, *labels])))
+
+
+def names_of_file(location: str, file: Path) -> list[str]:
+    """The series that a series file stood for at its last run."""
+    return _read(location, _file_key(file))
+
+
+def keep_names_of_file(location: str, file: Path, names: list[str]) -> None:
+    if names != names_of_file(location, file):
+        _write(location, _file_key(file), names)
+
+
+def _file_key(file: Path) -> str:
+    return f"file-{digest(str(file.resolve()))}"
+
+
+def _read(location: str, key: str) -> list[str]:
+    try:
+        return list(json.loads(open_folder(location).read(f"_fleets/{key}.json")))
+    except (FileNotFoundError, ValueError, TypeError):
+        return []
+
+
+def _write(location: str, key: str, items: list[str]) -> None:
+    open_folder(location).below("_fleets").write(f"{key}.json", json.dumps(items).encode())

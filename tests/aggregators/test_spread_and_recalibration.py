@@ -1,0 +1,63 @@
+"""The spread and the recalibration, on errors whose law is known."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import norm
+
+from gridchorus.aggregators.chain.recalibration import Recalibration
+from gridchorus.aggregators.chain.spread import Spread
+from gridchorus.aggregators.plan import Turn, make_plan
+from gridchorus.configs.series import Series
+from gridchorus.core.scores import crps
+
+FRAME = Series.model_validate(
+    {
+        "name": "hourly",
+        "time_zone": "UTC",
+        "step": "1h",
+        "target": {"path": "unread.csv", "column": "load"},
+        "schedule": {"every": "1h", "horizon": 1},
+    }
+).frame
+STEPS = np.arange(24 * 400)
+HOURS, LATE = STEPS % 24, slice(24 * 200, None)
+NOISE = np.random.default_rng(0).standard_normal(len(STEPS))
+
+
+def turn(outcomes):
+    """Each outcome is known at the next gate."""
+    return Turn(make_plan(STEPS, STEPS + 1), 0 * STEPS, outcomes, 0, STEPS < 0)
+
+
+def spread(outcomes):
+    points, on_time = np.full((len(STEPS), 1), 1000.0), np.ones(len(STEPS))
+    return Spread(["one"], [], FRAME).play(turn(outcomes), points, HOURS, on_time)[:, 0]
+
+
+@pytest.mark.parametrize("size", [2, 30, 200])
+def test_the_spread_finds_the_law_of_each_hour(size):
+    sigma = size * np.where(HOURS < 12, 1, 2)
+    outcomes = 1000 + sigma * NOISE
+    truth = 1000 + np.outer(sigma, norm.ppf(FRAME.levels))
+    quantiles = spread(outcomes)
+    ours, best = (crps(outcomes, q, FRAME.levels) for q in (quantiles, truth))
+    assert ours[LATE].mean() < 1.02 * best[LATE].mean()
+    assert ours[48:168].mean() < 1.25 * best[48:168].mean()
+    inside = (quantiles[:, 4] < outcomes) & (outcomes < quantiles[:, 94])
+    assert inside[LATE].mean() == pytest.approx(0.9, abs=0.015)
+
+
+def test_the_spread_takes_out_nine_tenths_of_a_large_lasting_bias():
+    outcomes = 1000 + 10 * NOISE + 100 * (LATE.start <= STEPS)
+    medians = spread(outcomes)[:, 49]
+    assert_allclose(medians[24 * 30 : LATE.start], 1000, atol=3)
+    assert np.abs(medians[LATE.start + 24 * 14 :] - 1100).mean() < 10
+
+
+@pytest.mark.parametrize("error", [0.7, 1, 1.5])
+def test_recalibration_finds_the_true_width(error):
+    said = np.tile(error * norm.ppf(FRAME.levels), (len(STEPS), 1))
+    published = Recalibration(FRAME).play(turn(NOISE), said)
+    assert_allclose(published[0], said[0], atol=0.01)
+    assert_allclose(norm.cdf(published[-1]), FRAME.levels, atol=0.015)

@@ -1,0 +1,93 @@
+"""Data checks, and the operator's word on them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ISSUED, Site, assert_same_tables, feed, stamp
+
+from gridchorus.core.time.grid import FixedGrid
+from gridchorus.core.versions import Versions
+from gridchorus.sources.checks.target import verdicts
+
+FAULT = stamp("2024-03-05T10:00")
+HOUR = pd.Timedelta(hours=1)
+
+
+def spoiled(change, hours):
+    rows = feed("2024-03-07")
+    hit = rows["time"].between(FAULT, FAULT + (hours - 1) * HOUR)
+    rows.loc[hit, "load"] = change(rows["load"][hit])
+    return rows
+
+
+def flagged(site):
+    rows = (
+        site.table("observations")
+        .query("variable == 'target'")
+        .drop_duplicates("start", keep="last")
+    )
+    rows = rows.dropna(subset="flag")
+    return dict(zip((rows["start"] - FAULT) // HOUR, rows["flag"], strict=True))
+
+
+@pytest.mark.parametrize(
+    ("change", "hours", "expected"),
+    [
+        (lambda load: load * 2, 1, {0: "spike"}),
+        (lambda load: 0, 9, dict.fromkeys(range(9), "zero")),
+        (lambda load: load * 1000, 30, dict.fromkeys(range(30), "unit")),
+        (lambda load: load.iloc[0], 9, dict.fromkeys(range(6, 9), "flat")),
+    ],
+)
+def test_a_flagged_value_is_kept_and_counts_as_missing(tmp_path, change, hours, expected):
+    rows = spoiled(change, hours)
+    faulty, gappy = Site(tmp_path / "faulty").deliver(rows), Site(tmp_path / "gappy")
+    gappy.deliver(
+        rows.assign(load=rows["load"].mask(((rows["time"] - FAULT) // HOUR).isin(expected)))
+    )
+    for site in (faulty, gappy):
+        site.backfill("2024-03-04", "2024-03-07")
+    assert flagged(faulty) == expected
+    assert_same_tables(faulty, gappy)
+    assert next(iter(expected.values())) in set(faulty.table("events")["kind"])
+    assert f"{len(expected)} of" in gappy.table("events").query("kind == 'gap'")["message"].item()
+
+
+def test_verdicts_are_the_same_hour_by_hour(tmp_path):
+    rows = spoiled(lambda load: load * 2, 1)
+    whole, live = Site(tmp_path / "whole").deliver(rows), Site(tmp_path / "live")
+    whole.backfill("2024-03-05T09:00", "2024-03-05T14:00")
+    for gate in pd.date_range(FAULT - HOUR, periods=5, freq="h"):
+        live.deliver(rows[rows["time"] < gate]).backfill(
+            "2024-03-05T09:00", (gate + HOUR).isoformat()
+        )
+    assert_same_tables(whole, live, ISSUED)
+
+
+def test_trust_and_exclude_are_new_versions_and_can_be_taken_back(site):
+    site.deliver(spoiled(lambda load: load * 2, 1)).backfill("2024-03-05", "2024-03-06")
+    levers = 'trust = [["2024-03-05", "2024-03-06"]]\n'
+    levers += 'exclude = [["2024-03-05T14:00", "2024-03-05T16:00"]]'
+    site.configure(target=levers).run("2024-03-06")
+    assert flagged(site) == {4: "excluded", 5: "excluded"}
+    assert {FAULT, FAULT + 4 * HOUR} <= set(site.table("scores")["target_start"])
+    assert site.run("2024-03-06T01:00").observations == 0
+    site.configure().run("2024-03-06T02:00")
+    assert flagged(site) == {}
+
+
+@pytest.mark.parametrize(
+    ("file", "column", "start", "end", "most"),
+    [
+        ("gefcom2014_load.csv", "LOAD", "2011-08-26", "2011-09-02", 0),
+        ("gefcom2012_zones.csv.gz", "zone10", "2008-01-01", "2008-07-01", 40),
+    ],
+)
+def test_a_hurricane_and_a_level_shift_are_believed(shared, file, column, start, end, most):
+    rows = pd.read_csv(shared / "data" / file).dropna(subset=column)
+    slots, values = rows.index.to_numpy(), rows[column].to_numpy(float)
+    known = (slots + 1) * 3600
+    found = verdicts(
+        Versions(slots, known, values), FixedGrid("UTC", 3600, 0), slots, known, values
+    )
+    assert np.sum(found[rows["hour_ending"].between(start, end)] != "") <= most
