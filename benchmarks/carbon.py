@@ -17,8 +17,8 @@ from gridchorus.core.quantiles import PERCENTILES
 from gridchorus.core.scores import pinball
 from gridchorus.evaluation.significance import diebold_mariano
 from gridchorus.pipeline.fleet.series_files import one_job
-from gridchorus.pipeline.plan import Backfill
-from gridchorus.pipeline.runs.run import issue
+from gridchorus.pipeline.requests import Backfill
+from gridchorus.pipeline.runs.execute import execute
 
 PAPERS_GRID = {"smooth": [0, *2.0 ** np.arange(-4, 14), 2**30], "smooth_alpha": 0.5}
 RATES = 2.0 ** np.arange(-3, 10)  # the paper's range, in steps of 2 and not 2^0.2
@@ -61,7 +61,7 @@ def backfilled(store, more=""):
     text = (SHARED / "tasks/eua.toml").read_text().replace("../data", f"{SHARED}/data")
     (store / "eua.toml").write_text(text + more)
     began = time.process_time()
-    issue(one_job(store / "eua.toml", str(store)), Backfill("2013-12-23", "2020-12-31"))
+    execute(one_job(store / "eua.toml", str(store)), Backfill("2013-12-23", "2020-12-31"))
     print(f"The backfill took {time.process_time() - began:.0f} CPU seconds.\n")
     scores = pd.read_parquet(store / "eua/scores").query("forecaster == 'gridchorus'")
     gates = scores["issued_at"]

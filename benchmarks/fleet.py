@@ -14,8 +14,8 @@ import pandas as pd
 from common import ROOT, SHARED, command
 
 from gridchorus.pipeline.fleet.series_files import Fleet, one_job
-from gridchorus.pipeline.plan import Backfill, Run
-from gridchorus.pipeline.runs.rebuild import carry_out
+from gridchorus.pipeline.requests import Backfill, Run
+from gridchorus.pipeline.runs.execute import execute
 from gridchorus.storage.backends import objects
 from gridchorus.storage.backends.location import open_folder
 
@@ -91,13 +91,13 @@ def one(folder):
 
     def run(store, at):
         start = time.process_time()
-        carry_out(one_job(path, store), Run(at))
+        execute(one_job(path, store), Run(at))
         return time.process_time() - start
 
     path, store = fleet(folder / "data", [1], 'every = "1h"'), str(folder / "disk")
-    carry_out(one_job(path, store), Backfill("2007-03-31", "2007-03-31T23:30"))
+    execute(one_job(path, store), Backfill("2007-03-31", "2007-03-31T23:30"))
     print(f"The run with a quarter's refits: {run(store, '2007-04-01'):.1f} CPU s.")
-    carry_out(one_job(path, store), Backfill(None, "2007-04-15T11:30"))
+    execute(one_job(path, store), Backfill(None, "2007-04-15T11:30"))
     with seaweedfs(folder) as env:
         os.environ.update(env)
         open_folder(store).copy_to(open_folder("s3://stores"), ["*/*.json", "*/*/*.*", "*/*/*/*"])

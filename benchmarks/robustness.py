@@ -14,9 +14,10 @@ import pandas as pd
 from common import SHARED, markdown, task_text
 
 from gridchorus.pipeline.fleet.series_files import one_job
-from gridchorus.pipeline.plan import Backfill
-from gridchorus.pipeline.runs.run import Steps, issue
-from gridchorus.pipeline.steps.ingest import ingest
+from gridchorus.pipeline.requests import Backfill
+from gridchorus.pipeline.runs.execute import execute
+from gridchorus.pipeline.runs.steps import Steps
+from gridchorus.pipeline.steps.retrain import retrain
 from gridchorus.storage.fits import FitCache
 
 FIRST, SCORED, EVENT, END = "2010-10-01", "2011-01-01", "2011-03-10", "2011-07-01"
@@ -31,17 +32,17 @@ def moment(text, days=0):
 def run(folder, name, text, end=END, alike_until=END):
     """Backfill a variant. The plain run's fits serve it for as long as its load is the same."""
 
-    def ingest_and_borrow(job, last_gate, clock):
-        added = ingest(job, last_gate, clock)
-        for fits in folder.glob("plain/*/_fits") if name != "plain" else ():
+    def borrow_and_retrain(job, inputs, earlier):
+        is_first = name != "plain" and inputs.state.last_gate is None
+        for fits in folder.glob("plain/*/_fits") if is_first else ():
             shutil.copytree(fits, job.store.folder.root / "_fits")
             FitCache(job.store.folder).drop_from(moment(alike_until).timestamp())
-        return added
+        return retrain(job, inputs, earlier)
 
     (folder / f"{name}.toml").write_text(text)
     job = one_job(folder / f"{name}.toml", str(folder / name))
     with patch.object(FitCache, "prune"):
-        issue(job, Backfill(FIRST, end), Steps(ingest=ingest_and_borrow))
+        execute(job, Backfill(FIRST, end), Steps(retrain=borrow_and_retrain))
     scores = pd.read_parquet(job.store.folder.root / "scores").query("forecaster == 'gridchorus'")
     weights = pd.read_parquet(job.store.folder.root / "weights").query("expert == 'vendor'")
     return scores.set_index("issued_at"), weights.set_index("issued_at")["weight"]

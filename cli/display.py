@@ -15,9 +15,9 @@ from rich.table import Column, Table
 from ..configs.series import Series
 from ..core.names import PUBLISHED
 from ..core.quantiles import level_name
+from ..pipeline.conditions import joined_reasons
 from ..pipeline.queries.report import HEADINGS, LEGEND, board_cells, board_warnings
-from ..pipeline.steps.publish import STATUSES
-from ..pipeline.steps.status import joined_reasons
+from ..storage.layout import STATUSES
 
 out = Console(markup=False, highlight=False)
 err = Console(markup=False, highlight=False, stderr=True)

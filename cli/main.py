@@ -20,6 +20,7 @@ from .options import (
     Decimal,
     Direct,
     Duplicates,
+    Encoding,
     From,
     Host,
     Json,
@@ -104,6 +105,7 @@ def init(
     time_format: TimeFormat = None,
     decimal: Decimal = None,
     duplicates: Duplicates = None,
+    encoding: Encoding = None,
 ) -> None:
     """Look at data files, and write a series file that runs."""
     from .commands.onboarding import reader_settings, write_series
@@ -124,6 +126,7 @@ def inspect(
     time_format: TimeFormat = None,
     decimal: Decimal = None,
     duplicates: Duplicates = None,
+    encoding: Encoding = None,
     json: Json = False,
 ) -> None:
     """Show how a file is read."""
@@ -253,7 +256,7 @@ def run(
 
     An empty store is first warmed up on recent history.
     """
-    from ..pipeline.plan import Run
+    from ..pipeline.requests import Run
     from ..pipeline.runs.workers import Workers
     from .commands.run import issue_and_report, print_previews
 
@@ -281,7 +284,7 @@ def backfill(
 
     Without dates it takes the last year of the data. It resumes where it stopped.
     """
-    from ..pipeline.plan import Backfill
+    from ..pipeline.requests import Backfill
     from ..pipeline.runs.workers import Workers
     from .commands.run import issue_and_report
 

@@ -12,11 +12,11 @@ from prefect.settings import get_current_settings
 
 from ..core.errors import GridchorusError
 from ..core.time.moments import now
-from ..pipeline.fleet.dispatch import Executor, carry_out_each, dispatch, open_fleet
+from ..pipeline.fleet.dispatch import Executor, dispatch, execute_each, open_fleet
 from ..pipeline.job import Job
 from ..pipeline.operations.alerts import Alert
-from ..pipeline.plan import Backfill, Request, Run
 from ..pipeline.queries.report import markdown
+from ..pipeline.requests import Backfill, Request, Run
 from ..pipeline.summary import SomeFailed, Summary
 from ..storage.bookkeeping.flow_runs import FlowRun, note_run
 from .runners import TaskRunners
@@ -55,7 +55,7 @@ def _issue_all(
 ) -> list[Summary]:
     name = f"{flow_run.flow_name}/{flow_run.name}"
     log.info("Running as the Prefect flow run %s.", name)
-    executor = Executor(workers, TASKS, as_task(carry_out_each), {"Prefect events": _emit})
+    executor = Executor(workers, TASKS, as_task(execute_each), {"Prefect events": _emit})
     fleet = open_fleet(series, store, request, executor.channels)
     try:
         summaries = dispatch(fleet, request, executor)

@@ -1,4 +1,4 @@
-"""The five steps as Prefect tasks. Each is safe to repeat, so each is retried."""
+"""The steps as Prefect tasks. Each is safe to repeat, so each is retried."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +8,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.utilities.annotations import quote
 
 from ..core.errors import GridchorusError
-from ..pipeline.runs.run import DIRECT, Steps
+from ..pipeline.runs.steps import DIRECT, Steps
 
 RETRY_DELAYS: list[float] = [1, 10]
 
@@ -18,6 +18,7 @@ def _worth_retrying(task: Any, task_run: Any, state: Any) -> bool:
 
 
 def as_task(step: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap a function in a task. Its arguments and result stay in this process, uncopied."""
     retried = task(
         retries=len(RETRY_DELAYS),
         retry_delay_seconds=RETRY_DELAYS,

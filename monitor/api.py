@@ -11,8 +11,7 @@ from ..core.errors import BadInput
 from ..core.quantiles import at_levels, cdf, level_name
 from ..core.time.moments import format_moment, now
 from ..pipeline.job import Job
-from ..pipeline.operations.delivery import records
-from ..pipeline.queries.export import as_csv, select
+from ..pipeline.queries.export import as_csv, records, select
 from ..storage.migrations import UNRECORDED_REASON
 from .lookup import GateQuery, NamedJob, NamedStanding, StoreAt, issued_gate
 from .metrics import CONTENT_TYPE, exposition

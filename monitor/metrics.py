@@ -5,7 +5,7 @@ from collections import Counter
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from ..pipeline.queries.score_warnings import score_warnings
-from ..pipeline.steps.publish import STATUSES
+from ..storage.layout import STATUSES
 from .views.overview import Standing
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"

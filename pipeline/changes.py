@@ -23,6 +23,7 @@ def stored_series(job: Job) -> Series | None:
 
 
 def check_changes(job: Job, before: Series | None, rebuilding: bool = False) -> None:
+    """Raise if the store cannot follow the change from the settings `before` to the job's."""
     if before:
         _refuse_changes(job, before, _grid_of, _NEW_GRID)
     if before and not rebuilding:

@@ -1,10 +1,16 @@
-"""The open alerts and notes of one series, as its state keeps them."""
+"""The open alerts and notes of one series, which its state keeps. Together they are *conditions*.
+
+Each has a subject, such as "expert ridge", and one of the kinds in `alert_kinds`.
+"""
 
 import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from ..storage.commit import Commit
 from ..storage.events import Event, append_events
-from ..storage.store import Condition
+from ..storage.state import Condition, State
+from .job import Job
 
 _NO_FAULT = ("expert_waiting", "expert_without_data")
 _TIME_OR_COUNT = re.compile(r"((?:HTTP|Errno) \d+)|\w*\d[\w:+.,-]*")
@@ -16,10 +22,10 @@ def cause_of(message: str) -> str:
 
 
 class Conditions:
-    """Opens, updates and clears the conditions in a commit's state, and collects their events."""
+    """A copy of a state's conditions. `set` opens, updates or clears one, and notes the event."""
 
-    def __init__(self, commit: Commit) -> None:
-        self._commit, self._holding = commit, commit.state.conditions
+    def __init__(self, state: State) -> None:
+        self._holding = dict(state.conditions)
         self.events: list[Event] = []
         self.changed = False
         """Whether there is anything to commit. A message may change without an event."""
@@ -55,9 +61,26 @@ class Conditions:
         return {subject: one for subject, one in self._holding.items() if one.kind == kind}
 
     def holds(self, kind: str) -> bool:
+        """Whether any condition of this kind is open."""
         return bool(self.of_kind(kind))
 
-    def finish(self) -> None:
-        """Finish the commit, with the events in it."""
-        append_events(self._commit, self.events)
-        self._commit.finish()
+    def add_to(self, commit: Commit) -> None:
+        """Put the conditions in a commit's state, and their events in its files."""
+        commit.state.conditions = dict(self._holding)
+        append_events(commit, self.events)
+
+
+@contextmanager
+def updating_conditions(job: Job) -> Iterator[Conditions]:
+    """Change some conditions in a commit of their own, which is made only if any changes."""
+    commit = job.commit()
+    yield (conditions := Conditions(commit.state))
+    if conditions.changed or conditions.events:
+        conditions.add_to(commit)
+        commit.finish()
+
+
+def joined_reasons(reasons: Iterable[str | None]) -> str:
+    """The reasons of several rows as one text, with each sentence once."""
+    texts = dict.fromkeys(filter(None, reasons))
+    return " ".join(dict.fromkeys(part for text in texts for part in re.split(r"(?<=\.) ", text)))

@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 
 from ..core.errors import GridchorusError, describe
+from .plan import Span
 
 
 @dataclass(frozen=True)
 class Summary:
+    """How many gates, versions of observations and fits a request made, or why it failed."""
+
     series: str
     gates: int = 0
     first_gate: int | None = None
@@ -18,7 +21,14 @@ class Summary:
     worth_retrying: bool = False
 
     @classmethod
+    def of(cls, series: str, spans: list[Span], observations: int, fits: int) -> "Summary":
+        """For a request that has issued these spans."""
+        first, last = (spans[0].first, spans[-1].last) if spans else (None, None)
+        return cls(series, sum(len(span.gates) for span in spans), first, last, observations, fits)
+
+    @classmethod
     def failed(cls, series: str, error: Exception) -> "Summary":
+        """For a request that raised. An error that is not one of ours may pass, so try again."""
         if isinstance(error, GridchorusError):
             return cls(series, error=str(error), exit_code=error.exit_code)
         return cls(series, error=describe(error), exit_code=1, worth_retrying=True)
@@ -36,4 +46,5 @@ class SomeFailed(GridchorusError):
 
 
 def listed(names: list[str], most: int = 5) -> str:
+    """Such as "a, b and 3 more"."""
     return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)

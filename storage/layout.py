@@ -27,6 +27,11 @@ class Layout:
     public: bool = True
 
 
+STATUSES = ("ok", "degraded", "fallback")
+"""The values of `forecasts.status`, from the best to the worst."""
+ORIGINS = ("backfill", "late", "live")
+"""The values of `forecasts.origin`."""
+
 PUBLISHED_COPY = "_published"
 """A second copy of the forecasts that `run` published: no replay could stand in for those."""
 

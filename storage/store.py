@@ -131,7 +131,7 @@ class Store:
             try:
                 yield
             finally:
-                self.written = {}
+                self.written, self._manifest = {}, (None, {})
 
     def roll_forward(self) -> State:
         """Move the files of the last commit into place, and return its state."""

@@ -17,7 +17,7 @@ from gridchorus.core.time.calendar import Calendar
 from gridchorus.core.time.moments import parse_moment
 from gridchorus.pipeline.fleet.dispatch import Executor, dispatch
 from gridchorus.pipeline.fleet.series_files import Fleet, one_job
-from gridchorus.pipeline.plan import Backfill, Run
+from gridchorus.pipeline.requests import Backfill, Run
 from gridchorus.sources.simulated import simulated_load, simulated_prices
 from gridchorus.storage.store import Store
 

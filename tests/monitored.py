@@ -17,8 +17,9 @@ from gridchorus.cli.main import app
 from gridchorus.monitor import api, lookup, pages, rendering
 from gridchorus.monitor.app import create_app
 from gridchorus.monitor.guard import LOOPBACK
-from gridchorus.pipeline.plan import Backfill
-from gridchorus.pipeline.runs.run import DIRECT, issue
+from gridchorus.pipeline.requests import Backfill
+from gridchorus.pipeline.runs.execute import execute
+from gridchorus.pipeline.runs.steps import DIRECT
 
 LAST = "2024-04-02T12:00"
 HOSTILE = "</script><img src=x onerror=alert(1)>"
@@ -85,7 +86,7 @@ def cut_short(folder, step):
         return getattr(DIRECT, step)(*arguments)
 
     with pytest.raises(KeyboardInterrupt):
-        issue(site.job, Backfill("2024-01-29", "2024-03-02"), replace(DIRECT, **{step: stop}))
+        execute(site.job, Backfill("2024-01-29", "2024-03-02"), replace(DIRECT, **{step: stop}))
     return site
 
 

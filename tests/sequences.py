@@ -19,8 +19,8 @@ from hypothesis.stateful import (
 )
 
 from gridchorus.core.errors import BadInput
-from gridchorus.pipeline.operations.verify import repair
 from gridchorus.pipeline.queries.health import stored_job
+from gridchorus.pipeline.runs.repair import repair
 from gridchorus.storage.backends.disk import Disk
 
 START = stamp("2024-03-31T12:00")  # a UTC month ends within two gates

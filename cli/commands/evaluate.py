@@ -8,7 +8,7 @@ from ...pipeline.fleet.series_files import one_job
 from ...pipeline.job import Job
 from ...pipeline.queries.export import last_issued
 from ...pipeline.queries.hindsight import regrets
-from ...pipeline.steps.evaluate import standings
+from ...pipeline.queries.leaderboard import standings
 from ..display import board_records, err, out, print_board, print_caveats, print_json
 
 

@@ -17,8 +17,7 @@ from ...pipeline.fleet.dispatch import (
 )
 from ...pipeline.fleet.series_files import Fleet
 from ...pipeline.job import Job
-from ...pipeline.operations.delivery import records
-from ...pipeline.plan import Request, Run, plan_for
+from ...pipeline.queries.export import records
 from ...pipeline.queries.report import (
     FLEET_HEADINGS,
     IN_FULL,
@@ -28,6 +27,8 @@ from ...pipeline.queries.report import (
     reasons,
     sentence,
 )
+from ...pipeline.requests import Request, Run
+from ...pipeline.runs.execute import check_request
 from ...pipeline.runs.precompile import compiling_ahead
 from ...pipeline.runs.preview import preview
 from ...pipeline.runs.workers import Workers
@@ -49,10 +50,9 @@ def issue_and_report(
 ) -> None:
     fleet = open_fleet(paths, store, request)
     direct = direct or not fleet.jobs  # all are retired, and Prefect would have nothing to do
-    # Report bad input now, not after Prefect has started; but do not fetch a feed twice.
-    if not (direct or fleet.jobs[1:] or fleet.refused or fleet.jobs[0].series.has_feeds):
+    if not (direct or fleet.jobs[1:] or fleet.refused):
         with recording_failure(fleet, request):
-            plan_for(fleet.jobs[0], request)
+            check_request(fleet.jobs[0], request)  # now, and not after Prefect has started
     with showing_progress():
         summaries = None if direct else _as_flow(paths, fleet.location, request, workers)
         summaries = summaries or dispatch(fleet, request, Executor(workers))

@@ -9,7 +9,6 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,7 +22,8 @@ from ...pipeline.fleet.series_files import Fleet
 from ...pipeline.fleet.supervision import supervise
 from ...pipeline.job import Job
 from ...pipeline.operations.verify import check_names_and_sizes
-from ...pipeline.plan import Run, plan_for
+from ...pipeline.requests import Run
+from ...pipeline.runs.execute import check_request
 from ...pipeline.runs.workers import Workers
 from ...pipeline.summary import listed
 from ...storage.backends.disk import Disk
@@ -141,8 +141,7 @@ def _warn_of_refusals(jobs: list[Job]) -> None:
     """What would fail every run must show here, not only in Prefect. Backfills may still work."""
     for job in jobs:
         try:
-            if not job.series.has_feeds:
-                plan_for(replace(job), Run())
+            check_request(job, Run())
         except GridchorusError as error:
             err.print(f"{job.series.name} cannot run now. {error}", style="yellow", soft_wrap=True)
 

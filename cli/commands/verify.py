@@ -8,8 +8,9 @@ from ...core.errors import Damaged, GridchorusError
 from ...pipeline.fleet.series_files import Fleet, one_job
 from ...pipeline.job import Job
 from ...pipeline.operations.damage import describe_fault
-from ...pipeline.operations.verify import Verification, repair, verify
+from ...pipeline.operations.verify import Verification, verify
 from ...pipeline.queries.health import stored_job
+from ...pipeline.runs.repair import repair
 from ...storage.backends.location import open_folder
 from ...storage.state import Fault
 from ...storage.store import DESCRIPTION, STATE, series_names

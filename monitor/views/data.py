@@ -13,7 +13,7 @@ from ...pipeline.job import Job
 from ...storage.bookkeeping.flow_runs import FlowRun, flow_runs
 from ...storage.events import Event, recent_events
 from ...storage.observations import stored_versions
-from ...storage.store import State
+from ...storage.state import State
 from . import charts
 from .charts import GREY, INK, RIVAL, Figure
 

@@ -10,9 +10,9 @@ import pyarrow as pa
 from ...core.history import TARGET
 from ...core.quantiles import at_levels, level_name
 from ...core.scores import crps
+from ...pipeline.conditions import joined_reasons
 from ...pipeline.job import Job
-from ...pipeline.steps.publish import STATUSES
-from ...pipeline.steps.status import joined_reasons
+from ...storage.layout import STATUSES
 from ...storage.migrations import UNRECORDED_REASON
 from ...storage.parquet import moments_in, quantiles_in
 from .charts import Figure, placed

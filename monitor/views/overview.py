@@ -7,7 +7,7 @@ import numpy as np
 
 from ...pipeline.job import Job
 from ...pipeline.queries.health import Health, health, survey
-from ...storage.store import State
+from ...storage.state import State
 
 
 class Verdict(NamedTuple):

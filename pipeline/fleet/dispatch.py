@@ -1,4 +1,4 @@
-"""Carry a request out for every series of a fleet."""
+"""Carry out a request for every series of a fleet."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
@@ -11,9 +11,10 @@ from ...core.errors import Busy, GridchorusError
 from ...sources.feeds.sharing import sharing_feeds
 from ..job import Job
 from ..operations.alerts import Channels
-from ..plan import Request, Run
-from ..runs.rebuild import carry_out
-from ..runs.run import DIRECT, Steps, progress
+from ..requests import Request, Run
+from ..runs.execute import execute
+from ..runs.run import progress
+from ..runs.steps import DIRECT, Steps
 from ..runs.workers import Workers
 from ..summary import Summary, listed
 from .run_records import record_results
@@ -28,15 +29,19 @@ log = logging.getLogger(__name__)
 
 
 @sharing_feeds()
-def carry_out_each(
+def execute_each(
     jobs: list[Job], request: Request, steps: Steps = DIRECT, patient: bool = False
 ) -> list[Summary]:
-    """No series' failure stops the next. Nor, unless `patient`, does one that is busy."""
+    """Run series one after another. One that fails does not stop the next.
+
+    Nor, unless `patient`, is the lock of a busy one waited for.
+    """
     summaries = []
-    for job in map(replace, jobs):  # copies, so that their caches go
+    for job in jobs:
+        job = Job(job.series, job.location)  # a copy, so that its experts go when it is done
         try:
             job.store.patience = job.store.patience if patient else 1
-            summaries.append(carry_out(job, request, steps))
+            summaries.append(execute(job, request, steps))
         except Exception as error:
             failed = Summary.failed(job.series.name, error)
             left_for_later = isinstance(error, Busy) and not patient
@@ -50,7 +55,7 @@ class Executor:
 
     workers: Workers = field(default_factory=Workers)
     steps: Steps = DIRECT
-    batch: Batch = carry_out_each
+    batch: Batch = execute_each
     channels: Channels = field(default_factory=dict)
 
 
@@ -80,12 +85,15 @@ def recording_failure(
 
 @sharing_feeds()
 def dispatch(fleet: Fleet, request: Request, executor: Executor) -> list[Summary]:
-    """A lone series raises its error. In a fleet, it is in the summary."""
+    """Carry out a request for a fleet, and record how it went.
+
+    A lone series raises its error. With several, each error is in its series' summary.
+    """
     if fleet.retired:
         log.warning(retired_notice(fleet.retired))
     with recording_failure(fleet, request, executor.channels):
         if len(fleet.jobs) == 1 and not fleet.refused:
-            summaries = [carry_out(fleet.jobs[0], request, executor.steps, executor.workers)]
+            summaries = [execute(fleet.jobs[0], request, executor.steps, executor.workers)]
         else:
             summaries = _by_series(fleet.jobs, request, executor) if fleet.jobs else []
     record_results(fleet, request, summaries + fleet.refused, executor.channels)
@@ -111,18 +119,18 @@ def _by_series(jobs: list[Job], request: Request, executor: Executor) -> list[Su
 
     size = min(BATCH, -(-len(jobs) // executor.workers.at_once)) if isinstance(request, Run) else 1
     # A few series have a task for each step. Hundreds would swamp Prefect's server so.
-    here = executor.batch if len(jobs) > BATCH else partial(carry_out_each, steps=executor.steps)
-    first = here if executor.workers.at_once == 1 else carry_out_each
+    here = executor.batch if len(jobs) > BATCH else partial(execute_each, steps=executor.steps)
+    first = here if executor.workers.at_once == 1 else execute_each
     if again := attempt([jobs[at : at + size] for at in range(0, len(jobs), size)], first):
         log.warning("Trying %d series again. %s", len(again), found[again[0].series.name].error)
         # A series that kills its process takes others with it, so the last try is each alone.
-        for job in attempt([[job] for job in again], _carry_out_again):
-            attempt([[job]], _carry_out_again)
+        for job in attempt([[job] for job in again], _execute_again):
+            attempt([[job]], _execute_again)
     return [found[job.series.name] for job in jobs]
 
 
-def _carry_out_again(jobs: list[Job], request: Request) -> list[Summary]:
-    return carry_out_each(jobs, request, patient=True)
+def _execute_again(jobs: list[Job], request: Request) -> list[Summary]:
+    return execute_each(jobs, request, patient=True)
 
 
 def _results(

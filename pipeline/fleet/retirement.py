@@ -6,7 +6,7 @@ from ...core.errors import BadInput, suggest
 from ...core.time.moments import now
 from ...storage.bookkeeping.marks import Marks, retired_names
 from ...storage.bookkeeping.rosters import names_of_file
-from ..operations.alerts import send_alerts_by_name
+from ..operations.alerts import send_alerts
 from ..queries.health import known_names
 from .series_files import Fleet
 
@@ -26,7 +26,7 @@ def set_retired(series: Path, location: str, retired: bool) -> dict[str, bool]:
         else:
             marks.bring_back()
     if retired:  # whoever heard of an alert hears that it is over
-        send_alerts_by_name(location, dict.fromkeys(changed, now()))
+        send_alerts(location, dict.fromkeys(changed, now()))
     return changed
 
 

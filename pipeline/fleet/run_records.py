@@ -11,9 +11,9 @@ from ...storage.bookkeeping.marks import Marks
 from ...storage.bookkeeping.rosters import keep_names_of_file, names_of_file
 from ...storage.events import Event
 from ...storage.store import Store
-from ..operations.alerts import Channels, send_alerts_by_name
-from ..plan import Request, Run
+from ..operations.alerts import Channels, send_alerts
 from ..queries.health import stored_job
+from ..requests import Request, Run
 from ..summary import Summary
 from .series_files import Fleet
 
@@ -52,7 +52,7 @@ def record_results(
             if is_run and name in done:
                 marks.watch()
     if is_run:
-        send_alerts_by_name(fleet.location, clocks, channels)
+        send_alerts(fleet.location, clocks, channels)
 
 
 def _has_valid_time(request: Run) -> bool:

@@ -6,11 +6,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from ...configs.fleet import PLACE, FleetKeys, Template
-from ...configs.messages import validated
-from ...configs.series import Series
 from ...core.errors import BadInput, GridchorusError
 from ...sources.fleet_labels import find_labels, is_fleet, may_be_fleet, own_rows
 from ...sources.series_file import read_template, series_files
@@ -25,6 +22,8 @@ from ..summary import Summary
 
 @dataclass
 class Fleet:
+    """The series that some files stand for: those that can run, and those that are refused."""
+
     location: str
     jobs: list[Job] = field(default_factory=list)
     refused: list[Summary] = field(default_factory=list)
@@ -73,6 +72,7 @@ class Fleet:
 
     @property
     def is_unusable(self) -> bool:
+        """Whether no series can run, for another reason than that all are retired."""
         return not self.jobs and bool(self.refused or not self.retired)
 
     @property
@@ -80,32 +80,30 @@ class Fleet:
         return list(dict.fromkeys(name for names in self.names.values() for name in names))
 
     def refusal(self) -> GridchorusError:
+        """The error to raise for the first series that is refused."""
         if not self.refused:
             return BadInput("Every series is skipped. Remove a `skip`.")
         first = self.refused[0]
         return (BadInput if first.exit_code == BadInput.exit_code else GridchorusError)(first.error)
 
     def remember(self, done: set[str]) -> None:
+        """Keep the labels of the series that have run, for when the data cannot name them."""
         for template, labels in self.labels.items():
             keep_roster(self.location, template, [labels[name] for name in labels if name in done])
 
     def _add(self, file: Path, load_experts: bool) -> None:
-        def job_of(settings: dict[str, Any], where: str) -> Job:
-            if load_experts:
-                return Job.of(settings, self.location, where)
-            return Job(validated(Series, settings, where), self.location)
-
         template, names = read_template(file), []
         if not (labels := self._labels(template, file)):
             if template.keys.overrides:
                 raise BadInput(f"{file}: overrides are for a file with many series. Remove them.")
-            self.jobs.append(job := job_of(template.data, str(file)))
+            self.jobs.append(job := Job.of(template.data, self.location, str(file), load_experts))
             names.append(job.series.name)
         for label in template.kept(labels, str(file)):
             name, settings = template.name_of(label), template.filled(label, own_rows(template))
             names.append(_as_name(name))
             try:
-                self.jobs.append(job_of(settings, f"{file}, for {label}"))
+                where = f"{file}, for {label}"
+                self.jobs.append(Job.of(settings, self.location, where, load_experts))
             except BadInput as error:
                 self.refused.append(Summary.failed(names[-1], error))
             if not template.keys.series:

@@ -11,9 +11,9 @@ from ...core.errors import BadInput
 from ...core.time.moments import HOUR, now
 from ...sources.series_file import series_files
 from ...storage.bookkeeping.marks import Marks
-from ..operations.alerts import send_alerts_by_name
-from ..plan import Run
+from ..operations.alerts import send_alerts
 from ..queries.health import known_names
+from ..requests import Run
 from .run_records import record_results
 from .series_files import Fleet
 
@@ -27,7 +27,7 @@ def supervise(paths: list[Path], store: str) -> None:
         fleet = _take_in(resolved, store, _versions(resolved), time.monotonic() // HOUR)
         # The store also knows a zone that is new in the data, and a series whose file has gone.
         names = known_names(fleet.location)
-        send_alerts_by_name(fleet.location, dict.fromkeys([*fleet.all_names, *names], now()))
+        send_alerts(fleet.location, dict.fromkeys([*fleet.all_names, *names], now()))
     except Exception as error:
         log.warning("The watch on the series failed, and will try again: %s", error)
 

@@ -18,7 +18,6 @@ from ...storage.events import Event
 from ...storage.store import Condition, Store
 from ..alert_kinds import remedy_for
 from ..conditions import cause_of
-from ..job import Job
 from ..queries.health import look_up
 from ..summary import listed
 from .delivery import post
@@ -30,8 +29,10 @@ log = logging.getLogger(__name__)
 
 
 class Alert(NamedTuple):
+    """One message to a channel."""
+
     series: list[str]
-    """All that it has struck."""
+    """The series that have this condition."""
     condition: Condition
     cleared: bool
     changed: bool = False
@@ -54,7 +55,7 @@ class Alert(NamedTuple):
 Channels = dict[str, Callable[[Alert], None]]
 
 
-class _News(NamedTuple):
+class _Unheard(NamedTuple):
     """What one channel has yet to hear about one series."""
 
     book: AlertLog
@@ -71,16 +72,7 @@ class _News(NamedTuple):
         return not cleared, self.channel, condition.kind, changed, message
 
 
-def send_alerts(watched: list[tuple[Job, int]], more: Channels | None = None) -> None:
-    """`send_alerts_by_name` for some jobs of one store, each with its clock."""
-    if watched:
-        clocks = {job.series.name: clock for job, clock in watched}
-        send_alerts_by_name(watched[0][0].location, clocks, more)
-
-
-def send_alerts_by_name(
-    location: str, clocks: dict[str, int], more: Channels | None = None
-) -> None:
+def send_alerts(location: str, clocks: dict[str, int], more: Channels | None = None) -> None:
     """Bring every channel up to date on some series, each at its clock.
 
     It never raises: alerting must not cost a gate.
@@ -90,12 +82,12 @@ def send_alerts_by_name(
         # Slack reads <…> as a link or a mention.
         channels["webhook"] = lambda a: post(url, {"text": html.escape(a.text, quote=False)})
     try:
-        with_news = [one for one in clocks.items() if any(_news(location, *one, channels))]
+        with_news = [one for one in clocks.items() if any(_unheard(location, *one, channels))]
         if not with_news:
             return
         with alerts_locked(location):
             causes = defaultdict(list)
-            for news in (news for one in with_news for news in _news(location, *one, channels)):
+            for news in (news for one in with_news for news in _unheard(location, *one, channels)):
                 causes[news.cause].append(news)
             for cause in sorted(causes):
                 _tell(causes[cause], channels)
@@ -103,7 +95,7 @@ def send_alerts_by_name(
         log.warning("Alerts were not sent: %s", error)
 
 
-def _news(location: str, name: str, clock: int, channels: Channels) -> Iterator[_News]:
+def _unheard(location: str, name: str, clock: int, channels: Channels) -> Iterator[_Unheard]:
     job, found = look_up(location, name, clock)
     holding, book = found.alerts, AlertLog(Store(location, name))
     # A failed run writes no table. Its event is added once it is over.
@@ -112,15 +104,17 @@ def _news(location: str, name: str, clock: int, channels: Channels) -> Iterator[
         heard = book.heard(channel)
         for subject, before in heard.items():
             if subject not in holding or holding[subject].kind != before.kind:
-                yield _News(book, clock, channel, subject, Alert([name], before, cleared=True))
+                yield _Unheard(book, clock, channel, subject, Alert([name], before, cleared=True))
         for subject, condition in holding.items():
             before = heard.get(subject)
             is_open = before is not None and before.kind == condition.kind
             if not (before and is_open) or cause_of(before.message) != cause_of(condition.message):
-                yield _News(book, clock, channel, subject, Alert([name], condition, False, is_open))
+                yield _Unheard(
+                    book, clock, channel, subject, Alert([name], condition, False, is_open)
+                )
 
 
-def _tell(alike: list[_News], channels: Channels) -> None:
+def _tell(alike: list[_Unheard], channels: Channels) -> None:
     """Alerts with one cause go out as one. Each series' own events get their own."""
     channel = alike[0].channel
     names = list(dict.fromkeys(news.alert.series[0] for news in alike))

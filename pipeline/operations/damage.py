@@ -9,9 +9,7 @@
 | events | nothing |
 """
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
-from tempfile import TemporaryDirectory
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -26,11 +24,11 @@ from ...storage.parquet import moments_in
 from ...storage.state import Fault, State
 from ..conditions import Conditions
 from ..job import Job
-from ..runs.replay import replay, scratch_copy, start_of_replay
 from ..summary import listed
+from ..unscored import score_again
 
 REPLAYED = ("forecasts", "expert_forecasts", "reference_forecasts", "weights", "level_weights")
-_TWINS = ("forecasts", PUBLISHED_COPY)
+_BOTH_COPIES = ("forecasts", PUBLISHED_COPY)
 _REMEDIES = {
     "found": "Run `gridchorus verify --repair`.",
     "set_aside": "It is set aside. Run `gridchorus verify --repair` to make it again.",
@@ -41,12 +39,12 @@ _REMEDIES = {
 def take_out(job: Job, faults: dict[str, Fault]) -> None:
     """Set files aside, and put back at once what needs no source and no replay."""
     commit = job.commit()
-    state, faults = commit.state, faults | _faults_of_twins(job, commit.state, faults)
+    state, faults = commit.state, faults | _faults_of_same_months(job, commit.state, faults)
     readable: dict[str, pa.Table] = {}
     for path, fault in faults.items():
         table = table_of_file(path)
         set_aside(job.store, path)
-        if table in (*_TWINS, "observations", "events"):
+        if table in (*_BOTH_COPIES, "observations", "events"):
             with suppress(Damaged):  # it may be a version from a backup
                 readable[path] = job.store.read_file(path)
         commit.remove(path)
@@ -54,7 +52,7 @@ def take_out(job: Job, faults: dict[str, Fault]) -> None:
         if table in (*REPLAYED, PUBLISHED_COPY, "observations", "events"):
             state.faults[path] = Fault(problem=fault.problem, rows=earlier.rows, stage="set_aside")
         elif table in TABLES:
-            score_again(state, *_extent(path))
+            score_again(state, *times_of(path))
     for path in (path for path in faults if table_of_file(path) in ("observations", "events")):
         if path in readable and _is_whole(path, readable[path]):
             commit.write(path, readable[path])
@@ -62,56 +60,23 @@ def take_out(job: Job, faults: dict[str, Fault]) -> None:
             del state.faults[path]
         elif table_of_file(path) == "events":
             state.faults[path].stage = "lost"
-    for month in {_month(path) for path in faults if table_of_file(path) in _TWINS}:
+    for month in {_month(path) for path in faults if table_of_file(path) in _BOTH_COPIES}:
         _restore_published(job, commit, month, readable)
 
-    conditions = Conditions(commit)
+    conditions = Conditions(state)
     found = [f"{job.store.folder}/{path} {fault.problem}" for path, fault in faults.items()]
     conditions.events += [
         Event(now(), "error", "damaged_file", f"{one}. It is set aside.") for one in found
     ]
     message = f"{listed(found, 3)}. What was there is kept in _damaged."
     conditions.set("set aside", "file_set_aside", message, now())
-    conditions.finish()
-
-
-def replay_files(
-    job: Job, longest: int = NEVER, locked: Callable[[], AbstractContextManager] = nullcontext
-) -> None:
-    """Make the files again that wait for a replay, unless that would cover over `longest` seconds.
-
-    A caller that does not hold the lock passes `locked`, and live gates go on during the replay.
-    """
-    with TemporaryDirectory() as scratch:
-        with locked():
-            state = job.store.roll_forward()
-            stop = (state.last_gate or 0) + 1
-            extents = {
-                path: (max(_extent(path)[0], state.first_gate or 0), min(_extent(path)[1], stop))
-                for path in _waiting_for_replay(state)
-            }
-            extents = {
-                path: (start, end)
-                for path, (start, end) in extents.items()
-                if end - start_of_replay(job, state, start)[1] <= longest
-            }
-            if not extents:
-                return
-            copy = scratch_copy(job, state, min(start for start, _ in extents.values()), scratch)
-        replay(copy, max(end for _, end in extents.values()))
-        with locked():
-            for path in extents.keys() & _waiting_for_replay(job.store.roll_forward()):
-                commit, table = job.commit(), table_of_file(path)
-                if rows := copy.store.read(table, *extents[path]):
-                    commit.append(table, rows)
-                score_again(commit.state, *extents[path])
-                del commit.state.faults[path]
-                commit.finish()
+    conditions.add_to(commit)
+    commit.finish()
 
 
 def report_faults(job: Job, commit: Commit, seen_by_operator: bool = False) -> None:
     """Finish a commit, with an alert open for as long as any file is damaged or lost."""
-    state, conditions = commit.state, Conditions(commit)
+    state, conditions = commit.state, Conditions(commit.state)
     lines = [f"{job.store.folder}/{describe_fault(*one)}" for one in state.faults.items()]
     others = f" {len(lines) - 1} more files are damaged or lost." * (len(lines) > 1)
     conditions.set("files", "store_damaged", lines[0] + others if lines else "", now())
@@ -119,32 +84,23 @@ def report_faults(job: Job, commit: Commit, seen_by_operator: bool = False) -> N
         seen_by_operator or now() - aside.since > DAY
     ):
         conditions.set("set aside", "", "", now())
-    if state != job.store.state():
+    if conditions.changed or state != job.store.state():
         with suppress(Damaged):  # the events' own file may be the damaged one
-            conditions.finish()
-            return
+            conditions.add_to(commit)
         commit.finish()
 
 
 def describe_fault(path: str, fault: Fault) -> str:
+    """A sentence on what is wrong with a file, and one with the remedy."""
     return f"{path} {fault.problem}. {_REMEDIES[fault.stage]}"
 
 
-def score_again(state: State, start: int, end: int) -> None:
-    """Have the next evaluation score the gates in [start, end)."""
-    if state.first_gate is not None and state.last_gate is not None:
-        first = min(max(start, state.first_gate), state.last_gate) // DAY * DAY
-        state.unscored = sorted(
-            {*state.unscored, *range(first, min(end, state.last_gate + 1), DAY)}
-        )
-
-
-def _faults_of_twins(job: Job, state: State, faults: dict[str, Fault]) -> dict[str, Fault]:
+def _faults_of_same_months(job: Job, state: State, faults: dict[str, Fault]) -> dict[str, Fault]:
     """The forecasts and their copy mend each other, so a month of both must be checked whole."""
     records, paths = job.store.committed(state), []
-    for month in {_month(path) for path in faults if table_of_file(path) in _TWINS}:
-        paths += [path for table in _TWINS for path in job.store.files(table, *month)]
-        paths += [p for p in records if table_of_file(p) in _TWINS and covers(p, *month)]
+    for month in {_month(path) for path in faults if table_of_file(path) in _BOTH_COPIES}:
+        paths += [path for table in _BOTH_COPIES for path in job.store.files(table, *month)]
+        paths += [p for p in records if table_of_file(p) in _BOTH_COPIES and covers(p, *month)]
     return find_faults(job.store, records, paths)
 
 
@@ -155,10 +111,10 @@ def _restore_published(
     state = commit.state
     originals, copies = (
         [path for path in state.faults if table_of_file(path) == table and covers(path, *month)]
-        for table in _TWINS
+        for table in _BOTH_COPIES
     )
     # What is sound comes first, since the first rows of a gate are the ones that stay.
-    found = [rows for table in _TWINS for rows in commit.parts(table, *month)]
+    found = [rows for table in _BOTH_COPIES for rows in commit.parts(table, *month)]
     if copies:
         paths = [path for path in (*originals, *copies) if path in readable]
         found += [readable[path] for path in paths if _is_whole(path, readable[path])]
@@ -194,14 +150,15 @@ def _is_whole(path: str, rows: pa.Table) -> bool:
     return time in rows.column_names and rows.schema.field(time).type == pa.timestamp("us", "UTC")
 
 
-def _waiting_for_replay(state: State) -> list[str]:
+def waiting_for_replay(state: State) -> list[str]:
+    """The files that are set aside, and that a replay can make again."""
     waiting = [path for path, fault in state.faults.items() if fault.stage == "set_aside"]
     if any(table_of_file(path) == "observations" for path in waiting):
         return []  # a replay without them would give other numbers
     return [path for path in waiting if table_of_file(path) in REPLAYED]
 
 
-def _extent(path: str) -> tuple[int, int]:
+def times_of(path: str) -> tuple[int, int]:
     """The times that a file covers. A table without times is renewed with any day's scores."""
     return extent(period_of(path)) if TABLES[table_of_file(path)].time else (NEVER, NEVER)
 

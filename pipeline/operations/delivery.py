@@ -1,13 +1,11 @@
 """Hand each forecast that `run` published to the next system, until that succeeds."""
 
-import json
 import logging
 import os
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from tenacity import Retrying, retry_if_exception, stop_after_attempt
 
 from ...configs.operations import PublishSettings
@@ -15,8 +13,8 @@ from ...core.errors import BadInput, Damaged, GridchorusError
 from ...core.time.moments import format_moment, now
 from ..conditions import Conditions
 from ..job import Job
-from ..queries.export import last_issued, write
-from .recovery import recover
+from ..queries.export import last_issued, records, write
+from .recovery import open_for_writing
 
 PAUSES = (1, 4)  # between tries within a run; the next run tries again
 REFUSALS = (400, 409, 413, 422)
@@ -34,7 +32,11 @@ def deliver(job: Job) -> None:
     A forecast that cannot be delivered for a reason of its own is parked, until `redeliver`.
     """
     commit, settings = job.commit(), job.series.publish
-    conditions, waiting, parked = Conditions(commit), commit.state.undelivered, commit.state.parked
+    conditions, waiting, parked = (
+        Conditions(commit.state),
+        commit.state.undelivered,
+        commit.state.parked,
+    )
     before, failure, refusal = len(waiting), "", ""
     while waiting and settings:
         try:
@@ -50,7 +52,8 @@ def deliver(job: Job) -> None:
     if refusal:
         conditions.set("parked deliveries", "delivery_refused", refusal, now())
     if conditions.changed or len(waiting) < before:
-        conditions.finish()
+        conditions.add_to(commit)
+        commit.finish()
 
 
 def redeliver(job: Job, drop: bool) -> int:
@@ -60,9 +63,9 @@ def redeliver(job: Job, drop: bool) -> int:
     """
     last_issued(job)  # taking the lock would create a store that is not there
     with job.store.locked():
-        recover(job)
+        open_for_writing(job)
         commit = job.commit()
-        conditions, parked = Conditions(commit), commit.state.parked
+        conditions, parked = Conditions(commit.state), commit.state.parked
         if not (count := len(parked)):
             return 0
         if drop:
@@ -70,7 +73,8 @@ def redeliver(job: Job, drop: bool) -> int:
         problem = _send_parked(job, parked) if parked else None
         message = _parked_message(job, parked, problem) if problem else ""
         conditions.set("parked deliveries", "delivery_refused", message, now())
-        conditions.finish()
+        conditions.add_to(commit)
+        commit.finish()
     if message:
         raise GridchorusError(f"Delivered {count - len(parked)} of {count}. {message}")
     return count
@@ -88,12 +92,6 @@ def post(url: str, body: Any, headers: dict[str, str] | None = None) -> None:
     if not 200 <= status < 300:
         kind = Undeliverable if status in REFUSALS else GridchorusError
         raise kind(f"The answer was HTTP {status}.")
-
-
-def records(rows: pd.DataFrame) -> list[dict[str, Any]]:
-    return json.loads(
-        rows.to_json(orient="records", date_format="iso", date_unit="s", double_precision=15)
-    )
 
 
 def _send_parked(job: Job, parked: list[int]) -> Exception | None:

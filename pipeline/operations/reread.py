@@ -1,16 +1,15 @@
 """Read lost observations again from their sources."""
 
-import numpy as np
 import pandas as pd
 
 from ...core.history import TARGET
 from ...sources.variables import Variable, read_sources
 from ...storage.commit import Commit
 from ...storage.layout import extent, period_of, table_of_file
-from ...storage.observations import EXCLUDED, UNDATED, append_versions, stored_versions, variable_of
-from ..flags import flags
+from ...storage.observations import UNDATED, append_versions, stored_versions, variable_of
 from ..job import Job
-from ..steps.ingest import CHECKS_LOOK_BACK, days_forecasting
+from ..steps.flags import CHECKS_LOOK_BACK, flags
+from ..unscored import note_outcomes
 
 
 def reread_observations(job: Job, waited: bool) -> None:
@@ -61,10 +60,6 @@ def _fill(job: Job, commit: Commit, path: str, variable: Variable | None) -> int
     if name == TARGET:
         new["flag"] = flags(job.series, new, stored)
         # The source may have moved on since the last run, and ingest will not see that as news.
-        starts = new["start"].to_numpy()
-        days = days_forecasting(starts[starts > state.newest], job.series, state)
-        state.unscored = sorted({*state.unscored, *days})
-        sound = np.isin(new["flag"], ["", EXCLUDED])
-        state.newest = int(starts[sound].max(initial=state.newest))
+        note_outcomes(state, job.series, new[new["start"] > state.newest])
     append_versions(commit, name, new)
     return count + len(new)

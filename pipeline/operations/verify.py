@@ -1,4 +1,4 @@
-"""`verify`: check a series' files against what was committed, and repair them."""
+"""`verify`: check a series' files against what was committed."""
 
 import logging
 from contextlib import suppress
@@ -12,9 +12,7 @@ from ...storage.state import Fault, FileRecord
 from ...storage.store import DESCRIPTION, MANIFEST, STATE, Store, series_names
 from ..job import Job
 from ..queries.health import stored_job
-from ..steps.evaluate import evaluate
-from .damage import replay_files, report_faults
-from .recovery import recover
+from .damage import report_faults
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +50,7 @@ def verify(job: Job, quick: bool = False) -> Verification:
     if not suspects:
         return Verification(job.series.name, len(records), {})
     with store.locked():
-        if faults := _faults_of_state(store):
+        if faults := faults_of_state(store):
             return Verification(job.series.name, len(records), faults)
         migrate(store, job.series.frame.schedule.rows_per_day)
         commit = job.commit()
@@ -66,27 +64,6 @@ def verify(job: Job, quick: bool = False) -> Verification:
         }
         report_faults(job, commit)
     return Verification(job.series.name, len(records), state.faults)
-
-
-def repair(job: Job, accept_loss: bool = False) -> Verification:
-    """Make again what can be. Live gates go on during a long replay."""
-    store, before = job.store, verify(job)
-    with store.locked():
-        if _faults_of_state(store):
-            recover(job, lambda store, state: [*store.committed(state), *files_present(store)])
-        else:
-            recover(job, lambda _, state: state.faults)
-    replay_files(job, locked=store.locked)
-    with store.locked():
-        evaluate(job)
-        commit = job.commit()
-        faults = commit.state.faults
-        accepted = [path for path in faults if accept_loss and faults[path].stage == "lost"]
-        commit.state.faults = {path: faults[path] for path in faults if path not in accepted}
-        report_faults(job, commit, seen_by_operator=True)
-    after = verify(job, quick=True)
-    repaired = [path for path in before.faults if path not in (*after.faults, *accepted)]
-    return Verification(after.series, after.files, after.faults, repaired, accepted)
 
 
 def check_names_and_sizes(location: str) -> None:
@@ -109,7 +86,7 @@ def _records(store: Store) -> dict[str, FileRecord]:
     return present | months_without_forecasts(store)
 
 
-def _faults_of_state(store: Store) -> dict[str, Fault]:
+def faults_of_state(store: Store) -> dict[str, Fault]:
     """Under the lock: the first of the files that say what the others should be, if it is bad."""
     for path, read in [
         (DESCRIPTION, store.description),

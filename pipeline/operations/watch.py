@@ -5,21 +5,24 @@ import pandas as pd
 
 from ...configs.experts import External
 from ...configs.fields import within
+from ...configs.kinds import Traits
 from ...core.names import PUBLISHED
 from ...core.time.moments import DAY, HOUR, NEVER, format_moment
 from ...experts.base import answer_of
-from ..conditions import Conditions
+from ..conditions import Conditions, updating_conditions
 from ..job import Job
-from ..missing_data import flagged_outcomes, why_no_outcomes
+from ..steps.missing_data import flagged_outcomes, why_no_outcomes
 
 VENDOR_NOTICE = 2 * HOUR
-DRIFT_DAYS = 14
 
 
-def watch_drift(totals: pd.DataFrame, conditions: Conditions, at: int, is_price: bool) -> None:
-    """Judge the last days. An alert clears only well inside its limit, so that it does not flap."""
-    days = totals[totals["forecaster"] == PUBLISHED].tail(DRIFT_DAYS * (6 if is_price else 1))
-    if len(days) < DRIFT_DAYS * (3 if is_price else 1):
+def watch_drift(traits: Traits, totals: pd.DataFrame, conditions: Conditions, at: int) -> None:
+    """Raise alerts on the coverage and the skill of the last days, from their daily totals.
+
+    An alert clears only well inside its limit, so that it does not come and go.
+    """
+    days = totals[totals["forecaster"] == PUBLISHED].tail(traits.drift_days)
+    if len(days) < traits.least_drift_days:
         return
     sums, lately = days.drop(columns=["day", "forecaster"]).sum(), f"Over the last {len(days)} days"
     coverage, margin = sums["covered_90"] / sums["n"], conditions.holds("coverage_drift")
@@ -27,7 +30,7 @@ def watch_drift(totals: pd.DataFrame, conditions: Conditions, at: int, is_price:
     drifted = coverage < 0.75 + 0.05 * margin or too_wide
     message = f"{lately} the 90% interval held {coverage:.0%} of outcomes."
     conditions.set("coverage", "coverage_drift", message * bool(drifted), at)
-    limit = (1.15 if is_price else 1.0) - 0.05 * conditions.holds("skill_drift")
+    limit = traits.worst_crps_ratio - 0.05 * conditions.holds("skill_drift")
     worse = sums["crps_beside_baseline"] > limit * sums["baseline_crps"] > 0
     conditions.set(
         "skill", "skill_drift", f"{lately} the naive baseline did better." * bool(worse), at
@@ -36,12 +39,10 @@ def watch_drift(totals: pd.DataFrame, conditions: Conditions, at: int, is_price:
 
 def watch_sources(job: Job, clock: int) -> None:
     """At the end of every run, look at what the target's source and the vendors have delivered."""
-    commit = job.commit()
-    conditions = Conditions(commit)
-    conditions.set("feed", "stale_feed", _stale_feed(job, commit.state.newest, clock), clock)
-    conditions.replace("vendor_missing", _missing_vendors(job, clock), clock)
-    if conditions.changed:
-        conditions.finish()
+    with updating_conditions(job) as conditions:
+        stale = _stale_feed(job, job.store.state().newest, clock)
+        conditions.set("feed", "stale_feed", stale, clock)
+        conditions.replace("vendor_missing", _missing_vendors(job, clock), clock)
 
 
 def _stale_feed(job: Job, newest_start: int, clock: int) -> str:

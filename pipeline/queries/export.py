@@ -1,6 +1,8 @@
 """One table of the store as one file."""
 
+import json
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -99,3 +101,10 @@ def as_csv(rows: pd.DataFrame, zone: str) -> str:
 def _in_zone(rows: pd.DataFrame, zone: str) -> pd.DataFrame:
     times = rows.select_dtypes("datetimetz").columns
     return rows.assign(**{name: rows[name].dt.tz_convert(zone) for name in times})
+
+
+def records(rows: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows as JSON values, with times in ISO form."""
+    return json.loads(
+        rows.to_json(orient="records", date_format="iso", date_unit="s", double_precision=15)
+    )

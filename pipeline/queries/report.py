@@ -10,8 +10,8 @@ from ...core.errors import GridchorusError, describe
 from ...core.names import PUBLISHED
 from ...core.time.moments import format_moment
 from ..job import Job
-from ..steps.evaluate import standings
 from ..summary import Summary, listed
+from .leaderboard import standings
 from .score_warnings import score_warnings
 
 HEADINGS = ["forecaster", "scored", "CRPS", "vs ours", "skill", "50%", "90%", "p"]

@@ -1,51 +1,98 @@
-"""One long backfill on several workers: experts answer spans ahead, while the learners follow."""
+"""One long backfill on several workers. They fit and forecast; the learners follow in order."""
 
+import json
 import logging
-import threading
-from collections import deque
-from collections.abc import Callable, Generator
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from ...aggregators.chain.chain import ExpertForecasts
 from ...core.errors import describe
-from ..job import Job, Span
+from ...storage.arrays import pack, unpack
+from ..job import Job
+from ..plan import Span
+from ..results import ExpertReport, Fits, PoolForecasts, SpanInputs
 from ..steps.forecast import forecast
 from ..steps.retrain import retrain
-from .workers import Workers
+from .steps import Steps
+from .workers import Pending, Submit, Workers
+
+SPANS_FITTED_TOGETHER = 24
 
 log = logging.getLogger(__name__)
 
 
-def answers_ahead(job: Job, spans: list[Span], workers: Workers) -> Generator[tuple[int, str]]:
-    """For each span in order, the number of fits made and where the answers are staged."""
-    cores, fitted = threading.Semaphore(workers.at_once), [threading.Event() for _ in spans]
-    with workers.started() as submit, ThreadPoolExecutor(2 * workers.at_once) as threads:
+@contextmanager
+def working_ahead(
+    job: Job, spans: list[Span], steps: Steps, workers: Workers | None
+) -> Iterator[Steps]:
+    """`steps`, with `retrain` and `forecast` done on the workers if that is worth it."""
+    if workers is None or workers.at_once == 1 or len(spans) < 2 or spans[0].plan.clock:
+        yield steps
+        return
+    with workers.started() as submit:
+        ahead = _Ahead(spans, submit, workers.at_once)
+        yield replace(steps, retrain=ahead.retrain, forecast=ahead.forecast)
 
-        def call(step: Callable[..., Any], span: Span) -> Any:
-            with cores:
-                try:
-                    return submit(step, job, span).result()
-                except Exception as error:
-                    log.warning("A worker failed, so its work is done here: %s", describe(error))
-                    return step(job, span)
 
-        def answer(place: int) -> tuple[int, str]:
-            # A fit may serve several spans. The first makes it, and the others wait for that.
-            since = spans[place - 1].last + 1 if place else 0
-            try:
-                made = call(retrain, replace(spans[place], fits_from=since))
-            finally:
-                fitted[place].set()
-            for earlier in fitted[:place]:
-                earlier.wait()
-            return made, call(forecast, spans[place])
+class _Ahead:
+    """Fits a batch of spans at once, and then keeps their forecasts a few spans ahead."""
 
-        pending = deque()
-        for place in range(len(spans)):
-            while len(pending) < min(2 * workers.at_once, len(spans) - place):
-                pending.append(threads.submit(copy_context().run, answer, place + len(pending)))
-            answers = pending.popleft().result()
-            with cores:  # the learners take one too
-                yield answers
+    def __init__(self, spans: list[Span], submit: Submit, at_once: int) -> None:
+        self._unfitted, self._submit, self._at_once = list(spans), submit, at_once
+        self._fitted: list[Span] = []
+        self._forecasting: list[Pending] = []
+
+    def retrain(self, job: Job, inputs: SpanInputs, earlier: Fits) -> Fits:
+        if self._fitted:
+            return Fits()
+        batch = self._fitted = self._unfitted[:SPANS_FITTED_TOGETHER]
+        del self._unfitted[:SPANS_FITTED_TOGETHER]
+        # A fit may serve several spans, and is made for the first of them.
+        starts = [0, *(span.last + 1 for span in batch)]
+        calls = [(retrain_span, job, *one) for one in zip(batch, starts, strict=False)]
+        pending = [self._submit(*call) for call in calls]
+        return Fits(made=sum(_result(one, *call) for one, call in zip(pending, calls, strict=True)))
+
+    def forecast(self, job: Job, inputs: SpanInputs, fits: Fits) -> PoolForecasts:
+        # Once this span's are in, one worker rests, which leaves a core for the learners.
+        for span in self._fitted[len(self._forecasting) : self._at_once]:
+            self._forecasting.append(self._submit(forecast_span, job, span))
+        path = _result(self._forecasting.pop(0), forecast_span, job, self._fitted.pop(0))
+        arrays = unpack(job.store.folder.read(path))
+        job.store.folder.remove(path)
+        confidence, awake = arrays["confidence"], arrays["awake"]
+        quantiles = np.zeros((*confidence.shape, awake.shape[1]), np.float32)
+        quantiles[confidence > 0] = awake
+        forecasts = ExpertForecasts([member.name for member in job.pool], quantiles, confidence)
+        reports = [ExpertReport(*report) for report in json.loads(str(arrays["reports"]))]
+        return PoolForecasts(forecasts, arrays["failed"], reports)
+
+
+def retrain_span(job: Job, span: Span, since: int) -> int:
+    """On a worker: put a span's fits from `since` on in the cache, and count those made."""
+    return retrain(job, SpanInputs.read(job, span), Fits(), since).made
+
+
+def forecast_span(job: Job, span: Span) -> str:
+    """On a worker: stage a span's forecasts in the store, and return their path."""
+    inputs = SpanInputs.read(job, span)
+    forecasts, failed, reports = forecast(job, inputs, retrain(job, inputs, Fits()))
+    arrays = {
+        "awake": forecasts.quantiles[forecasts.confidence > 0],
+        "confidence": forecasts.confidence,
+        "failed": failed,
+        "reports": np.array(json.dumps(reports)),
+    }
+    return job.store.folder.stage(pack(arrays), durable=False)
+
+
+def _result(pending: Pending, work: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return pending.result()
+    except Exception as error:
+        log.warning("A worker failed, so its work is done here: %s", describe(error))
+        return work(*arguments)

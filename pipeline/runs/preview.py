@@ -1,47 +1,47 @@
 """`run --preview`: the next gate's forecast, made in a copy of the store that is thrown away."""
 
-from dataclasses import replace
 from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from ...core.time.moments import NEVER, now
+from ...core.time.moments import now
 from ...storage.backends.folder import STAGING
 from ...storage.fits import FITS
 from ...storage.layout import OBSERVATIONS, table_of_file
-from ...storage.store import DESCRIPTION, State, Store
-from ..job import Job, Span
-from ..operations.recovery import recover
-from ..plan import Run, plan_for
+from ...storage.state import State
+from ...storage.store import DESCRIPTION, Store
+from ..changes import check_changes, stored_series
+from ..job import Job
+from ..plan import make_plan
 from ..queries.export import select
-from ..steps.forecast import forecast
+from ..requests import Run
 from ..steps.ingest import ingest
-from ..steps.learn import aggregate
+from .commits import commit_observations
+from .repair import recover
+from .replay import replay
+
+_NEEDED = ("observations", "events")
 
 
 def preview(job: Job, request: Run) -> pd.DataFrame:
-    """The gate that is due, or else the coming one, from what is known by now."""
-    plan_for(job, request)
+    """The rows of the gate that is due, or else of the coming one, from what is known by now."""
+    check_changes(job, stored_series(job))
     with TemporaryDirectory() as scratch:
         copy = Job(job.series, scratch)
         if job.store.folder.exists(DESCRIPTION):
             _copy_what_a_gate_needs(job, copy)
-        copy.store.describe(job.series.resolved())
-        spans = plan_for(copy, request).spans
-        if not spans:
-            gate = job.series.frame.schedule.gate_after(copy.store.state().last_gate or now())
-            spans = [Span(gate, gate)]
-        ingest(copy, spans[-1].last)
-        for span in spans:
-            span = replace(span, late_from=NEVER, live_from=NEVER, due_by=None)
-            aggregate(copy, span, forecast(copy, span))
+        state = copy.store.state()
+        ingested = ingest(copy, make_plan(copy, request, state))
+        commit_observations(copy, ingested)
+        gates = [gate for span in ingested.spans for gate in (span.first, span.last)]
+        gates = gates or [job.series.frame.schedule.gate_after(state.last_gate or now())]
+        replay(copy, gates[0], gates[-1] + 1)
         return select(copy, "forecasts", gate="latest").drop(columns="origin")
 
 
 def _copy_what_a_gate_needs(job: Job, copy: Job) -> None:
     def copied(store: Store, state: State) -> list[str]:
-        tables = ("observations", "events")
-        return [path for path in store.committed(state) if table_of_file(path) in tables]
+        return [path for path in store.committed(state) if table_of_file(path) in _NEEDED]
 
     with job.store.locked():
         latest = job.store.files("forecasts")[-1:]  # in case the state is damaged
@@ -49,7 +49,8 @@ def _copy_what_a_gate_needs(job: Job, copy: Job) -> None:
         job.store.folder.copy_to(copy.store.folder, parts)
     recover(copy, copied)
     commit = copy.commit()
+    commit.state.undelivered = []  # a preview delivers nothing
     for path in {*copy.store.committed(commit.state), *latest}:
-        if table_of_file(path) not in ("observations", "events", "_state"):
+        if table_of_file(path) not in (*_NEEDED, "_state"):
             commit.remove(path)
     commit.finish()

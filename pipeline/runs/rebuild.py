@@ -1,14 +1,16 @@
-"""`backfill --rebuild`: replay the observations aside, and then swap the result in.
+"""`backfill --rebuild`: replay the observations in a store aside, and then swap the result in.
 
-The lock is held only to ingest at the start, and to catch up and swap at the end. Observations, and
-every forecast that `run` published, stay as they are.
+The lock is held only to ingest at the start, and to catch up and swap at the end. Observations,
+events, and every forecast that `run` published, stay as they are.
 """
 
+from contextlib import suppress
 from uuid import uuid4
 
 import numpy as np
 import pyarrow as pa
 
+from ...core.errors import BadInput, Damaged
 from ...core.history import TARGET
 from ...core.quantiles import named_level
 from ...core.time.moments import DAY, now
@@ -19,15 +21,19 @@ from ...storage.fits import FITS
 from ...storage.layout import OBSERVATIONS, PUBLISHED_COPY, extent, period_of, table_of_file
 from ...storage.observations import stored_versions
 from ...storage.parquet import moments_in
-from ...storage.store import DESCRIPTION, MANIFEST, State, Store
-from ..changes import stored_series
-from ..job import Job, Span
+from ...storage.state import State
+from ...storage.store import DESCRIPTION, MANIFEST, Store
+from ..changes import check_changes, stored_series
+from ..job import Job
 from ..operations.damage import report_faults
-from ..operations.recovery import recover
-from ..plan import Backfill, Request, is_rebuild, rebuild_range
-from ..steps.ingest import days_forecasting
+from ..plan import make_plan
+from ..requests import Backfill, Replay
 from ..summary import Summary
-from .run import DIRECT, Steps, issue, issue_spans
+from ..unscored import note_outcomes
+from .commits import commit_evaluation, commit_observations
+from .repair import recover
+from .run import run_steps
+from .steps import Steps
 from .workers import Workers
 
 ASIDE = ".rebuild"
@@ -45,57 +51,45 @@ _FROM_LIVE_RUNS = (
 """The kinds of condition that a replay knows nothing of."""
 
 
-def carry_out(
-    job: Job, request: Request, steps: Steps = DIRECT, workers: Workers | None = None
-) -> Summary:
-    """Any request: a rebuild of a store that exists, or else the usual path."""
-    if isinstance(request, Backfill) and is_rebuild(job, request):
-        return _rebuild(job, request, steps, workers)
-    return issue(job, request, steps, workers)
-
-
-def _rebuild(job: Job, request: Backfill, steps: Steps, workers: Workers | None) -> Summary:
-    store, schedule = job.store, job.series.frame.schedule
-    start, end = rebuild_range(job, request)
+def rebuild(job: Job, request: Backfill, steps: Steps, workers: Workers | None) -> Summary:
+    """Make a store's tables again with the job's settings, while scheduled runs go on."""
+    check_changes(job, stored_series(job), rebuilding=True)
     # The state goes on naming the files that it has moved in, so no folder may serve twice.
-    folder = f"{ASIDE}/work/{uuid4().hex}"
+    store, folder = job.store, f"{ASIDE}/work/{uuid4().hex}"
     aside = Job(job.series, str(store.folder.below(folder)))
-
-    def replay(first: int, stop: int) -> tuple[int, int]:
-        spans = schedule.spans(schedule.gates(first, stop))
-        return issue_spans(
-            aside, [Span(int(gates[0]), int(gates[-1])) for gates in spans], steps, workers
-        )
-
     with store.folder.below(ASIDE).locked(patience=60):
         with store.locked():
-            recover(_as_stored(job), _kept_files)
-            observations = steps.ingest(job, None, None)
-            seen = store.state().last_gate or 0
+            _recover(job)
+            plan = make_plan(job, request, store.state())
+            ingested = steps.ingest(job, plan)
+            if not ingested.spans:
+                raise BadInput(
+                    "There is no gate to rebuild. Give an earlier --from or a later --to."
+                )
+            commit_observations(job, ingested, describe=False)
             store.folder.clear(f"{ASIDE}/work")
             store.folder.copy_to(aside.store.folder, [OBSERVATIONS])
-        aside.store.describe(job.series.resolved())
-        gates, fits = replay(start, end)
+        start, end = ingested.spans[0].first, ingested.spans[-1].last + 1
+        replayed = run_steps(aside, Replay(start, end), steps, workers)
         with store.locked():
-            recover(_as_stored(job), _kept_files)
+            _recover(job)
             store.folder.copy_to(aside.store.folder, [OBSERVATIONS])
             published = _published(job)
-            latest = max(
-                (int(moments_in(rows, "issued_at").max()) for rows in published.values()), default=0
-            )
-            caught_up, _ = replay(end, latest + 1)
-            _keep(aside, published, seen)
-            steps.evaluate(aside)
+            gates = [int(moments_in(rows, "issued_at").max()) for rows in published.values()]
+            caught_up = run_steps(aside, Replay(end, max(gates, default=0) + 1), steps, workers)
+            _keep(aside, published, plan.state.last_gate or 0)
+            commit_evaluation(aside, steps.evaluate(aside))
             state = _swap(job, aside, folder)
         store.folder.clear(f"{ASIDE}/work")
-    return Summary(
-        job.series.name, gates + caught_up, state.first_gate, state.last_gate, observations, fits
-    )
+    count, fits = replayed.gates + caught_up.gates, replayed.fits
+    return Summary(job.series.name, count, state.first_gate, state.last_gate, ingested.count, fits)
 
 
-def _as_stored(job: Job) -> Job:
-    """A damaged state can only be mended with the settings that made it."""
-    return Job(stored_series(job) or job.series, job.location)
+def _recover(job: Job) -> None:
+    """A store can only be mended with the settings that made it."""
+    with suppress(Damaged):
+        job.store.roll_forward()  # the swap of an earlier rebuild brings its settings
+    recover(Job(stored_series(job) or job.series, job.location), _kept_files)
 
 
 def _kept_files(store: Store, state: State) -> list[str]:
@@ -112,9 +106,11 @@ def _published(job: Job) -> dict[str, pa.Table]:
 
 
 def _keep(aside: Job, published: dict[str, pa.Table], seen: int) -> None:
-    """Put the published rows in place of their replays, and have what has changed scored again."""
-    commit, days = aside.commit(), set()
-    state = commit.state
+    """Put the published rows in place of their replays, and have what has changed scored again.
+
+    `seen` is the last gate at the rebuild's start. Runs may have brought outcomes since.
+    """
+    commit = aside.commit()
     replayed = {path: aside.store.read_file(path) for path in aside.store.files("forecasts")}
     # After a change of levels every file must have every column, or readers would miss some.
     schema = pa.unify_schemas([rows.schema for rows in [*replayed.values(), *published.values()]])
@@ -127,10 +123,9 @@ def _keep(aside: Job, published: dict[str, pa.Table], seen: int) -> None:
         rows = rows.sort_by([("issued_at", "ascending"), ("lead", "ascending")])
         commit.replace("forecasts", *extent(period_of(path)), rows)
         commit.append(PUBLISHED_COPY, published_rows(rows))
-        days |= {*(gates // DAY * DAY).tolist()}
+        commit.state.unscored = sorted({*commit.state.unscored, *(gates // DAY * DAY).tolist()})
     versions = stored_versions(aside.store, TARGET, 0)
-    since = versions["start"][versions["known_at"] > seen].to_numpy()
-    state.unscored = sorted({*state.unscored, *days, *days_forecasting(since, aside.series, state)})
+    note_outcomes(commit.state, aside.series, versions[versions["known_at"] > seen])
     commit.finish()
 
 

@@ -6,10 +6,10 @@ from ...core.errors import Damaged
 from ...storage.fits import FITS
 from ...storage.layout import OBSERVATIONS
 from ...storage.store import CHECKPOINT, LEARNERS, State
-from ..job import Job, Span
-from ..steps.forecast import forecast
-from ..steps.learn import aggregate
-from ..steps.retrain import retrain
+from ..job import Job
+from ..requests import Replay
+from .run import run_steps
+from .steps import Steps
 
 
 def start_of_replay(job: Job, state: State, gate: int) -> tuple[str | None, int]:
@@ -34,11 +34,6 @@ def scratch_copy(job: Job, state: State, gate: int, folder: str) -> Job:
     return copy
 
 
-def replay(copy: Job, end: int) -> None:
-    """Issue a scratch store's gates before `end`."""
-    state, schedule = copy.store.state(), copy.series.frame.schedule
-    start = (state.first_gate or end) if state.last_gate is None else state.last_gate + 1
-    for gates in schedule.spans(schedule.gates(start, end)):
-        span = Span(int(gates[0]), int(gates[-1]))
-        retrain(copy, span)
-        aggregate(copy, span, forecast(copy, span))
+def replay(copy: Job, start: int, end: int) -> None:
+    """Issue a scratch store's gates in [start, end), and score none of them."""
+    run_steps(copy, Replay(start, end), Steps(evaluate=lambda _: None))

@@ -1,4 +1,7 @@
-"""Other processes to give work to: local ones, or those of a Dask cluster."""
+"""The pool of workers: local processes, or those of a Dask cluster.
+
+A fleet gives them whole series, and a lone backfill gives them spans. No worker starts others.
+"""
 
 import multiprocessing
 import os
@@ -21,6 +24,8 @@ CLUSTER_SIZE = 16
 
 
 class Pending(Protocol):
+    """Work that has been submitted. `result` waits for it."""
+
     def result(self) -> Any: ...
 
 
@@ -30,6 +35,8 @@ Submit = Callable[..., Pending]
 
 @dataclass(frozen=True)
 class Workers:
+    """What `--workers` or `--dask` asked for."""
+
     count: int = 1
     dask: str | None = None
 
@@ -41,9 +48,11 @@ class Workers:
 
     @property
     def at_once(self) -> int:
+        """How many tasks can be at work together."""
         return CLUSTER_SIZE if self.dask else self.count
 
     def started(self) -> AbstractContextManager[Submit]:
+        """Start or join the workers, for as long as the context lasts."""
         return _cluster(self.dask) if self.dask else _processes(self.count)
 
 

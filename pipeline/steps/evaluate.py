@@ -1,4 +1,4 @@
-"""Step 5: score the days whose forecasts or outcomes have changed, and renew the evaluation."""
+"""Step 7, evaluate: score the days whose forecasts or outcomes have changed, and sum them up."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -7,21 +7,18 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...configs.series import Series
 from ...core.history import TARGET
 from ...core.names import PUBLISHED
-from ...core.time.moments import DAY, NEVER, month_start
+from ...core.time.moments import DAY, month_start
 from ...evaluation.bounds import Bound
 from ...evaluation.details import Details, by_level, by_pit, by_split
 from ...evaluation.leaderboard import WINDOW_DAYS, in_window, leaderboard
-from ...evaluation.totals import daily_totals, terms
 from ...storage.commit import Commit
 from ...storage.layout import extent, file_unit, periods
 from ...storage.observations import as_versions, stored_versions
-from ...storage.parquet import between, matrix_in, matrix_of, moments_in, table_of, timestamps
-from ..conditions import Conditions
+from ...storage.parquet import matrix_in, matrix_of, moments_in, table_of, timestamps
 from ..job import Job
-from ..operations.watch import watch_drift
+from ..results import Evaluated
 from .scoring import score_days
 
 _ARRAYS = ("splits", "excess", "pinball", "pit")
@@ -35,11 +32,11 @@ class _Sums(NamedTuple):
     weights: pa.Table
 
 
-def evaluate(job: Job) -> None:
+def evaluate(job: Job) -> Evaluated | None:
+    """Stage the scores of the days in `State.unscored`. None if there is no such day."""
     commit, series = job.commit(), job.series
-    state, days = commit.state, np.array(commit.state.unscored)
-    if not len(days):
-        return
+    if not len(days := np.array(commit.state.unscored)):
+        return None
     outcomes = as_versions(
         stored_versions(job.store, TARGET, days[0]), series.frame.grid, scoring=True
     )
@@ -58,28 +55,9 @@ def evaluate(job: Job) -> None:
         whole = _details(commit.read("daily_details", *extent(month))).by_month()
         commit.replace("monthly_details", *extent(month), _as_table(whole))
     totals = commit.read("daily_scores").to_pandas()
-    _renew(job, commit, totals)
-    state.unscored, conditions, last_gate = [], Conditions(commit), state.last_gate or 0
-    watch_drift(totals, conditions, last_gate, is_price=series.kind == "price")
-    if kept := series.retention.expert_forecasts:
-        for table in ("expert_forecasts", "reference_forecasts", "level_weights"):
-            commit.drop_before(table, last_gate - kept)
-    conditions.finish()
-
-
-def standings(job: Job, start: int = 0, end: int = NEVER) -> pd.DataFrame | None:
-    """The leaderboard of the gates in [start, end), or None if none of them is scored."""
-    if (start, end) == (0, NEVER):
-        stored = job.store.read("leaderboard")
-        return stored.to_pandas().query("window == 'all'") if stored else None
-    parts = []
-    for path in job.store.files("scores", start, end):
-        if scores := between(job.store.read_file(path), "issued_at", start, end):
-            scores = scores.to_pandas()
-            parts.append(daily_totals(scores, terms(scores, job.series.baseline)))
-    if not parts:
-        return None
-    return leaderboard(pd.concat(parts), "selected", _overlap_days(job.series), Bound(()))
+    _renew_windows(job, commit, totals)
+    commit.state.unscored = []
+    return Evaluated(commit, totals)
 
 
 def _keep_sums(commit: Commit, sums: list[_Sums]) -> None:
@@ -95,9 +73,9 @@ def _keep_sums(commit: Commit, sums: list[_Sums]) -> None:
             commit.replace(table, run[0].start, run[-1].end, pa.concat_tables(parts))
 
 
-def _renew(job: Job, commit: Commit, totals: pd.DataFrame) -> None:
-    """Make the tables that have windows."""
-    series, overlap = job.series, _overlap_days(job.series)
+def _renew_windows(job: Job, commit: Commit, totals: pd.DataFrame) -> None:
+    """Make the leaderboard and the other tables that cover all days, the last 30 and the last 7."""
+    series, overlap = job.series, job.overlap_days
     bound = Bound.of(series, job.chain().mix.names if series.aggregator.bounds else [])
     boards = pd.concat([leaderboard(totals, window, overlap, bound) for window in WINDOW_DAYS])
     commit.replace_whole("leaderboard", table_of(boards))
@@ -120,13 +98,6 @@ def _renew(job: Job, commit: Commit, totals: pd.DataFrame) -> None:
     }.items():
         parts = [table_of(rows(window, details)) for window, details in windows.items()]
         commit.replace_whole(table, pa.concat_tables(parts))
-
-
-def _overlap_days(series: Series) -> int:
-    """How many days after its own a gate's forecasts share outcomes with."""
-    schedule = series.frame.schedule
-    reach = schedule.lanes * schedule.grid.step - schedule.every
-    return -(-max(reach, 0) // DAY)
 
 
 def _as_table(details: Details) -> pa.Table:

@@ -1,112 +1,69 @@
-"""Step 3: ask every expert about every row of a span."""
+"""Step 3, forecast: ask every expert about every row of a span for which it is awake."""
 
-import json
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ...core.arrays import Floats, Ints, Mask, Times
+from ...aggregators.chain.chain import ExpertForecasts
+from ...core.arrays import Floats, Ints, Times
 from ...core.errors import describe
-from ...core.history import History
-from ...core.time.schedule import Rows
 from ...experts.base import Fitted, answer_of
+from ...experts.own.child_process import TimedOut
 from ...experts.pool import PoolMember
-from ...storage.arrays import pack, unpack
-from ...storage.backends.folder import Folder
-from ..job import Job, Span
-from ..missing_data import stopped_inputs
-from .retrain import Fit, Fits
-from .timeouts import TimedOut, in_time
+from ..job import Job
+from ..results import ExpertReport, Fit, Fits, PoolForecasts, SpanInputs
+from .missing_data import stopped_inputs
+from .timeouts import in_time
 
-MOST_TIMEOUTS = 3  # in one span
-
-
-class Remark(NamedTuple):
-    """How an expert fared from a gate on. An empty `trouble` is all well."""
-
-    gate: int
-    expert: str
-    trouble: str
-    reason: str
+MOST_TIMEOUTS = 3
+"""After so many in one span, a fit is not asked about the remaining gates."""
 
 
-@dataclass(frozen=True)
-class Answers:
-    """What the members of a series said, rounded to float32 as it is stored."""
-
-    quantiles: Floats
-    """(row, member, level); 0 where the confidence is."""
-    confidence: Floats
-    failed: Mask
-    """(row, member): it should have answered, and did not."""
-    remarks: list[Remark]
-
-    def stage(self, folder: Folder) -> str:
-        arrays = {
-            "awake": self.quantiles[self.confidence > 0],
-            "confidence": self.confidence,
-            "failed": self.failed,
-            "remarks": np.array(json.dumps(self.remarks)),
-        }
-        return folder.stage(pack(arrays), durable=False)
-
-    @classmethod
-    def staged(cls, folder: Folder, path: str) -> "Answers":
-        arrays = unpack(folder.read(path))
-        confidence, awake = arrays["confidence"], arrays["awake"]
-        quantiles = np.zeros((*confidence.shape, awake.shape[1]), np.float32)
-        quantiles[confidence > 0] = awake
-        remarks = [Remark(*remark) for remark in json.loads(str(arrays["remarks"]))]
-        return cls(quantiles, confidence, arrays["failed"], remarks)
-
-
-def forecast(job: Job, span: Span) -> str:
-    """Stage the answers, and return where they are."""
+def forecast(job: Job, inputs: SpanInputs, fits: Fits) -> PoolForecasts:
+    """Collect the forecasts. An expert that raises, hangs or gives NaN gets confidence 0 there."""
+    rows, shape = inputs.rows, (len(inputs.rows), len(job.pool))
+    quantiles = np.zeros((*shape, len(job.series.frame.levels)), np.float32)
+    confidence, failed, reports = np.zeros(shape, np.float32), np.zeros(shape, bool), []
+    short_of_data = _gates_short_of_data(job, inputs)
     with threadpool_limits(1):
-        answers = ask_experts(job, job.history(span.first), span.rows(job), span.due_by)
-    return answers.stage(job.store.folder)
+        for place, member in enumerate(job.pool):
+            if member.settings.asleep and not fits.serving[member.name]:
+                # Switching an expert off clears its alert.
+                reports.append(ExpertReport(inputs.span.first, member.name, "", ""))
+            for fit, asked in fits.serving[member.name]:
+                errors: dict[int, str] = {}
+                if fit.fitted is None:
+                    failed[asked, place] = fit.trouble == "expert_failed"
+                else:
+                    asker = _Asker(member, fit.fitted, inputs)
+                    answer, own = asker.ask(asked)
+                    good = np.isfinite(answer).all(axis=1) & (own > 0)
+                    quantiles[asked[good], place] = np.sort(answer[good], axis=1)
+                    confidence[asked[good], place] = (fits.confidence[member.name][asked] * own)[
+                        good
+                    ]
+                    failed[asked[~good & (own > 0)], place] = True
+                    silent = rows.gates[asked][failed[asked, place]].tolist()
+                    silence = getattr(fit.fitted, "silence", Fitted.silence)
+                    errors = dict.fromkeys(silent, silence) | asker.errors
+                reports += _reports(member, fit, rows.gates[asked], errors, short_of_data)
+    names = [member.name for member in job.pool]
+    return PoolForecasts(ExpertForecasts(names, quantiles, confidence), failed, reports)
 
 
-def ask_experts(job: Job, history: History, rows: Rows, due_by: float | None = None) -> Answers:
-    fits, shape = Fits(job, history, due_by), (len(rows), len(job.pool))
-    quantiles = np.zeros((*shape, len(history.frame.levels)), np.float32)
-    answers = Answers(quantiles, np.zeros(shape, np.float32), np.zeros(shape, bool), [])
-    short_of_data = _gates_short_of_data(job, history, np.unique(rows.gates))
-    for place, member in enumerate(job.pool):
-        confidence, served = fits.needed(member, rows)
-        if not served and member.settings.asleep:  # switching an expert off clears its alert
-            answers.remarks.append(Remark(int(rows.gates[0]), member.name, "", ""))
-        for at, asked in served.items():
-            fit = fits.serving(member, at)
-            errors: dict[int, str] = {}
-            if fit.fitted is None:
-                answers.failed[asked, place] = fit.trouble == "expert_failed"
-            else:
-                answer, own = _Asking(member, fit.fitted, history, rows, due_by, errors).ask(asked)
-                good = np.isfinite(answer).all(axis=1) & (own > 0)
-                quantiles[asked[good], place] = np.sort(answer[good], axis=1)
-                answers.confidence[asked[good], place] = (confidence[asked] * own)[good]
-                answers.failed[asked[~good & (own > 0)], place] = True
-                silent = rows.gates[asked][answers.failed[asked, place]].tolist()
-                silence = getattr(fit.fitted, "silence", Fitted.silence)
-                errors = dict.fromkeys(silent, silence) | errors
-            answers.remarks.extend(_remarks(member, fit, rows.gates[asked], errors, short_of_data))
-    return answers
-
-
-def _gates_short_of_data(job: Job, history: History, gates: Times) -> set[int]:
+def _gates_short_of_data(job: Job, inputs: SpanInputs) -> set[int]:
+    history, gates = inputs.history, inputs.span.gates
     stopped = stopped_inputs(job.series, history, gates).values()
     return set(gates[np.any([history.stale(gates), *stopped], axis=0)].tolist())
 
 
-def _remarks(
+def _reports(
     member: PoolMember, fit: Fit, gates: Times, errors: dict[int, str], short_of_data: set[int]
-) -> Iterator[Remark]:
+) -> Iterator[ExpertReport]:
     """One at the first gate, and one at each change."""
     previous = None
     for gate in np.unique(gates).tolist():
@@ -114,25 +71,23 @@ def _remarks(
         if gate in short_of_data and errors.get(gate) == Fitted.silence:
             how = ("expert_without_data", "")  # the outage is the fault, and has its own alert
         if how != previous:
-            yield Remark(gate, member.name, *how)
+            yield ExpertReport(gate, member.name, *how)
         previous = how
 
 
 @dataclass
-class _Asking:
-    """Questions to one fit. Where it raises or hangs there is NaN, and a note in `errors`."""
+class _Asker:
+    """Asks one fit. Where that raises or hangs the answer is NaN, and `errors` says why."""
 
     member: PoolMember
     fitted: Fitted
-    history: History
-    rows: Rows
-    due_by: float | None
-    errors: dict[int, str]
+    inputs: SpanInputs
+    errors: dict[int, str] = field(default_factory=dict)
     timeouts: int = 0
 
     def ask(self, asked: Ints) -> tuple[Floats, Floats]:
-        """The answers and the expert's own confidence: all gates at once, or else one by one."""
-        gates = self.rows.gates[asked]
+        """Quantiles and the expert's own confidence: for all gates at once, or else one by one."""
+        gates = self.inputs.rows.gates[asked]
         if self.member.expert.together and gates[0] != gates[-1]:
             with suppress(Exception):
                 return self._once(asked)
@@ -150,12 +105,12 @@ class _Asking:
             except Exception as error:  # no expert may stop a run
                 self.timeouts += isinstance(error, TimedOut)
                 self.errors[gate] = describe(error)
-        return np.full((len(asked), len(self.history.frame.levels)), np.nan), np.ones(len(asked))
+        levels = self.inputs.history.frame.levels
+        return np.full((len(asked), len(levels)), np.nan), np.ones(len(asked))
 
     def _once(self, asked: Ints) -> tuple[Floats, Floats]:
-        question = partial(
-            answer_of, self.fitted, self.history, self.rows.gates[asked], self.rows.leads[asked]
-        )
-        quantiles, own = in_time(self.member, self.due_by, question)
+        span, rows, history, _ = self.inputs
+        question = partial(answer_of, self.fitted, history, rows.gates[asked], rows.leads[asked])
+        quantiles, own = in_time(self.member, span.plan.due_by, question)
         with np.errstate(all="ignore"):
-            return self.history.frame.transform.back(quantiles).astype(np.float32), own
+            return history.frame.transform.back(quantiles).astype(np.float32), own

@@ -1,63 +1,78 @@
-"""Step 1: append to the observations whatever the sources now say differently."""
+"""Step 1, ingest: read the sources, and find what they say that the store does not have."""
 
 import logging
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ...configs.fields import digest
 from ...configs.series import Series
-from ...core.arrays import Times
 from ...core.history import TARGET
-from ...core.time.moments import DAY, format_moment, now
+from ...core.time.moments import NEVER, YEAR, format_moment, now
 from ...sources.reader.cells import Findings
-from ...sources.variables import Variable
+from ...sources.variables import SourceData, Variable, read_sources
 from ...storage.events import Event
-from ...storage.fits import FitCache
-from ...storage.observations import EXCLUDED, UNDATED, append_versions, is_stored, stored_versions
-from ...storage.store import State
+from ...storage.observations import UNDATED, is_stored, stored_versions
+from ...storage.state import State
 from ..changes import stored_series
 from ..conditions import Conditions
-from ..flags import findings, flags, overruled
 from ..job import Job
-
-CHECKS_LOOK_BACK = 100 * DAY
+from ..plan import DataExtent, Plan, spans_of
+from ..requests import Replay
+from ..results import Ingested
+from .flags import CHECKS_LOOK_BACK, flag_events, flags, overruled
 
 log = logging.getLogger(__name__)
 
 
-def ingest(job: Job, last_gate: int | None, clock: int | None = None) -> int:
-    """Return how many versions were added. `last_gate` is the last that this run will issue.
+def ingest(job: Job, plan: Plan) -> Ingested:
+    """Fetch every file and feed, and return the new versions, dated and checked.
 
-    A scheduled run gives its `clock`. A source that it cannot read is then an alert, not an error.
+    A value that is revised, or that an issued gate should have seen, counts as known from the last
+    gate of this run. So a replay sees what the runs saw.
     """
-    series, commit, added = job.series, job.commit(), []
-    state, conditions = commit.state, Conditions(commit)
-    delivery = job.delivery(state, forgiving=clock is not None)
-    # With no gate to issue, news first counts at the next one.
-    this_run = last_gate or series.frame.schedule.gate_after(state.last_gate or now())
-    edited = (stored_series(job) or series).origins != series.origins
-    for name, variable in delivery.variables.items():
+    series, state, conditions = job.series, plan.state, Conditions(plan.state)
+    if isinstance(plan.request, Replay):
+        return Ingested({}, conditions, spans_of(job, plan, None))
+    sources = read_sources(series, plan.forgiving, partial(_stored_until, job, plan))
+    spans = spans_of(job, plan, _extent(series, sources, state))
+    if spans and not plan.is_rebuild:
+        this_run = spans[-1].last
+    else:  # with no gate to issue, news first counts at the next one
+        this_run = series.frame.schedule.gate_after(state.last_gate or now())
+    may_be_new = not plan.forgiving or (stored_series(job) or series).origins != series.origins
+    versions = {}
+    for name, variable in sources.variables.items():
         # No issued gate should have seen a source that has only now been added to the settings.
-        just_added = (edited or not clock) and name != TARGET and not is_stored(job.store, name)
-        issued = State() if just_added else state
-        new = _new_versions(job, name, variable, issued, this_run, conditions.events)
-        if len(new):
-            append_versions(commit, name, new)
-            added.append(new)
-        if len(new) and name == TARGET:
-            days = days_forecasting(new["start"].to_numpy(), series, state)
-            state.unscored = sorted({*state.unscored, *days})
-            sound = new["start"][new["flag"].isin(["", EXCLUDED])].to_numpy()
-            state.newest = int(sound.max(initial=state.newest))
-    conditions.replace("unreadable_source", _by_cause(delivery.problems), clock or this_run)
-    _report(delivery.findings, conditions, clock or this_run)
-    if added:
-        FitCache(job.store.folder).drop_from(min(int(new["known_at"].min()) for new in added))
-    if added or conditions.events or conditions.changed:
-        conditions.finish()
-    return sum(map(len, added))
+        just_added = may_be_new and name != TARGET and not is_stored(job.store, name)
+        last_gate = None if just_added else state.last_gate
+        if len(new := _new_versions(job, name, variable, last_gate, this_run, conditions.events)):
+            versions[name] = new
+    at = plan.clock if plan.clock and plan.forgiving else this_run
+    conditions.replace("unreadable_source", _by_cause(sources.problems), at)
+    _report(sources.findings, conditions, at)
+    return Ingested(versions, conditions, spans)
+
+
+def _stored_until(job: Job, plan: Plan, variable: str) -> int | None:
+    """Up to when the store has a variable, so that a feed need not send all of it again."""
+    if (last_gate := plan.state.last_gate) is None or plan.is_rebuild:
+        return None
+    starts = stored_versions(job.store, variable, last_gate - YEAR)["start"]
+    return min(int(starts.max()), last_gate) if len(starts) else None
+
+
+def _extent(series: Series, sources: SourceData, state: State) -> DataExtent:
+    if TARGET not in sources.variables:
+        return DataExtent(NEVER if state.last_gate is None else 0, state.newest)
+    grid, target = series.frame.grid, sources.variables[TARGET].rows
+    known = np.sort(target.groupby("start")["known_at"].min().to_numpy())
+    needed = series.traits.least_days * grid.per_day
+    ready = int(known[needed - 1]) if len(known) >= needed else NEVER
+    newest = np.array([target["start"].to_numpy().max(initial=state.newest)])
+    return DataExtent(ready, int(grid.end(grid.slot(newest))[0]))
 
 
 def _report(findings: Findings, conditions: Conditions, at: int) -> None:
@@ -70,35 +85,29 @@ def _report(findings: Findings, conditions: Conditions, at: int) -> None:
             log.warning(event.message)
 
 
-def days_forecasting(starts: Times, series: Series, state: State) -> list[int]:
-    """The days with issued gates that may have forecast these intervals."""
-    if state.first_gate is None or state.last_gate is None:
-        return []
-    frame = series.frame
-    earliest = frame.grid.start(frame.grid.slot(starts) - frame.schedule.longest_lead)
-    days = np.arange(state.first_gate // DAY, state.last_gate // DAY + 1) * DAY
-    opened = np.searchsorted(np.sort(earliest), days + DAY)
-    return days[opened > np.searchsorted(np.sort(starts), days)].tolist()
-
-
 def _new_versions(
-    job: Job, name: str, variable: Variable, state: State, this_run: int, events: list[Event]
+    job: Job,
+    name: str,
+    variable: Variable,
+    last_gate: int | None,
+    this_run: int,
+    events: list[Event],
 ) -> pd.DataFrame:
     series, (rows, timing) = job.series, variable
     rows = rows if "dated_at" in rows else rows.assign(dated_at=UNDATED)
     since = int(rows["start"].to_numpy().min(initial=this_run)) - CHECKS_LOOK_BACK
-    has_levers = name == TARGET and (series.target.exclude or series.target.trust)
-    stored = stored_versions(job.store, name, 0 if has_levers else since)
+    overrules_checks = name == TARGET and (series.target.exclude or series.target.trust)
+    stored = stored_versions(job.store, name, 0 if overrules_checks else since)
     new = _differing(rows, stored)
     if new.empty and name != TARGET:
         return new
-    late = _late(new, series, state, ahead=timing == "ahead")
+    late = _late(new, series, last_gate, ahead=timing == "ahead")
     for kind, chosen in [("revision", new["revises"]), ("late_value", late & ~new["revises"])]:
         if chosen.any() and timing != "on_arrival":
-            events.append(_news(kind, name, new[chosen], this_run, series.time_zone))
+            events.append(_event(kind, name, new[chosen], this_run, series.time_zone))
     on_arrival = late | new["revises"] | (timing == "on_arrival")
     new["known_at"] = np.maximum(
-        new["known_at"], np.where(on_arrival, this_run, (state.last_gate or -1) + 1)
+        new["known_at"], np.where(on_arrival, this_run, (last_gate or -1) + 1)
     )
     if name == TARGET and len(again := overruled(series, stored)):
         again = again[~again["start"].isin(new["start"])]
@@ -111,7 +120,7 @@ def _new_versions(
     new = new.assign(version=versions + new.groupby("start").cumcount() + 1, flag="")
     if name == TARGET:
         new["flag"] = flags(series, new, stored)
-        events += findings(series, new, stored, this_run)
+        events += flag_events(series, new, stored, this_run)
     return new
 
 
@@ -129,14 +138,14 @@ def _differing(rows: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
     return new.assign(revises=new["before"].notna())
 
 
-def _late(new: pd.DataFrame, series: Series, state: State, ahead: bool) -> pd.Series:
+def _late(new: pd.DataFrame, series: Series, last_gate: int | None, ahead: bool) -> pd.Series:
     """Which values a gate that is already issued should have seen."""
-    if state.last_gate is None:
+    if last_gate is None:
         return pd.Series(False, index=new.index)
     if ahead:
-        reach = series.frame.schedule.rows(np.array([state.last_gate])).slots[-1:]
+        reach = series.frame.schedule.rows(np.array([last_gate])).slots[-1:]
         return new["start"] <= series.frame.grid.start(reach)[0]
-    return new["known_at"] <= state.last_gate
+    return new["known_at"] <= last_gate
 
 
 def _by_cause(problems: dict[str, str]) -> dict[str, str]:
@@ -147,7 +156,7 @@ def _by_cause(problems: dict[str, str]) -> dict[str, str]:
     return {some[0]: " and ".join(some) + cause for cause, some in names.items()}
 
 
-def _news(kind: str, variable: str, rows: pd.DataFrame, at: int, zone: str) -> Event:
+def _event(kind: str, variable: str, rows: pd.DataFrame, at: int, zone: str) -> Event:
     what = "were revised" if kind == "revision" else "came after a gate that needed them"
     first = format_moment(int(rows["start"].min()), zone)
     return Event(at, "info", kind, f"{len(rows)} values of {variable}, from {first} on, {what}.")

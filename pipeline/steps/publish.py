@@ -1,5 +1,6 @@
-"""The rows that one span adds to each table."""
+"""Step 6, publish: write a span's forecasts and weights as the rows of their tables."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -7,61 +8,104 @@ import pyarrow as pa
 
 from ... import __version__
 from ...aggregators.chain.chain import ExpertForecasts
-from ...aggregators.chain.mix import Mixed
+from ...configs.experts import External
 from ...configs.series import Series
-from ...core.arrays import Floats, Ints, Mask
+from ...core.arrays import Floats, Ints
+from ...core.names import UNIFORM, delivered_name
 from ...core.quantiles import mean
 from ...core.time.moments import now
 from ...core.time.schedule import Rows
+from ...storage.layout import ORIGINS, STATUSES
 from ...storage.parquet import labels, quantile_columns, timestamps
-from ..job import ORIGINS
+from ..job import Job
+from ..results import Learned, PoolForecasts, Processed, Published, SpanInputs
 
-STATUSES = ("ok", "degraded", "fallback")
+
+def publish(
+    job: Job, inputs: SpanInputs, pool: PoolForecasts, learned: Learned, processed: Processed
+) -> Published:
+    """Make the rows of the five tables that have gates. They are visible once committed."""
+    issued, tables = learned.issued, _Tables(job.series, inputs.rows)
+
+    def in_unit(some: ExpertForecasts) -> ExpertForecasts:
+        return replace(some, quantiles=job.series.frame.transform.back(some.quantiles))
+
+    only_scored = (
+        in_unit(_uniform(issued.experts).beside(issued.members))
+        .beside(pool.forecasts.only([member.name for member in job.pool if not member.mixed]))
+        .beside(_as_delivered(job, pool.forecasts))
+    )
+    return Published(
+        {
+            "forecasts": tables.forecasts(processed, inputs.span.plan.origins(inputs.rows.gates)),
+            "expert_forecasts": tables.of_forecasters("expert", in_unit(issued.experts)),
+            "reference_forecasts": tables.of_forecasters("forecaster", only_scored),
+            "weights": tables.weights(learned),
+            "level_weights": tables.level_weights(learned),
+        }
+    )
 
 
-class SpanTables:
-    def __init__(self, series: Series, rows: Rows) -> None:
-        self._series, self._rows = series, rows
+def _uniform(experts: ExpertForecasts) -> ExpertForecasts:
+    """The equal-weight mean of the awake experts' quantiles."""
+    awake = (experts.confidence > 0).sum(axis=1)[:, None]
+    average = experts.quantiles.sum(axis=1, dtype=np.float64) / awake.clip(min=1)
+    quantiles = average[:, None].astype(experts.quantiles.dtype)
+    return ExpertForecasts([UNIFORM], quantiles, awake.clip(max=1).astype(np.float32))
 
-    def forecasts(
-        self, quantiles: Floats, status: Ints, reasons: list[str], origins: Ints
-    ) -> pa.Table:
-        same = np.zeros(len(self._rows), np.int64)
+
+def _as_delivered(job: Job, forecasts: ExpertForecasts) -> ExpertForecasts:
+    """The points of external experts, before they get a spread."""
+    theirs = forecasts.only([one.name for one in job.pool if isinstance(one.settings, External)])
+    is_point = theirs.quantiles[:, :, 0] == theirs.quantiles[:, :, -1]
+    names = list(map(delivered_name, theirs.names))
+    return ExpertForecasts(names, theirs.quantiles, theirs.confidence * is_point)
+
+
+@dataclass(frozen=True)
+class _Tables:
+    series: Series
+    rows: Rows
+
+    def forecasts(self, processed: Processed, origins: Ints) -> pa.Table:
+        same, quantiles = np.zeros(len(self.rows), np.int64), processed.quantiles
         columns = {
-            "status": labels(STATUSES, status),
-            "reason": pa.array(reasons, pa.string()),
+            "status": labels(STATUSES, processed.status),
+            "reason": pa.array(processed.reasons, pa.string()),
             "origin": labels(ORIGINS, origins),
             "created_at": timestamps(same + now()),
-            "settings_hash": labels([self._series.settings_hash], same),
+            "settings_hash": labels([self.series.settings_hash], same),
             "version": labels([__version__], same),
-            "mean": mean(quantiles, self._series.frame.levels).astype(np.float32),
+            "mean": mean(quantiles, self.series.frame.levels).astype(np.float32),
         }
         return pa.table(self._keys(np.arange(len(same))) | columns | self._by_level(quantiles))
 
-    def answers(self, title: str, voices: ExpertForecasts) -> pa.Table:
-        """A row wherever a forecaster is awake."""
-        row, who = np.nonzero(voices.confidence)
-        columns = {title: labels(voices.names, who), "confidence": voices.confidence[row, who]}
-        return pa.table(self._keys(row) | columns | self._by_level(voices.quantiles[row, who]))
+    def of_forecasters(self, title: str, some: ExpertForecasts) -> pa.Table:
+        """A row wherever a forecaster is awake. Its name is in the column `title`."""
+        row, who = np.nonzero(some.confidence)
+        columns = {title: labels(some.names, who), "confidence": some.confidence[row, who]}
+        return pa.table(self._keys(row) | columns | self._by_level(some.quantiles[row, who]))
 
-    def weights(self, names: list[str], weights: Floats) -> pa.Table:
+    def weights(self, learned: Learned) -> pa.Table:
+        names, weights = learned.issued.experts.names, learned.issued.mixed.weights
         row, who = np.indices(weights.shape).reshape(2, -1)
         return pa.table(self._keys(row) | {"expert": labels(names, who), "weight": weights.ravel()})
 
-    def level_weights(self, names: list[str], mixed: Mixed, detailed: Mask) -> pa.Table:
-        row, who = np.nonzero(mixed.weights[detailed])
-        columns = self._keys(np.flatnonzero(detailed)[row]) | {"expert": labels(names, who)}
+    def level_weights(self, learned: Learned) -> pa.Table:
+        mixed, kept = learned.issued.mixed, np.flatnonzero(learned.keeps_level_weights)
+        row, who = np.nonzero(mixed.weights[kept])
+        columns = self._keys(kept[row]) | {"expert": labels(learned.issued.experts.names, who)}
         return pa.table(columns | self._by_level(mixed.level_weights[row, who]))
 
     def _keys(self, row: Ints) -> dict[str, Any]:
         return {
-            "issued_at": timestamps(self._rows.gates[row]),
-            "target_start": timestamps(self._series.frame.grid.start(self._rows.slots)[row]),
-            "lead": self._rows.leads[row].astype(np.int32),
+            "issued_at": timestamps(self.rows.gates[row]),
+            "target_start": timestamps(self.series.frame.grid.start(self.rows.slots)[row]),
+            "lead": self.rows.leads[row].astype(np.int32),
         }
 
     def _by_level(self, values: Floats) -> dict[str, Floats]:
-        levels = self._series.published_levels
+        levels = self.series.published_levels
         if len(levels) < values.shape[1]:
-            values = values[:, np.searchsorted(self._series.frame.levels, levels)]
+            values = values[:, np.searchsorted(self.series.frame.levels, levels)]
         return quantile_columns(values, levels)

@@ -31,6 +31,7 @@ class Scored(NamedTuple):
 
 
 def score_days(job: Job, published: pa.Table, outcomes: Versions, start: int, end: int) -> Scored:
+    """Score our forecasts, and every other forecaster's, of the gates in [start, end)."""
     published = between(published, "issued_at", start, end)
     name = labels([PUBLISHED], np.zeros(len(published), int))
     sure = pa.array(np.ones(len(published), np.float32))

@@ -1,32 +1,29 @@
 """The status and the reason of each row of a span, and the alerts that follow from them."""
 
-import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from textwrap import shorten
-from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, Mask, Times
+from ...core.arrays import Ints, Mask, Times
 from ...core.history import History
 from ...core.time.moments import DAY
 from ...core.time.schedule import Rows
 from ...experts.base import Fitted
-from ...storage.events import Event
 from ..conditions import Conditions
 from ..job import Job
-from ..missing_data import (
+from ..results import PoolForecasts, SpanInputs
+from ..summary import listed
+from .missing_data import (
     INPUT_PATIENCE,
     flagged_outcomes,
     stopped_inputs,
     why_no_forecast,
     why_no_outcomes,
 )
-from ..summary import listed
-from .forecast import Answers
 
-_EXPERT_NEWS = {
+_EXPERT_TROUBLES = {
     "expert_waiting": "sleeps until there is more history.",
     "expert_without_data": "sleeps, as the recent values that it needs are missing.",
     "expert_off": "is off.",
@@ -37,21 +34,16 @@ _NOBODY = "No expert answers, so a baseline is published."
 _LONGEST_ERROR = 200  # characters of an expert's error in a row's reason
 
 
-class Statuses(NamedTuple):
-    codes: Ints
-    """Each row's place in `STATUSES`."""
-    reasons: list[str]
-    """Each row's reason. It is empty exactly where the row is `ok`."""
-
-
 def statuses(
-    job: Job, history: History, rows: Rows, answers: Answers, nobody: Mask, conditions: Conditions
-) -> Statuses:
-    """How each row was made. What the operator should know of that goes to `conditions`.
+    job: Job, inputs: SpanInputs, pool: PoolForecasts, nobody: Mask, conditions: Conditions
+) -> tuple[Ints, list[str]]:
+    """Each row's place in `STATUSES`, and its reason. The alerts that follow go to `conditions`.
 
+    `nobody` marks the rows that no expert answered.
     A reason names no path, since it is published, and must not change when the files move.
     """
-    _report_experts(answers, conditions)
+    rows, history = inputs.rows, inputs.history
+    _report_experts(pool, conditions)
     gates, first, gate_of_row = np.unique(rows.gates, return_index=True, return_inverse=True)
     stale = _stale_target(job, history, gates)
     uncovered = _uncovered_inputs(job, history, rows)
@@ -74,31 +66,30 @@ def statuses(
         missing |= {name: told[gate] for name, (_, told) in uncovered.items() if gate in told}
         conditions.replace("missing_input", missing, gate)
 
+    in_pool = {f"expert {member.name}" for member in job.pool}
+    for subject in inputs.state.conditions:
+        if subject.startswith("expert ") and subject not in in_pool:
+            conditions.set(subject, "", "", inputs.span.first)
+
     reasons: list[list[str]] = [[*unreadable, stale[place]] for place in gate_of_row]
     for lacking, told in uncovered.values():
         for row in np.flatnonzero(lacking):
             reasons[row].append(told[int(rows.gates[row])])
-    for row, sentences in _failed_experts(job, rows, answers):
+    for row, sentences in _failed_experts(job, rows, pool):
         reasons[row] += [_stopped(name) for name in stopped if stopped[name][gate_of_row[row]]]
         reasons[row] += sentences
     for row in np.flatnonzero(nobody):
         reasons[row].append(_NOBODY)
     texts = [" ".join(filter(None, sentences)) for sentences in reasons]
-    return Statuses(np.where(nobody, 2, [bool(text) for text in texts]), texts)
+    return np.where(nobody, 2, [bool(text) for text in texts]), texts
 
 
-def joined_reasons(reasons: Iterable[str | None]) -> str:
-    """The reasons of several rows as one text, with each sentence once."""
-    texts = dict.fromkeys(filter(None, reasons))
-    return " ".join(dict.fromkeys(part for text in texts for part in re.split(r"(?<=\.) ", text)))
-
-
-def _report_experts(answers: Answers, conditions: Conditions) -> None:
-    for gate, expert, trouble, reason in answers.remarks:
+def _report_experts(pool: PoolForecasts, conditions: Conditions) -> None:
+    for gate, expert, trouble, reason in pool.reports:
         subject = f"expert {expert}"
         if trouble == "expert_without_data" and subject in conditions.of_kind("expert_failed"):
             continue  # it was failing before the data went missing, so that is not the cause
-        message = trouble and f"{expert} {_EXPERT_NEWS[trouble]} {reason}".strip()
+        message = trouble and f"{expert} {_EXPERT_TROUBLES[trouble]} {reason}".strip()
         conditions.set(subject, trouble, message, gate)
 
 
@@ -136,17 +127,17 @@ def _stopped(name: str) -> str:
     return f"The input {name} has had no value for over {INPUT_PATIENCE // DAY} days."
 
 
-def _failed_experts(job: Job, rows: Rows, answers: Answers) -> Iterator[tuple[int, list[str]]]:
+def _failed_experts(job: Job, rows: Rows, pool: PoolForecasts) -> Iterator[tuple[int, list[str]]]:
     """For each row that lacks experts of the mix, a sentence for each cause."""
     by_row: dict[int, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for place, member in enumerate(job.pool):
-        if not (member.mixed and len(failed := np.flatnonzero(answers.failed[:, place]))):
+        if not (member.mixed and len(failed := np.flatnonzero(pool.failed[:, place]))):
             continue
-        remarks = [remark for remark in answers.remarks if remark.expert == member.name]
-        causes = [_cause(remark.trouble, remark.reason) for remark in remarks]
-        in_force = np.searchsorted([one.gate for one in remarks], rows.gates[failed], "right") - 1
-        for row, remark in zip(failed.tolist(), in_force.tolist(), strict=True):
-            by_row[row][causes[remark]].append(member.name)
+        reports = [report for report in pool.reports if report.expert == member.name]
+        causes = [_cause(report.trouble, report.reason) for report in reports]
+        in_force = np.searchsorted([one.gate for one in reports], rows.gates[failed], "right") - 1
+        for row, report in zip(failed.tolist(), in_force.tolist(), strict=True):
+            by_row[row][causes[report]].append(member.name)
     for row, names in by_row.items():
         yield row, [f"The mix lacks {listed(some)} ({why})." for why, some in names.items()]
 
@@ -156,9 +147,3 @@ def _cause(trouble: str, reason: str) -> str:
         return "the recent values that are needed are missing"
     error = shorten(reason or Fitted.silence, _LONGEST_ERROR, placeholder=" …")
     return "failed: " + error.rstrip(".").replace(". ", "; ")
-
-
-def outside_bounds(bounds: tuple[float, float] | None, outcomes: Floats, at: int) -> list[Event]:
-    count = bounds and ((outcomes < bounds[0]) | (outcomes > bounds[1])).sum()
-    message = f"{count} outcomes outside {list(bounds or ())} were clipped. Widen the bounds."
-    return [Event(at, "warning", "outside_bounds", message)] if count else []

@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 
 def in_time(member: PoolMember, due_by: float | None, work: Callable[[], T]) -> T:
-    """Do a member's work within its timeout, and within half the time left until `due_by`.
+    """Do an expert's work within its timeout, and within half the time left until `due_by`.
 
     Half, so that whoever comes next has time too. Baselines are quick, and must always answer.
     """

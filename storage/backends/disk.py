@@ -10,6 +10,7 @@ from uuid import uuid4
 
 from filelock import FileLock, Timeout
 
+from ...core.errors import BadInput
 from .folder import STAGING, Folder
 
 
@@ -67,6 +68,7 @@ class Disk(Folder):
     @contextmanager
     def locked(self, patience: float, fence: str | None = None) -> Iterator[None]:
         """The lock dies with its process and no sooner, so it needs no fence."""
+        created = [folder for folder in (self.root, *self.root.parents) if not folder.exists()]
         self.root.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self.root / ".lock")
         try:
@@ -75,5 +77,12 @@ class Disk(Folder):
             raise self.busy(patience) from None
         try:
             yield
+        except BadInput:
+            if created and self.find("*") == [".lock"]:  # bad input must leave nothing behind
+                with suppress(OSError):
+                    self.remove(".lock")
+                    for folder in created:
+                        folder.rmdir()
+            raise
         finally:
             lock.release()

@@ -33,7 +33,7 @@ def alert_events(env, series):
     return [(event["event"], event["resource"]["gridchorus.alert"]) for event in events]
 
 
-def test_a_flow_run_has_five_steps_an_artifact_and_the_direct_result(tmp_path, prefect_env):
+def test_a_flow_run_has_an_artifact_and_the_direct_result(tmp_path, prefect_env):
     flow, direct = Site(tmp_path / "flow"), Site(tmp_path / "direct")
     done = flow.command("run", "--at", "2024-03-10", "--json", env=prefect_env)
     assert done.returncode == 0, done.stderr
@@ -122,7 +122,8 @@ both()
 
 def test_a_passing_fault_is_retried_and_bad_input_is_not(prefect_env):
     said = subprocess.check_output([sys.executable, "-c", RETRIES], env=prefect_env, text=True)
-    assert said.strip() == "OSError OSError BadInput ingest retrain forecast aggregate evaluate"
+    steps = "ingest retrain forecast learn postprocess publish commit evaluate"
+    assert said.strip() == f"OSError OSError BadInput {steps}"
 
 
 def test_the_papers_load_experiment(shared, tmp_path, prefect_env):

@@ -154,7 +154,7 @@ def test_an_empty_store(page, tmp_path):
 
 
 def test_a_store_in_mid_backfill(page, tmp_path):
-    site = cut_short(tmp_path, "aggregate")
+    site = cut_short(tmp_path, "commit")
     with site.job.store.locked(), monitor(site.store) as url:
         before, found = site.snapshot(), tour(page, url)
         assert site.snapshot() == before

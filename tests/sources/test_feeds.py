@@ -15,7 +15,7 @@ from helpers import CHEAP, ROOT
 
 from gridchorus.core.errors import BadInput, FeedFailed
 from gridchorus.core.time.moments import now
-from gridchorus.pipeline.plan import Backfill, Run
+from gridchorus.pipeline.requests import Backfill, Run
 from gridchorus.sources import variables
 from gridchorus.sources.feeds import client
 from gridchorus.sources.variables import read_sources

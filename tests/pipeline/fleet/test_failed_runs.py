@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from fleets import NAMES, carry_out, deliver, fleet_file
+from fleets import NAMES, deliver, fleet_file
 from helpers import CHEAP, at, command, feed
 from monitored import client_of, cut_short, kinds, listen_to_alerts, status, status_text
 
@@ -11,10 +11,11 @@ from gridchorus.core.errors import BadInput
 from gridchorus.core.time.moments import HOUR, now
 from gridchorus.pipeline.fleet.series_files import Fleet
 from gridchorus.pipeline.fleet.supervision import supervise
-from gridchorus.pipeline.plan import Run
 from gridchorus.pipeline.queries import health as health_module
 from gridchorus.pipeline.queries.health import health
-from gridchorus.pipeline.runs.run import DIRECT, Steps, issue
+from gridchorus.pipeline.requests import Run
+from gridchorus.pipeline.runs.execute import execute
+from gridchorus.pipeline.runs.steps import DIRECT, Steps
 
 NOON, ONE = "2024-03-10T12:00", "2024-03-10T13:00"
 BROKEN_ZONE = f'{CHEAP}[overrides.South]\ntarget.column = "lood"\n'
@@ -50,7 +51,7 @@ def test_a_zone_that_fails_its_first_run_shows_everywhere_until_it_is_mended(tmp
     deliver(tmp_path, FIRST_GATES)
     path, store = fleet_file(tmp_path, rest=BROKEN_ZONE), tmp_path / "store"
     for _ in range(2):
-        carry_out(path, store, Run(FIRST_GATES))
+        execute(path, store, Run(FIRST_GATES))
     assert not tables(store / "zone_South")
     for named in ([], [path], ["zone_South"]):
         (alert,) = status(store, *named, "--at", FIRST_GATES)["zone_South"]["alerts"]
@@ -65,7 +66,7 @@ def test_a_zone_that_fails_its_first_run_shows_everywhere_until_it_is_mended(tmp
     assert 'alerts{kind="run_failed",series="zone_South"} 1' in client.get("/metrics").text
     assert webhook.heads() == ["Alert run_failed"] and alert["remedy"] in webhook.texts()[0]
 
-    carry_out(fleet_file(tmp_path), store, Run(FIRST_GATES))
+    execute(fleet_file(tmp_path), store, Run(FIRST_GATES))
     assert status(store, "--at", FIRST_GATES)["zone_South"]["well"]
     assert webhook.heads() == ["Alert run_failed", "Cleared run_failed"]
 
@@ -145,17 +146,17 @@ def test_the_watch_outlasts_a_store_that_cannot_be_used(site, caplog):
 
 
 def test_a_killed_warm_up_is_stopped_and_not_catching_up(site, monkeypatch):
-    def killed_at_the_second_span(job, span, staged):
+    def killed_at_the_second_span(job, *results):
         if job.store.state().last_gate:
             assert client.get("/api/series/north").json()["state"] == "Catching up"
             assert kinds(status(site.store)["north"]) == []
             assert "stalled" in health(job, now() + 2 * HOUR).alerts["stopped"].message
             raise KeyboardInterrupt
-        DIRECT.aggregate(job, span, staged)
+        DIRECT.commit(job, *results)
 
     client = client_of(site.store)
     with pytest.raises(KeyboardInterrupt):
-        issue(site.job, Run("2023-10-02"), Steps(aggregate=killed_at_the_second_span))
+        execute(site.job, Run("2023-10-02"), Steps(commit=killed_at_the_second_span))
     found = client.get("/api/series/north").json()
     assert (found["state"], kinds(found)) == ("Stopped", ["run_stopped"])
     assert "The warm-up has stopped" in status_text(site.store)
@@ -212,11 +213,11 @@ def test_a_retired_series_has_no_runs_and_no_alerts_and_keeps_its_tables(running
 def test_one_zone_is_retired_even_if_it_only_ever_failed(tmp_path):
     deliver(tmp_path, FIRST_GATES)
     path, store = fleet_file(tmp_path, rest=BROKEN_ZONE), tmp_path / "store"
-    carry_out(path, store, Run(FIRST_GATES))
+    execute(path, store, Run(FIRST_GATES))
     for name in ("zone_South", "zone_West"):
         command("retire", name, "--store", store)
     assert Fleet.open([path], str(store)).retired == ["zone_South", "zone_West"]
-    summaries = carry_out(path, store, Run(FIRST_GATES))
+    summaries = execute(path, store, Run(FIRST_GATES))
     assert [(one.series, one.error) for one in summaries] == [(NAMES[0], None), (NAMES[2], None)]
     assert all(one["well"] for one in status(store, "--at", FIRST_GATES).values())
     with pytest.raises(BadInput, match="Did you mean 'zone_West'"):

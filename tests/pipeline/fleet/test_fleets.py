@@ -12,7 +12,7 @@ from helpers import CHEAP, command, feed, gridchorus, stamp
 from gridchorus.cli.commands.serve import _deployments
 from gridchorus.core.errors import BadInput
 from gridchorus.pipeline.fleet.series_files import Fleet
-from gridchorus.pipeline.plan import Backfill, Run
+from gridchorus.pipeline.requests import Backfill, Run
 from gridchorus.pipeline.runs.workers import Workers
 from gridchorus.storage.store import Store
 

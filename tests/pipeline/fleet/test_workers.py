@@ -16,7 +16,7 @@ from helpers import BIN, CHEAP, Site, at, gridchorus
 
 from gridchorus.core.errors import StoreError
 from gridchorus.monitor.app import create_app
-from gridchorus.pipeline.plan import Backfill, Run
+from gridchorus.pipeline.requests import Backfill, Run
 from gridchorus.storage.backends import lease
 from gridchorus.storage.backends.objects import Objects, Overtaken
 from gridchorus.storage.commit import Commit
@@ -68,7 +68,7 @@ def test_dask_through_prefect_loses_a_worker(fleet, tmp_path, prefect_env):
         backfill_killing(fleet, tmp_path, ["--dask", address], lambda _: workers, prefect_env)
     assert_same_stores(fleet.parent / "serial", tmp_path)
     runs = httpx.post(f"{prefect_env['PREFECT_API_URL']}/task_runs/filter", json={}).json()
-    assert any(run["name"].startswith("carry_out_each") for run in runs)
+    assert any(run["name"].startswith("execute_each") for run in runs)
 
 
 def test_dask_on_s3_loses_a_worker_and_the_monitor_reads_the_store(fleet, s3):

@@ -10,8 +10,9 @@ from typer.testing import CliRunner
 
 from gridchorus.cli.main import app
 from gridchorus.core.errors import StoreError
-from gridchorus.pipeline.operations.verify import check_names_and_sizes, repair, verify
+from gridchorus.pipeline.operations.verify import check_names_and_sizes, verify
 from gridchorus.pipeline.queries.health import health
+from gridchorus.pipeline.runs.repair import repair
 from gridchorus.storage import commit, observations
 
 LAST, NEXT = "2024-01-02T12:00", "2024-01-02T13:00"

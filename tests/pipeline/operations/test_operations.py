@@ -208,14 +208,14 @@ def test_runs_go_on_while_a_rebuild_works_and_it_catches_up(tmp_path, monkeypatc
 
     site = started(Site(tmp_path / "site"))
     edited = Site(tmp_path / "edited").configure(top="levels = [0.025, 0.5]").deliver(feed(NOON))
-    edited.store, replay = site.store, rebuild.issue_spans
+    edited.store, replay = site.store, rebuild.run_steps
 
     def with_a_run_meanwhile(*arguments):
-        monkeypatch.setattr(rebuild, "issue_spans", replay)
+        monkeypatch.setattr(rebuild, "run_steps", replay)
         site.deliver(feed()).run("2024-03-10T14:00")
         return replay(*arguments)
 
-    monkeypatch.setattr(rebuild, "issue_spans", with_a_run_meanwhile)
+    monkeypatch.setattr(rebuild, "run_steps", with_a_run_meanwhile)
     assert edited.backfill(rebuild=True).last_gate == at("2024-03-10T14:00")
     rows = site.table("forecasts")
     assert not rows.duplicated(["issued_at", "lead"]).any()

@@ -3,32 +3,36 @@
 import numpy as np
 import pandas as pd
 
-from ..configs.fields import within
-from ..configs.series import Series
-from ..core.time.moments import format_moment
-from ..sources.checks.target import DESCRIPTIONS, verdicts
-from ..storage.events import Event
-from ..storage.observations import EXCLUDED, as_versions
+from ...configs.fields import within
+from ...configs.series import Series
+from ...core.time.moments import DAY, format_moment
+from ...sources.checks.target import DESCRIPTIONS, verdicts
+from ...storage.events import Event
+from ...storage.observations import EXCLUDED, as_versions
+
+CHECKS_LOOK_BACK = 100 * DAY
+"""How much of the past the data checks compare a value with."""
 
 
 def overruled(series: Series, stored: pd.DataFrame) -> pd.DataFrame:
     """The stored values whose flag no longer agrees with the operator's settings."""
     latest = stored.sort_values(["dated_at", "version"]).drop_duplicates("start", keep="last")
-    excluded, trusted = _levers(series, latest)
+    excluded, trusted = _excluded_and_trusted(series, latest)
     was_excluded = latest["flag"] == EXCLUDED
     return latest[(excluded != was_excluded) | (trusted & ~excluded & (latest["flag"] != ""))]
 
 
 def flags(series: Series, new: pd.DataFrame, stored: pd.DataFrame) -> np.ndarray:
+    """The flag of each new version of the target, or "" if it is sound."""
     grid = series.frame.grid
     raw = as_versions(pd.concat([stored, new]).assign(flag=""), grid)
     slots = grid.slot(new["start"].to_numpy())
     found = verdicts(raw, grid, slots, new["known_at"].to_numpy(), new["value"].to_numpy())
-    excluded, trusted = _levers(series, new)
+    excluded, trusted = _excluded_and_trusted(series, new)
     return np.where(excluded, EXCLUDED, np.where(trusted, "", found))
 
 
-def findings(series: Series, new: pd.DataFrame, stored: pd.DataFrame, at: int) -> list[Event]:
+def flag_events(series: Series, new: pd.DataFrame, stored: pd.DataFrame, at: int) -> list[Event]:
     """One event for each kind of flag among the new values, and one for the gaps before them."""
     grid, events = series.frame.grid, []
 
@@ -50,7 +54,7 @@ def findings(series: Series, new: pd.DataFrame, stored: pd.DataFrame, at: int) -
     return events
 
 
-def _levers(series: Series, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+def _excluded_and_trusted(series: Series, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     grid, target = series.frame.grid, series.target
     # By its last second, as a price is of its close's date.
     moments = grid.end(grid.slot(rows["start"].to_numpy())) - 1

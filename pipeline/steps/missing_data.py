@@ -6,13 +6,13 @@ Only what was known by the moment asked about counts, so a backfill says what a 
 import numpy as np
 import pandas as pd
 
-from ..configs.series import Series
-from ..core.arrays import Ints, Mask, Times
-from ..core.history import TARGET, History
-from ..core.time.moments import DAY, format_duration, format_moment
-from ..sources.checks.target import DESCRIPTIONS
-from ..storage.observations import EXCLUDED, stored_versions
-from .job import Job
+from ...configs.series import Series
+from ...core.arrays import Ints, Mask, Times
+from ...core.history import TARGET, History
+from ...core.time.moments import DAY, format_duration, format_moment
+from ...sources.checks.target import DESCRIPTIONS
+from ...storage.observations import EXCLUDED, stored_versions
+from ..job import Job
 
 INPUT_PATIENCE = 2 * DAY
 """How long an input may be late, beyond its `delay`, before it counts as stopped."""

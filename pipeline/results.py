@@ -1,0 +1,134 @@
+"""What the steps of a run are given, and what each returns, in the order of a run."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import pandas as pd
+import pyarrow as pa
+
+from ..aggregators.chain.chain import ExpertForecasts, Issued
+from ..core.arrays import Arrays, Floats, Ints, Mask
+from ..core.history import History
+from ..core.time.schedule import Rows
+from ..experts.base import Fitted
+from ..storage.commit import Commit
+from ..storage.state import State
+from .conditions import Conditions
+from .job import Job
+from .plan import Span
+
+
+@dataclass(frozen=True)
+class Ingested:
+    """What the sources had to say."""
+
+    versions: dict[str, pd.DataFrame]
+    """For each variable that has any, the versions that the store lacks."""
+    conditions: Conditions
+    spans: list[Span]
+    """The gates to issue, now that it is known how far the data reach."""
+
+    @property
+    def count(self) -> int:
+        return sum(map(len, self.versions.values()))
+
+
+class SpanInputs(NamedTuple):
+    """What every step of a span starts from."""
+
+    span: Span
+    rows: Rows
+    """One for each gate and lead. The arrays of all later results have these rows."""
+    history: History
+    state: State
+    """As the span before left it."""
+
+    @classmethod
+    def read(cls, job: Job, span: Span) -> "SpanInputs":
+        rows = job.series.frame.schedule.rows(span.gates)
+        return cls(span, rows, job.history(span.first), job.store.state())
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What serves an expert from one refit time on. Without `fitted` the expert sleeps."""
+
+    fitted: Fitted | None
+    trouble: str = ""
+    """The kind of condition to report: expert_waiting, expert_off, fit_failed or expert_failed."""
+    reason: str = ""
+    passing: bool = False
+    """The trouble may be over by the next run, so it is not kept in the cache."""
+    timed_out: bool = False
+
+
+@dataclass(frozen=True)
+class Fits:
+    """The fits that a span needs, by the expert's name."""
+
+    confidence: dict[str, Floats] = field(default_factory=dict)
+    """(row,): how awake its domain makes the expert."""
+    serving: dict[str, list[tuple[Fit, Ints]]] = field(default_factory=dict)
+    """Each of its fits, with the awake rows that this fit is to answer."""
+    made: int = 0
+    """How many were not in the cache."""
+    unsaved: dict[tuple[str, int], Fit] = field(default_factory=dict)
+    """By name and refit time, what the cache cannot hold and later spans should not make again."""
+
+
+class ExpertReport(NamedTuple):
+    """How an expert fared from a gate on. An empty `trouble` means that all is well."""
+
+    gate: int
+    expert: str
+    trouble: str
+    reason: str
+
+
+class PoolForecasts(NamedTuple):
+    """What every expert and baseline said."""
+
+    forecasts: ExpertForecasts
+    """In the target's unit, and rounded to float32 as they are stored."""
+    failed: Mask
+    """(row, expert): it should have answered, and did not."""
+    reports: list[ExpertReport]
+
+
+class Learned(NamedTuple):
+    """What the learners made of the experts' forecasts, and of the outcomes that came."""
+
+    issued: Issued
+    """On the learners' scale, which for prices is the logarithm."""
+    keeps_level_weights: Mask
+    """(row,): the rows whose weights are kept for every level."""
+    learners: Arrays
+    """Their state after the span."""
+    checkpoint: Arrays | None
+    """Their state before it, if it begins a month."""
+
+
+class Processed(NamedTuple):
+    """The forecasts as they will be published."""
+
+    quantiles: Floats
+    """(row, level), in the target's unit."""
+    status: Ints
+    """(row,): a place in `STATUSES`."""
+    reasons: list[str]
+    """For each row; empty exactly where it is `ok`."""
+    conditions: Conditions
+
+
+class Published(NamedTuple):
+    """The rows that a span adds to the store."""
+
+    tables: dict[str, pa.Table]
+
+
+class Evaluated(NamedTuple):
+    """New scores, and the tables that follow from them."""
+
+    staged: Commit
+    """It holds their files, and is not finished yet."""
+    daily_totals: pd.DataFrame

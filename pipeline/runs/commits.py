@@ -1,0 +1,77 @@
+"""The three commits of a run: new observations, each span, and the evaluation."""
+
+import numpy as np
+
+from ...core.history import TARGET
+from ...core.time.moments import DAY, NEVER
+from ...storage.fits import FitCache
+from ...storage.layout import STATUSES
+from ...storage.observations import append_versions
+from ...storage.store import CHECKPOINT
+from ..conditions import Conditions, joined_reasons
+from ..job import Job
+from ..operations.retention import drop_old_forecasts
+from ..operations.watch import watch_drift
+from ..plan import Span
+from ..results import Evaluated, Ingested, Learned, Processed, Published
+from ..steps.retrain import EARLIER_FITS, fit_key
+from ..unscored import note_outcomes
+
+
+def commit_observations(job: Job, ingested: Ingested, describe: bool = True) -> None:
+    """Append the new versions, and with `describe` record the job's settings as the store's."""
+    if describe:
+        job.store.describe(job.series.resolved())
+    if not (ingested.versions or ingested.conditions.events or ingested.conditions.changed):
+        return
+    commit = job.commit()
+    for name, new in ingested.versions.items():
+        append_versions(commit, name, new)
+        if name == TARGET:
+            note_outcomes(commit.state, job.series, new)
+    if ingested.versions:
+        earliest = min(int(new["known_at"].min()) for new in ingested.versions.values())
+        FitCache(job.store.folder).drop_from(earliest)
+    ingested.conditions.add_to(commit)
+    commit.finish()
+
+
+def commit_span(
+    job: Job, span: Span, learned: Learned, processed: Processed, published: Published
+) -> None:
+    """Make a span's forecasts final, together with the learners that have seen them."""
+    commit, plan = job.commit(), span.plan
+    state = commit.state
+    if state.last_gate is not None and state.last_gate >= span.last:
+        return  # a retry, after the commit had been made
+    for table, rows in published.tables.items():
+        commit.append(table, rows, at=span.first)
+    if learned.checkpoint and state.last_gate:
+        commit.keep_learners(learned.checkpoint, state.last_gate, CHECKPOINT)
+    commit.keep_learners(learned.learners, span.last)
+
+    if state.first_gate is None:
+        state.first_gate = span.first
+        state.warm_until = 0 if plan.late_from == NEVER else plan.late_from
+    last_rows = len(job.series.frame.schedule.rows(span.gates[-1:]))
+    state.last_gate, state.planned = span.last, (plan.end or 0) - 1
+    state.status = STATUSES[processed.status[-last_rows:].max()]
+    state.reason = joined_reasons(processed.reasons[-last_rows:])
+    state.unscored = sorted({*state.unscored, *(span.gates // DAY * DAY).tolist()})
+    if job.series.publish:
+        state.undelivered += span.gates[np.nonzero(plan.origins(span.gates))].tolist()
+    processed.conditions.add_to(commit)
+    commit.finish()
+    keys = {fit_key(job, member) for member in job.pool}
+    FitCache(job.store.folder).prune(keys, span.last, EARLIER_FITS + 1)
+
+
+def commit_evaluation(job: Job, evaluated: Evaluated | None) -> None:
+    """Finish what `evaluate` has staged, with the alerts on drift and the retention."""
+    if evaluated is None:
+        return
+    commit, conditions = evaluated.staged, Conditions(evaluated.staged.state)
+    watch_drift(job.series.traits, evaluated.daily_totals, conditions, commit.state.last_gate or 0)
+    drop_old_forecasts(commit, job.series.retention)
+    conditions.add_to(commit)
+    commit.finish()

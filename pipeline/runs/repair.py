@@ -1,0 +1,132 @@
+"""Recover a store before a run, or repair all of it for `verify --repair`.
+
+`operations` finds the damage and sets files aside. Here is what needs the steps: the replays.
+"""
+
+import logging
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext, suppress
+from tempfile import TemporaryDirectory
+
+from ...core.errors import Damaged, describe
+from ...core.time.moments import DAY, NEVER, now
+from ...storage.backends.folder import STAGING
+from ...storage.events import Event, append_events
+from ...storage.faults import files_present, find_faults
+from ...storage.layout import table_of_file
+from ...storage.state import State
+from ...storage.store import LEARNERS, Store
+from ..job import Job
+from ..operations.damage import report_faults, take_out, times_of, waiting_for_replay
+from ..operations.recovery import files_of_next_run, open_for_writing
+from ..operations.reread import reread_observations
+from ..operations.verify import Verification, faults_of_state, verify
+from ..steps.evaluate import evaluate
+from ..unscored import score_again
+from .commits import commit_evaluation
+from .replay import replay, scratch_copy, start_of_replay
+
+LONGEST_REPLAY = 35 * DAY
+"""A run replays as much as lies after a monthly checkpoint. More is left to `verify --repair`."""
+
+Choice = Callable[[Store, State], Iterable[str]]
+"""Picks the files to check."""
+
+log = logging.getLogger(__name__)
+
+
+def recover(job: Job, choose: Choice = files_of_next_run) -> None:
+    """Under the lock: finish a crashed commit, migrate, and mend the files that `choose` picks."""
+    store = job.store
+    rebuilt = open_for_writing(job)
+    state = store.state()
+    if faults := find_faults(store, store.committed(state), choose(store, state)):
+        for path, fault in faults.items():
+            log.warning("%s/%s %s. It is set aside.", store.folder, path, fault.problem)
+        take_out(job, faults)
+    if faults or state.faults:
+        try:
+            reread_observations(job, waited=bool(state.faults))
+            _replay_files(job, LONGEST_REPLAY)
+        except Exception as error:  # the alert stays open, and the gate must not wait
+            log.warning("Damaged files could not be made again: %s", describe(error))
+    rebuilt += _mend_learners(job)
+    if rebuilt:
+        names = " and ".join(f"{store.folder}/{path}" for path in rebuilt)
+        log.warning(message := f"{names}: missing or damaged, and now rebuilt.")
+        append_events(commit := job.commit(), [Event(now(), "error", "state_rebuilt", message)])
+        commit.finish()
+    if faults or state.faults or "set aside" in state.conditions:
+        report_faults(job, job.commit())
+    store.folder.clear(STAGING)
+
+
+def repair(job: Job, accept_loss: bool = False) -> Verification:
+    """Make again what can be. Live gates go on during a long replay."""
+    store, before = job.store, verify(job)
+    with store.locked():
+        if faults_of_state(store):
+            recover(job, lambda store, state: [*store.committed(state), *files_present(store)])
+        else:
+            recover(job, lambda _, state: state.faults)
+    _replay_files(job, locked=store.locked)
+    with store.locked():
+        commit_evaluation(job, evaluate(job))
+        commit = job.commit()
+        faults = commit.state.faults
+        accepted = [path for path in faults if accept_loss and faults[path].stage == "lost"]
+        commit.state.faults = {path: faults[path] for path in faults if path not in accepted}
+        report_faults(job, commit, seen_by_operator=True)
+    after = verify(job, quick=True)
+    repaired = [path for path in before.faults if path not in (*after.faults, *accepted)]
+    return Verification(after.series, after.files, after.faults, repaired, accepted)
+
+
+def _replay_files(
+    job: Job, longest: int = NEVER, locked: Callable[[], AbstractContextManager] = nullcontext
+) -> None:
+    """Make the files again that wait for a replay, unless that would cover over `longest` seconds.
+
+    A caller that does not hold the lock passes `locked`, and live gates go on during the replay.
+    """
+    with TemporaryDirectory() as scratch:
+        with locked():
+            state = job.store.roll_forward()
+            stop = (state.last_gate or 0) + 1
+            extents = {
+                path: (max(times_of(path)[0], state.first_gate or 0), min(times_of(path)[1], stop))
+                for path in waiting_for_replay(state)
+            }
+            extents = {
+                path: (start, end)
+                for path, (start, end) in extents.items()
+                if end - start_of_replay(job, state, start)[1] <= longest
+            }
+            if not extents:
+                return
+            copy = scratch_copy(job, state, min(start for start, _ in extents.values()), scratch)
+        replay(copy, state.first_gate or 0, max(end for _, end in extents.values()))
+        with locked():
+            for path in extents.keys() & waiting_for_replay(job.store.roll_forward()):
+                commit, table = job.commit(), table_of_file(path)
+                if rows := copy.store.read(table, *extents[path]):
+                    commit.append(table, rows)
+                score_again(commit.state, *extents[path])
+                del commit.state.faults[path]
+                commit.finish()
+
+
+def _mend_learners(job: Job) -> list[str]:
+    """Replay the learners up to the last gate, unless they are there."""
+    commit = job.commit()
+    if (last_gate := commit.state.last_gate) is None:
+        return []
+    with suppress(Damaged):
+        if job.store.learners()[1] == last_gate:
+            return []
+    with TemporaryDirectory() as scratch:
+        copy = scratch_copy(job, commit.state, last_gate + 1, scratch)
+        replay(copy, commit.state.first_gate or last_gate, last_gate + 1)
+        commit.keep_learners(copy.store.learners()[0], last_gate)
+    commit.finish()
+    return [LEARNERS]
