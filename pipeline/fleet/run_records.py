@@ -2,9 +2,9 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
-from ...core.errors import BadInput, GridchorusError
+from ...core.errors import BadInput, Damaged, GridchorusError
 from ...core.time.moments import now
 from ...storage.bookkeeping.alerts import AlertLog, alerts_locked
 from ...storage.bookkeeping.marks import Marks
@@ -45,6 +45,8 @@ def record_results(
             clocks[name] = now()
             if isinstance(request, Run) and request.at:
                 clocks[name] = request.clock(zones.get(name) or _stored_zone(fleet.location, name))
+            with suppress(Damaged):  # this raises for a newer format, which stays untouched
+                Store(fleet.location, name).description()
             if name not in failed:
                 _clear_failure(fleet.location, name, clocks[name])
             elif is_run:
