@@ -9,7 +9,7 @@ from ..core.errors import BadInput
 from ..core.time.moments import HOUR, parse_moment
 from .fields import Duration, Moment, Periods, Table, Zone
 
-_SPELLINGS = ("day_first", "month_first", "year_first", "excel", "unix")
+_TIME_FORMATS = ("day_first", "month_first", "year_first", "excel", "unix")
 _FETCHING = {"feed", "fetch_timeout", "retries", "token_env"}
 _HISTORY = {"base_url", "since", "overlap", "chunk"}
 _NEEDS = {
@@ -22,18 +22,26 @@ _NEEDS = {
 
 
 def _pairs(value: Any) -> Any:
-    return (
-        tuple((key, str(one)) for key, one in value.items()) if isinstance(value, dict) else value
-    )
+    return tuple((k, str(v)) for k, v in value.items()) if isinstance(value, dict) else value
 
 
 def _time_format(value: str) -> str:
-    if value not in _SPELLINGS and not re.search(r"%[djF]", value):
+    if value not in _TIME_FORMATS and not re.search(r"%[djF]", value):
         raise BadInput(
-            f'{value!r} is no time format. Give a pattern such as "%d.%m.%Y %H:%M", or one of: '
-            f"{', '.join(_SPELLINGS)}."
+            f'{value!r} is not a time format. Give a pattern such as "%d.%m.%Y %H:%M", or one of: '
+            f"{', '.join(_TIME_FORMATS)}."
         )
     return value
+
+
+def _encoding(name: str) -> str:
+    try:
+        "a".encode(name)  # this also refuses codecs that are not for text, such as "zip"
+    except (LookupError, ValueError):
+        raise BadInput(
+            f'{name!r} is not an encoding. Give one such as "utf-8", "cp1250" or "shift_jis".'
+        ) from None
+    return name
 
 
 def _address(url: str) -> str:
@@ -50,9 +58,7 @@ def _address(url: str) -> str:
 
 def _variable(name: str) -> str:
     if not re.fullmatch(r"[A-Z_][A-Z0-9_]*", name):
-        raise BadInput(
-            'Give the name of an environment variable, such as "MY_TOKEN", not its value.'
-        )
+        raise BadInput('Name an environment variable, such as "MY_TOKEN", and not its value.')
     return name
 
 
@@ -63,11 +69,12 @@ Longitude = Annotated[float, Field(ge=-180, le=180)]
 
 
 class ReaderSettings(Table):
-    """How to read a table. What is not set is taken from the file."""
+    """How to read a table. Whatever is not set is worked out from the file."""
 
     column: str | tuple[str, ...] | None = None
     where: Where | None = None
     sheet: str | None = None
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     time_column: str | Annotated[tuple[str, ...], Field(min_length=1, max_length=2)] | None = None
     time_format: Annotated[str, AfterValidator(_time_format)] | None = None
     time_zone: Zone | None = None
@@ -79,7 +86,7 @@ class ReaderSettings(Table):
 
 
 class OriginSettings(ReaderSettings):
-    """Files, or a feed."""
+    """Where a table comes from: files (`path`), an address (`url`) or a `feed`."""
 
     path: str | Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     feed: Literal["entsoe", "eia", "open_meteo", "url"] | None = None
@@ -118,7 +125,8 @@ class OriginSettings(ReaderSettings):
         for key, field in OriginSettings.model_fields.items():
             if key not in allowed and getattr(self, key) != field.default:
                 raise BadInput(f"{key} has no meaning for {origin}. Remove it.")
-        if len(self.places[0]) != len(self.places[1]):
+        latitudes, longitudes = self.places
+        if len(latitudes) != len(longitudes):
             raise BadInput("latitude and longitude differ in length. Give both for each place.")
         if self.url and "{token}" in self.url and not self.token_env:
             raise BadInput("url has {token}. Name the variable that holds it as token_env.")
@@ -128,18 +136,23 @@ class OriginSettings(ReaderSettings):
 
     @property
     def places(self) -> list[tuple[float, ...]]:
+        """The latitudes and the longitudes of a weather feed's places, as two tuples."""
         both = (self.latitude, self.longitude)
         return [one if isinstance(one, tuple) else (one or 0.0,) for one in both]
 
     @property
     def origin(self) -> str:
-        """What messages call it."""
+        """The source's name in messages: its paths, its address or its feed."""
         paths = ", ".join(self.path) if isinstance(self.path, tuple) else self.path
         return paths or self.url or " ".join(filter(None, (f"The feed {self.feed}", self.area)))
 
 
 class ForecastSettings(OriginSettings):
-    """Vintages are dated by a column issued_at, by `lead`, or else by when they are ingested."""
+    """A source of forecasts.
+
+    Each counts as known at the time in its column `issued_at`, or `lead` before its interval, or
+    else from the run that first reads it.
+    """
 
     lead: Duration | None = None
 
@@ -151,6 +164,8 @@ class ForecastSettings(OriginSettings):
 
 
 class SourceSettings(OriginSettings):
+    """A source of observed values, each known `delay` after its interval ends."""
+
     delay: Duration = 0
 
     @model_validator(mode="after")
@@ -163,17 +178,21 @@ class SourceSettings(OriginSettings):
 
 
 class TargetSettings(SourceSettings):
+    """The table `[target]`: the source of the quantity to forecast."""
+
     exclude: Periods = ()
     trust: Periods = ()
     stale_after: Duration = 3 * HOUR
 
 
 class InputSettings(SourceSettings):
+    """A table `[inputs.NAME]`: the source of an input, such as temperature, and of its forecast."""
+
     known: Literal["observed", "ahead"] = "observed"
     forecast: ForecastSettings | None = None
 
     @model_validator(mode="after")
-    def _ahead_has_no_clock(self) -> Self:
+    def _ahead_has_no_delay(self) -> Self:
         if self.known == "ahead" and (self.known_at or self.delay or self.forecast):
             raise BadInput('known = "ahead" is always known. Remove delay, known_at and forecast.')
         return self

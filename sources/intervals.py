@@ -3,21 +3,23 @@
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Ints, Times
+from ..core.arrays import Times
 from ..core.errors import BadInput
 from ..core.time.grid import Grid, TradingGrid
 from ..core.time.moments import DAY, HOUR, format_duration, format_moment
 from .reader.times.stamps import usual_step
 
-LONGEST_HOLD = 3 * HOUR
+LONGEST_REPEATED_STEP = 3 * HOUR
 
 
 def on_grid(
     readings: pd.DataFrame, ends: bool, origin: str, grid: Grid, is_target: bool
 ) -> pd.DataFrame:
-    """Rows of start, value and known_at, and dated_at if the source has it.
+    """Turn readings (stamp, value) into one row for each interval of the grid.
 
-    Finer readings are averaged. A coarser input is held for each interval that it covers.
+    The rows have start, value and known_at, and dated_at if the source dates its versions. `ends`
+    says that stamps mark the ends of intervals. Finer readings are averaged, and a coarser input is
+    repeated for each interval that it covers. `origin` names the source in messages.
     """
     if isinstance(grid, TradingGrid):
         days = readings["stamp"].to_numpy() // DAY
@@ -38,17 +40,17 @@ def _in_steps(
     stamps = readings["stamp"].to_numpy()
     # A handful of rows, such as a file of corrections, says nothing about the step.
     step = usual_step(stamps, least=12) or grid.step
-    if is_target or step > LONGEST_HOLD:
-        _refuse_misfit(stamps, step, origin, grid)
-    slots = grid.slot(stamps - ends)
+    if is_target or step > LONGEST_REPEATED_STEP:
+        _check_step(stamps, step, origin, grid)
+    slots = grid.slot(stamps - 1 if ends else stamps)  # an interval's end belongs to the next one
     rows = readings.assign(slot=slots, known_at=grid.end(slots))
     if step > grid.step:
-        return _held(rows, step // grid.step, ends, grid)
+        return _repeated(rows, step // grid.step, ends, grid)
     finer = rows.drop_duplicates("stamp")["slot"].duplicated().any()
     return _averaged(rows, grid) if finer else rows
 
 
-def _refuse_misfit(stamps: Times, step: int, origin: str, grid: Grid) -> None:
+def _check_step(stamps: Times, step: int, origin: str, grid: Grid) -> None:
     if step > grid.step:
         raise BadInput(
             f"{origin}: The values are {format_duration(step)} apart, but step is "
@@ -62,8 +64,8 @@ def _refuse_misfit(stamps: Times, step: int, origin: str, grid: Grid) -> None:
         )
 
 
-def _held(rows: pd.DataFrame, times: int, ends: bool, grid: Grid) -> pd.DataFrame:
-    first = rows["slot"].to_numpy() - (times - 1) * ends
+def _repeated(rows: pd.DataFrame, times: int, ends: bool, grid: Grid) -> pd.DataFrame:
+    first = rows["slot"].to_numpy() - (times - 1 if ends else 0)
     held = rows.assign(known_at=grid.start(first + times)).iloc[np.arange(len(rows)).repeat(times)]
     held = held.assign(slot=(first[:, None] + np.arange(times)).ravel())
     return held.drop_duplicates([c for c in ("slot", "dated_at") if c in held], keep="last")
@@ -80,13 +82,13 @@ def _averaged(rows: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     )
     # An interval with readings missing waits, until a later one shows that they will not come.
     short = (counts < full).to_numpy()
-    following: Ints = np.append(means["known_at"].to_numpy()[1:], -1)
-    means["known_at"] = np.where(short, following, means["known_at"])
-    return means[(2 * counts >= full).to_numpy() & (means["known_at"] > 0)]
+    means["known_at"] = means["known_at"].mask(short, means["known_at"].shift(-1, fill_value=0))
+    still_waiting = short & (means.index == len(means) - 1)
+    return means[(2 * counts >= full).to_numpy() & ~still_waiting]
 
 
 def _averaged_as_known(rows: pd.DataFrame, full: pd.Series) -> pd.DataFrame:
-    """A version of the mean at each delivery, from the one that completes the interval on."""
+    """A version of the mean whenever a reading arrives, once the interval is complete."""
     rows = rows.sort_values(["slot", "dated_at"], kind="stable")
     earlier = rows.groupby("stamp")["value"].shift()
     total = (rows["value"] - earlier.fillna(0)).groupby(rows["slot"]).cumsum()

@@ -18,6 +18,10 @@ _FEED_TABLES = ReaderSettings(column="value", decimal=".", duplicates="last")
 def read_source(
     request: FeedRequest, zone: str, rules: Rules, extract: Extract = mean_of_columns
 ) -> Readings:
+    """Read or fetch one source, and return its readings.
+
+    `zone` is the clock for times that state none. `extract` takes the values out of each table.
+    """
     source = request.source
     if source.feed not in (None, "url"):
         # Imported here, as httpx would be a tenth of an hourly run on files.
@@ -27,7 +31,7 @@ def read_source(
     read = partial(read_readings, tables, source, zone, rules, extract)
     # A fleet shares its weather, and never its target.
     readings = (
-        read() if rules.one_column else tables[0].remembered((source, zone, rules, extract), read)
+        read() if rules.one_column else tables[0].cached((source, zone, rules, extract), read)
     )
     if not readings.variables:
         raise BadInput(
@@ -38,27 +42,31 @@ def read_source(
 
 
 def source_tables(source: OriginSettings) -> list[Cells]:
+    """Return the tables in a source's files, or in the file at its `url`."""
     if source.path:
-        return file_tables(source.path, source.sheet)
+        return file_tables(source.path, source.sheet, source.encoding)
     if not source.url:
         raise BadInput(f"{source.origin} has no table to look into. List its series instead.")
     from .feeds.download import download
 
-    return _downloaded(download(source), source.sheet)
+    return _downloaded(download(source), source.sheet, source.encoding)
 
 
-def file_tables(patterns: str | tuple[str, ...], sheet: str | None) -> list[Cells]:
-    return _cached(tuple((path, *_fingerprint(path)) for path in find_files(patterns)), sheet)
+def file_tables(
+    patterns: str | tuple[str, ...], sheet: str | None = None, encoding: str | None = None
+) -> list[Cells]:
+    """Return the tables in the files of some paths or globs. Unchanged files come from a cache."""
+    return _cached(tuple(map(_fingerprint, find_files(patterns))), sheet, encoding)
 
 
-def _fingerprint(path: Path) -> tuple[int, ...]:
+def _fingerprint(path: Path) -> tuple[Path, int, int, int, int]:
     status = path.stat()
-    return status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_size
+    return path, status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_size
 
 
 @lru_cache(maxsize=3)  # load and temperature often share a file, and so do a fleet's series
-def _cached(files: tuple[tuple, ...], sheet: str | None) -> list[Cells]:
-    return [cells for path, *_ in files for cells in read_tables(read_file(path), sheet)]
+def _cached(files: tuple[tuple, ...], sheet: str | None, encoding: str | None) -> list[Cells]:
+    return [cells for path, *_ in files for cells in read_tables(read_file(path), sheet, encoding)]
 
 
 _downloaded = lru_cache(maxsize=2)(read_tables)

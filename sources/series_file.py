@@ -7,11 +7,11 @@ from typing import Any
 
 from ..configs.fleet import Template
 from ..core.errors import BadInput
-from .reader.formats.text import decode
+from .reader.formats.text import decode, detect_encoding
 
 
 def series_files(path: Path) -> list[Path]:
-    """The file itself, or those in a folder."""
+    """Return the series files in a folder, or `path` itself if it is not a folder."""
     if not path.is_dir():
         return [path]
     if files := sorted(path.glob("[!.]*.toml")):
@@ -20,21 +20,23 @@ def series_files(path: Path) -> list[Path]:
 
 
 def read_template(path: Path) -> Template:
-    """The file's settings, not yet validated, with every path made absolute."""
+    """Return a series file's settings, not yet validated, with every path made absolute."""
     if not path.is_file():
         raise BadInput(f"{path}: There is no such file. Give the path of a series file (TOML).")
+    content = path.read_bytes()
+    encoding = detect_encoding(str(path), content, remedy="save it with the encoding UTF-8")
     try:
-        data = tomllib.loads(decode(path.read_bytes()))
+        data = tomllib.loads(decode(str(path), content, encoding))
     except tomllib.TOMLDecodeError as error:
         raise BadInput(f"{path}: This is not valid TOML: {error}. Correct that line.") from None
-    _anchor(data, path.resolve().parent, "")
+    _make_paths_absolute(data, path.resolve().parent, "")
     return Template.of(data, str(path))
 
 
-def _anchor(node: Any, folder: Path, key: str) -> None:
+def _make_paths_absolute(node: Any, folder: Path, key: str) -> None:
     if isinstance(node, list):
         for child in node:
-            _anchor(child, folder, key)
+            _make_paths_absolute(child, folder, key)
     if not isinstance(node, dict) or key in ("where", "options"):
         return
     if node.get("kind") == "python":
@@ -42,14 +44,14 @@ def _anchor(node: Any, folder: Path, key: str) -> None:
     if "path" in node:
         is_glob = key != "publish" and node.get("kind") not in ("python", "chronos")
         # The setting may be a glob; the folder around it is not.
-        node["path"] = _anchored(node["path"], glob.escape(str(folder)) if is_glob else str(folder))
+        node["path"] = _absolute(node["path"], glob.escape(str(folder)) if is_glob else str(folder))
     for name, child in node.items():
-        _anchor(child, folder, name)
+        _make_paths_absolute(child, folder, name)
 
 
-def _anchored(path: Any, folder: str) -> Any:
+def _absolute(path: Any, folder: str) -> Any:
     if isinstance(path, list):
-        return [_anchored(one, folder) for one in path]
+        return [_absolute(one, folder) for one in path]
     if isinstance(path, str) and "://" in path:
         raise BadInput(f"path = {path.partition('://')[0]}://… is an address. Give it as `url`.")
     return str(folder / Path(path).expanduser()) if isinstance(path, str) else path

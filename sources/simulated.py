@@ -13,18 +13,19 @@ SHIFT = 0.92  # a large plant closes
 def simulated_load(
     start: int, end: int, shift_at: int, calendar: Calendar, seed: int = 0
 ) -> pd.DataFrame:
-    """The hours that start in [start, end). A later `end` adds rows and changes none."""
+    """Simulate time, load (MW) and temperature (°C) for the hours that start in [start, end).
+
+    The load drops by 8% from `shift_at`. A later `end` adds rows and changes none.
+    """
     starts = np.arange(start, end, HOUR)
     local = calendar.local(starts)
-    fronts, drift, noise = (
-        np.random.default_rng([seed, stream]).standard_normal(len(starts)) for stream in range(3)
-    )
+    generators = (np.random.default_rng([seed, stream]) for stream in range(3))
+    fronts, drift, noise = (generator.standard_normal(len(starts)) for generator in generators)
     hemisphere = -1 if calendar.southern else 1
     winter = hemisphere * np.cos(2 * np.pi * (local.day_of_year - 18) / 365.25)
     afternoon = np.cos(2 * np.pi * (local.hour - 15) / 24)
-    temperature = (
-        11 - 9 * winter + (3.5 - winter) * afternoon + 45 * _smooth(_smooth(fronts, 0.02), 0.2)
-    )
+    climate = 11 - 9 * winter + (3.5 - winter) * afternoon
+    temperature = climate + 45 * _smooth(_smooth(fronts, 0.02), 0.2)
     felt = _smooth(temperature, 0.15)
     comfort = 0.014 * np.maximum(15 - felt, 0) + 0.02 * np.maximum(felt - 20, 0)
 
@@ -49,14 +50,10 @@ def simulated_prices(start: int, end: int, seed: int = 0) -> pd.DataFrame:
     dates = np.arange(start // DAY, end // DAY).astype("datetime64[D]")
     dates = dates[np.is_busday(dates)]
     spells = _smooth(np.random.default_rng([seed, 3]).standard_normal(len(dates)), 0.05)
-    moves = (
-        0.014
-        * np.exp(2.5 * spells.clip(-0.4, 0.4))
-        * np.random.default_rng([seed, 4]).standard_t(5, len(dates))
-    )
-    prices = pd.DataFrame(
-        {"date": dates.astype(str), "price": (70 * np.exp(moves.cumsum())).round(2)}
-    )
+    volatility = 0.014 * np.exp(2.5 * spells.clip(-0.4, 0.4))
+    returns = volatility * np.random.default_rng([seed, 4]).standard_t(5, len(dates))
+    closes = 70 * np.exp(returns.cumsum())
+    prices = pd.DataFrame({"date": dates.astype(str), "price": closes.round(2)})
     return prices[~prices["date"].str.endswith(("-12-25", "-12-26", "-01-01"))]
 
 

@@ -28,13 +28,18 @@ HeldUntil = Callable[[str], int | None]
 
 
 class Variable(NamedTuple):
+    """All values of one variable (the target, an input or a forecast) on the series' grid."""
+
     rows: pd.DataFrame
     """start, value and the nominal known_at; and dated_at if the source dates its versions."""
     timing: Literal["stated", "ahead", "on_arrival"] = "stated"
+    """When a value is known: at its known_at, always, or from the run that first reads it."""
 
 
 @dataclass(frozen=True)
 class SourceData:
+    """What a series' sources hold: the variables by name, and what went wrong in reading them."""
+
     variables: dict[str, Variable] = field(default_factory=dict)
     problems: dict[str, str] = field(default_factory=dict)
     """The sources that could not be read."""
@@ -45,20 +50,24 @@ class SourceData:
 def read_sources(
     series: Series, forgiving: bool = False, held_until: HeldUntil = lambda _: None
 ) -> SourceData:
-    """If `forgiving`, a bad cell is a gap, and a source that cannot be read is left out."""
+    """Read the target, the inputs and all outside forecasts of a series.
+
+    If `forgiving`, a bad cell becomes a gap, and a source that cannot be read is left out and named
+    in `problems`. Otherwise both are refused.
+    """
     reader = _Reader(series, forgiving, held_until, SourceData())
     for name in series.sources:
-        with reader.trying(name):
-            reader.observed(name)
+        with reader.noting_failure(name):
+            reader.read_observed(name)
     for name, source in series.inputs.items():
         if source.forecast:
-            with reader.trying(forecast_of(name)):
-                reader.foreseen(forecast_of(name), source.forecast, mean_of_columns)
+            with reader.noting_failure(forecast_of(name)):
+                reader.read_forecasts(forecast_of(name), source.forecast, mean_of_columns)
     for expert in series.pool:
         if isinstance(expert, External):
-            with reader.trying(expert.label):
-                reader.foreseen(expert.label + ".{}", expert.source, forecast_columns)
-    return reader.delivery
+            with reader.noting_failure(expert.label):
+                reader.read_forecasts(expert.label + ".{}", expert.source, forecast_columns)
+    return reader.data
 
 
 @dataclass(frozen=True)
@@ -66,49 +75,51 @@ class _Reader:
     series: Series
     forgiving: bool
     held_until: HeldUntil
-    delivery: SourceData
+    data: SourceData
 
     @contextmanager
-    def trying(self, source: str) -> Iterator[None]:
+    def noting_failure(self, source: str) -> Iterator[None]:
+        """If forgiving, record an error as the problem of `source`, and go on."""
         try:
             yield
         except Exception as error:  # a half-written file can fail in any way
             if not self.forgiving:
                 raise
-            self.delivery.problems[source] = f"{source} cannot be read. {error}"
+            self.data.problems[source] = f"{source} cannot be read. {error}"
 
-    def observed(self, name: str) -> None:
+    def read_observed(self, name: str) -> None:
+        """Add the observed values of the target, or of the input `name`, to `data`."""
         source, frame, is_target = self.series.sources[name], self.series.frame, name == TARGET
         grid, positive = frame.grid, is_target and frame.transform.log
-        rules = Rules(is_target, positive, isinstance(grid, TradingGrid), False, self.forgiving)
+        by_date = isinstance(grid, TradingGrid)
+        rules = Rules(is_target, positive, by_date, forgiving=self.forgiving)
         readings = read_source(self._request(source, name), grid.zone, rules)
-        self.delivery.findings.add(readings.findings)
+        self.data.findings.add(readings.findings)
         for rows in readings.variables.values():
             rows = on_grid(rows, readings.ends, source.origin, grid, is_target)
             if isinstance(source, InputSettings) and source.known == "ahead":
-                self.delivery.variables[name] = Variable(rows.assign(known_at=ALWAYS), "ahead")
+                self.data.variables[name] = Variable(rows.assign(known_at=ALWAYS), "ahead")
             else:  # an interval that is still running has no outcome yet
                 rows = rows[rows["start"] < grid.start(grid.slot(np.array([now()])))[0]]
                 rows = rows.assign(known_at=rows["known_at"] + source.delay)
-                self.delivery.variables[name] = Variable(rows)
+                self.data.variables[name] = Variable(rows)
 
-    def foreseen(self, name: str, source: ForecastSettings, extract: Extract) -> None:
-        """`name` has {} where an external expert's columns go."""
+    def read_forecasts(self, name: str, source: ForecastSettings, extract: Extract) -> None:
+        """Add a source's forecasts to `data`. A {} in `name` is filled with each column's name."""
         schedule, grid = self.series.frame.schedule, self.series.frame.grid
         # A poll reaches as far as the next gate's forecast does.
         ahead = schedule.longest_lead * grid.step + min(schedule.every, DAY // 4) + HOUR
         request = self._request(source, name.format("value"), ahead)
-        readings = read_source(
-            request, grid.zone, Rules(vintages=True, forgiving=self.forgiving), extract
-        )
-        self.delivery.findings.add(readings.findings)
+        rules = Rules(vintages=True, forgiving=self.forgiving)
+        readings = read_source(request, grid.zone, rules, extract)
+        self.data.findings.add(readings.findings)
         for column, rows in readings.variables.items():
             if "{}" in name and source.path and source.lead is None and "dated_at" not in rows:
                 raise BadInput(
                     f"{source.origin}: There is no column 'issued_at'. Add it, or say how long "
                     'before its interval each forecast was issued, as in lead = "24h".'
                 )
-            self.delivery.variables[name.format(column)] = self._dated(rows, readings.ends, source)
+            self.data.variables[name.format(column)] = self._dated(rows, readings.ends, source)
 
     def _dated(self, rows: pd.DataFrame, ends: bool, source: ForecastSettings) -> Variable:
         grid = self.series.frame.grid
@@ -116,9 +127,8 @@ class _Reader:
             # A date, and the close of the day before, both lie in the interval that they mean.
             starts = grid.start(grid.slot(rows["stamp"].to_numpy() - ends))
             rows = rows.assign(start=starts, known_at=rows.get("dated_at", 0)).drop(columns="stamp")
-            rows = rows.drop_duplicates(
-                [n for n in ("start", "dated_at") if n in rows], keep="last"
-            )
+            key = [name for name in ("start", "dated_at") if name in rows]
+            rows = rows.drop_duplicates(key, keep="last")
         else:
             rows = on_grid(rows, ends, source.origin, grid, is_target=False)
         if source.lead is not None:

@@ -1,13 +1,14 @@
 """The columns of somebody else's forecasts: points, quantiles or ensemble members."""
 
 import re
-from collections.abc import Callable
 from functools import partial
+from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from ..configs.sources import ReaderSettings
-from ..core.arrays import Floats, Mask
+from ..core.arrays import Floats
 from ..core.errors import BadInput
 from ..core.quantiles import level_name, named_level
 from .reader.cells import Cells
@@ -18,7 +19,11 @@ _LEVEL_COLUMNS = ("level", "quantile", "quantile_level")
 
 
 def forecast_columns(cells: Cells, source: ReaderSettings, rules: Rules) -> Values:
-    """Values for each of: value, or q05, q50, …, or member_1, …; and confidence."""
+    """Return the forecasts in a table, each (row,), by name.
+
+    The names are `value` for points, q05, q50, … for quantiles, or member_1, … for an ensemble; and
+    `confidence` if the table has it.
+    """
     column, numbers = source.column, partial(read_numbers, cells, decimal=source.decimal)
     names = {name.lower(): name for name in cells.columns}
     value = cells.matching(column)[0] if column else names.get("value")
@@ -26,9 +31,7 @@ def forecast_columns(cells: Cells, source: ReaderSettings, rules: Rules) -> Valu
     wide = {name: names[name] for name in names if re.fullmatch(r"q\d+|0[.,]\d+", name)}
     members = {name: names[name] for name in names if re.fullmatch(r"member_\w+", name)}
     if level and value:
-        levels = _within(
-            cells, level, lambda v: (v <= 0) | (v >= 1), "between 0 and 1, such as 0.05"
-        )
+        levels = _probabilities(cells, level, "neither", "between 0 and 1, such as 0.05")
         values = numbers(value)
         found = {
             level_name(one): np.where(levels == one, values, np.nan)
@@ -44,9 +47,7 @@ def forecast_columns(cells: Cells, source: ReaderSettings, rules: Rules) -> Valu
             "or member_1, member_2, …; or name a column of points with `column`."
         )
     if "confidence" in names:
-        found["confidence"] = _within(
-            cells, names["confidence"], lambda v: (v < 0) | (v > 1), "from 0 to 1"
-        )
+        found["confidence"] = _probabilities(cells, names["confidence"], "both", "from 0 to 1")
     return found
 
 
@@ -59,10 +60,12 @@ def _variable(cells: Cells, name: str) -> str:
     return level_name(level)
 
 
-def _within(cells: Cells, name: str, wrong: Callable[[Floats], Mask], wanted: str) -> Floats:
+def _probabilities(
+    cells: Cells, name: str, ends: Literal["both", "neither"], wanted: str
+) -> Floats:
+    """Read numbers between 0 and 1. `ends` says whether 0 and 1 themselves are allowed."""
     values = read_numbers(cells, name)
-    cells.fault(
-        wrong(values),
-        lambda row: f"{values[row]:g} in column {name!r} is out of range. Give a number {wanted}.",
-    )
-    return np.where(wrong(values), np.nan, values)
+    wrong = ~np.isnan(values) & ~pd.Series(values).between(0, 1, ends).to_numpy()
+    remedy = f"is out of range. Give a number {wanted}."
+    cells.reject(wrong, lambda row: f"{values[row]:g} in column {name!r} {remedy}")
+    return np.where(wrong, np.nan, values)

@@ -19,7 +19,7 @@ from ..display import out, print_json
 
 
 def reader_settings(parameters: dict[str, Any]) -> ReaderSettings:
-    """From those of a command's options that are named like settings."""
+    """Make reader settings from the command's options that have the name of a setting."""
     given = {
         key: one for key, one in parameters.items() if one and key in ReaderSettings.model_fields
     }
@@ -34,8 +34,9 @@ def reader_settings(parameters: dict[str, Any]) -> ReaderSettings:
 
 
 def print_inspection(pattern: str, source: ReaderSettings, as_json: bool) -> None:
+    """Print how the files of a path or glob are read, for people or as JSON."""
     zone = source.time_zone or "UTC"
-    found = inspect(file_tables(pattern, source.sheet), source, zone)
+    found = inspect(file_tables(pattern, source.sheet, source.encoding), source, zone)
     warnings, column = found.findings.doubts, found.source.column
     if not (source.time_zone or found.stated_zone or found.step >= DAY):
         warnings.insert(0, "The file names no time zone, so UTC is assumed. Give --time-zone.")
@@ -48,7 +49,7 @@ def print_inspection(pattern: str, source: ReaderSettings, as_json: bool) -> Non
         "first_utc": f"{first:%Y-%m-%dT%H:%M:%SZ}",
         "last_utc": f"{last:%Y-%m-%dT%H:%M:%SZ}",
         "sum": float(f"{found.values.sum():.14g}"),
-        "column": found.times.cells.one(str(column)) if found.has_one_column else column,
+        "column": found.times.cells.column(str(column)) if found.has_one_column else column,
         "warnings": warnings,
     }
     if as_json:
@@ -73,28 +74,32 @@ def print_inspection(pattern: str, source: ReaderSettings, as_json: bool) -> Non
 def write_series(
     patterns: list[str], path: Path, source: ReaderSettings, name: str | None, force: bool
 ) -> None:
+    """Write a series file for some data files, and print what was inferred and assumed.
+
+    The file is put in place only once it has been shown to read the data.
+    """
     if path.exists() and not force:
         raise BadInput(f"--out {path} exists. Choose another name, or add --force to replace it.")
     if path.suffix.lower() != ".toml":
         raise BadInput(f"--out {path}: A series file is TOML. Let its name end in .toml.")
     draft = draft_series(patterns, path, source, name)
     path.parent.mkdir(parents=True, exist_ok=True)
-    trial = path.with_name(f".{path.name}")
+    candidate = path.with_name(f".{path.name}")
     try:
-        trial.write_text(draft.text, encoding="utf-8")
-        series = one_job(trial, ".").series
-        delivery = read_sources(series)
-        trial.replace(path)
+        candidate.write_text(draft.text, encoding="utf-8")
+        series = one_job(candidate, ".").series
+        data = read_sources(series)
+        candidate.replace(path)
     finally:
-        trial.unlink(missing_ok=True)
-    draft.assumed += [one for one in delivery.findings.doubts if one not in draft.assumed]
-    if len(delivery.variables[TARGET].rows) <= series.traits.least_days * series.frame.grid.per_day:
+        candidate.unlink(missing_ok=True)
+    draft.assumed += [one for one in data.findings.doubts if one not in draft.assumed]
+    if len(data.variables[TARGET].rows) <= series.traits.least_days * series.frame.grid.per_day:
         needed = series.traits.least_days
-        draft.assumed.append(f"More data will come: a first gate needs {needed} days of values.")
-    for title, lines, style in [
-        ("Inferred", draft.inferred, None),
-        ("Assumed", draft.assumed, "yellow"),
-    ]:
+        draft.assumed.append(
+            f"More data will come: the first forecast needs {needed} days of values."
+        )
+    sections = [("Inferred", draft.inferred, None), ("Assumed", draft.assumed, "yellow")]
+    for title, lines, style in sections:
         out.print(f"{title}:" if lines else f"{title}: nothing.", style="bold")
         for line in lines:
             out.print(f"  - {line}", style=style, soft_wrap=True)

@@ -15,7 +15,7 @@ from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_aft
 from ...configs.sources import OriginSettings
 from ...core.errors import BadInput, FeedFailed
 from ..reader.limits import check_size
-from .sharing import shared
+from .sharing import feed_cache
 
 PAUSES = (1, 4, 15)
 LONGEST_PAUSE = 60
@@ -26,25 +26,29 @@ _secrets: set[str] = set()
 
 
 class Reply(NamedTuple):
+    """An HTTP response. `retry_after` is the wait in seconds that the server asked for."""
+
     status: int
     body: bytes
     retry_after: float = 0
 
 
 class TryAgain(Exception):
-    """A reply that is no use, though the next may be."""
+    """Raised for a reply that cannot be used, when repeating the request may help."""
 
     retry_after: float = 0
 
 
 def redacted(text: str) -> str:
+    """Return the text with every token in use replaced by [secret]."""
     for secret in sorted(_secrets, key=len, reverse=True):
         text = text.replace(secret, "[secret]")
     return text
 
 
-def token_of(source: OriginSettings, usual: str | None = None) -> str | None:
-    if not (variable := source.token_env or usual):
+def token_of(source: OriginSettings, default: str | None = None) -> str | None:
+    """Read the source's token from the variable `token_env`, or else `default`; None if neither."""
+    if not (variable := source.token_env or default):
         return None
     token = os.environ.get(variable, "").strip()
     if not (token and token.isascii() and token.isprintable()):
@@ -55,20 +59,28 @@ def token_of(source: OriginSettings, usual: str | None = None) -> str | None:
 
 @dataclass(frozen=True)
 class Client:
+    """Makes the HTTP requests of one source, with its timeout and its retries."""
+
     source: OriginSettings
     headers: dict[str, str]
+    reads_refusals: bool = False
+    """Pass on replies whose status is not 200, for a service that explains itself in them."""
 
     def get(
         self, url: str, query: dict[str, Any] | None, read: Callable[[Reply], Result]
     ) -> Result:
-        """`read` sees every reply that is not worth repeating, whatever its status."""
+        """Request `url`, and return what `read` makes of the reply.
+
+        Network errors, 408, 429 and 5xx are retried, and so is a reply for which `read` raises
+        `TryAgain`. Any other status but 200 is refused at once.
+        """
         retries = len(PAUSES) if self.source.retries is None else self.source.retries
-        run, request = shared(), (url, str(query), str(self.headers))
+        known, request = feed_cache(), (url, str(query), str(self.headers))
         host = urlsplit(url).netloc
-        if request in run.replies:
-            run.keep(request, reply := run.replies[request])
+        if request in known.replies:
+            known.keep(request, reply := known.replies[request])
             return read(reply)
-        if run.failures[host] >= 2:
+        if known.failures[host] >= 2:
             raise FeedFailed(f"{redacted(host)} has failed in this run. The next will try again.")
         retrying = Retrying(
             retry=retry_if_exception_type(TryAgain),
@@ -79,16 +91,17 @@ class Client:
         try:
             reply, result = retrying(self._attempt, url, query, read)
         except TryAgain as problem:
-            run.failures[host] += 1
+            known.failures[host] += 1
             raise FeedFailed(
                 f"{self.source.origin} gave no usable answer in {retries + 1} tries ({problem}). "
                 "Check the network and the address, or try again later."
             ) from None
-        run.failures[host] = 0
-        run.keep(request, reply)
+        known.failures[host] = 0
+        known.keep(request, reply)
         return result
 
     def refusal(self, reply: Reply, reason: str = "") -> BadInput:
+        """Return the error for a request that the server refused, with its reason and a remedy."""
         remedy = "Check the token." if reply.status in (401, 403) else "Check its settings."
         reason = redacted(reason)[:300] or excerpt(reply.body)
         return BadInput(f"{self.source.origin} refused (HTTP {reply.status}): {reason} {remedy}")
@@ -103,6 +116,8 @@ class Client:
         try:
             if reply.status in (408, 429) or reply.status >= 500:
                 raise TryAgain(f"HTTP {reply.status}: {excerpt(reply.body)}")
+            if reply.status != 200 and not self.reads_refusals:
+                raise self.refusal(reply)
             return reply, read(reply)
         except TryAgain as problem:
             problem.retry_after = reply.retry_after
@@ -130,6 +145,7 @@ class Client:
 
 
 def excerpt(body: bytes) -> str:
+    """Return the start of a reply for a message, on one line and without tokens."""
     return " ".join(redacted(body[:5000].decode(errors="replace")).split())[:150]
 
 

@@ -8,7 +8,7 @@ from ...core.time.moments import HOUR, YEAR
 from ..reader.cells import Cells
 from ..reader.formats.json_tables import json_cells
 from .client import Client, Reply, TryAgain, excerpt, token_of
-from .request import FeedRequest, written
+from .request import FeedRequest, format_utc
 
 URL = "https://api.eia.gov/v2/electricity/rto/region-data/data/"
 PAGE = 5000
@@ -16,6 +16,7 @@ _HOUR = "%Y-%m-%dT%H"
 
 
 def fetch(request: FeedRequest) -> list[Cells]:
+    """Fetch the requested hours, page by page, as one table; [] if there are none."""
     source, records = request.source, []
     client = Client(source, {"X-Api-Key": str(token_of(source, "EIA_API_KEY"))})
     query: dict[str, Any] = {
@@ -29,20 +30,18 @@ def fetch(request: FeedRequest) -> list[Cells]:
         query |= {f"sort[{place}][column]": column, f"sort[{place}][direction]": "asc"}
     for start, end in request.chunks(YEAR, request.start, request.end):
         # A period is named by its end. Whether the limits are included is unsure, so ask for more.
-        query |= {"start": written(start, _HOUR), "end": written(end + HOUR, _HOUR)}
+        query |= {"start": format_utc(start, _HOUR), "end": format_utc(end + HOUR, _HOUR)}
         found, total = [], 1
         while len(found) < total:
-            read = partial(_page, client, len(found))
+            read = partial(_page, len(found))
             page, total = client.get(source.base_url or URL, query | {"offset": len(found)}, read)
             found += page
-        records += [r for r in found if written(start, _HOUR) < r["period"] <= written(end, _HOUR)]
+        records += [r for r in found if query["start"] < r["period"] <= format_utc(end, _HOUR)]
     reply = {"frequency": "hourly", "data": records}
     return [json_cells(source.origin, reply)] if records else []
 
 
-def _page(client: Client, offset: int, reply: Reply) -> tuple[list[dict[str, Any]], int]:
-    if reply.status != 200:
-        raise client.refusal(reply)
+def _page(offset: int, reply: Reply) -> tuple[list[dict[str, Any]], int]:
     try:
         content = json.loads(reply.body)["response"]
         page = [{"period": str(row["period"]), "value": row["value"]} for row in content["data"]]

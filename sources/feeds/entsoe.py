@@ -8,15 +8,16 @@ from ...core.time.moments import DAY
 from ..reader.cells import Cells
 from ..reader.formats.market_documents import market_cells, parse_xml, points_in, refusal_in
 from .client import Client, Reply, TryAgain, excerpt, token_of
-from .request import FeedRequest, written
+from .request import FeedRequest, format_utc
 
 URL = "https://web-api.tp.entsoe.eu/api"
 CHUNK = 28 * DAY  # a year is documented, but requests over a month have been refused
 
 
 def fetch(request: FeedRequest) -> list[Cells]:
+    """Fetch the requested times, chunk by chunk, as one table; [] if there are none."""
     source = request.source
-    client, token = Client(source, {}), token_of(source, "ENTSOE_TOKEN")
+    client, token = Client(source, {}, reads_refusals=True), token_of(source, "ENTSOE_TOKEN")
 
     def read(reply: Reply) -> pd.DataFrame:
         try:
@@ -39,8 +40,8 @@ def fetch(request: FeedRequest) -> list[Cells]:
             "documentType": "A65",
             "processType": "A01" if request.ahead else "A16",
             "outBiddingZone_Domain": source.area,
-            "periodStart": written(start, "%Y%m%d%H%M"),
-            "periodEnd": written(end, "%Y%m%d%H%M"),
+            "periodStart": format_utc(start, "%Y%m%d%H%M"),
+            "periodEnd": format_utc(end, "%Y%m%d%H%M"),
         }
         points = client.get(source.base_url or URL, query, read)
         parts.append(points[points["start"].between(start, end - 1)])  # replies overshoot

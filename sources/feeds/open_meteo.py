@@ -9,15 +9,17 @@ import pandas as pd
 from ...core.time.moments import DAY, HOUR, WEEK, YEAR
 from ..reader.cells import Cells
 from .client import Client, Reply, TryAgain, excerpt, token_of
-from .request import FeedRequest, written
+from .request import FeedRequest, format_utc
 
 FORECAST = "https://api.open-meteo.com/v1/forecast"
 ARCHIVE = "https://archive-api.open-meteo.com/v1/archive"
 PAST_RUNS = "https://previous-runs-api.open-meteo.com/v1/forecast"
 PUBLISHED_AFTER = 6 * HOUR  # a global model's run takes that long to appear
+_DATE = "%Y-%m-%d"
 
 
 def fetch(request: FeedRequest) -> list[Cells]:
+    """Fetch past weather, or forecasts with their `issued_at`, as one table, or []."""
     column = request.source.column or "temperature_2m"
     variable = column if isinstance(column, str) else column[0]
     parts = _vintages(request, variable) if request.ahead else _measured(request, variable)
@@ -31,9 +33,9 @@ def fetch(request: FeedRequest) -> list[Cells]:
 
 def _measured(request: FeedRequest, variable: str) -> list[pd.DataFrame]:
     """The archive is five days late, so the last week comes from the forecast's past days."""
-    source, seam = request.source, max((request.now - WEEK) // DAY * DAY, request.start)
-    old = _hours(request, source.history_url or ARCHIVE, [variable], request.start, seam)
-    new = _hours(request, source.base_url or FORECAST, [variable], seam, request.end)
+    source, archive_end = request.source, max((request.now - WEEK) // DAY * DAY, request.start)
+    old = _hours(request, source.history_url or ARCHIVE, [variable], request.start, archive_end)
+    new = _hours(request, source.base_url or FORECAST, [variable], archive_end, request.end)
     return [part.rename(columns={variable: "value"}) for part in (old, new)]
 
 
@@ -66,8 +68,6 @@ def _hours(request: FeedRequest, url: str, names: list[str], start: int, end: in
         url = url.replace("//", "//customer-")
 
     def read(reply: Reply) -> pd.DataFrame:
-        if reply.status != 200:
-            raise client.refusal(reply)
         try:
             content: Any = json.loads(reply.body)
             places = content if isinstance(content, list) else [content]
@@ -79,10 +79,7 @@ def _hours(request: FeedRequest, url: str, names: list[str], start: int, end: in
 
     parts = [pd.DataFrame({"time": np.empty(0, np.int64)} | dict.fromkeys(names, np.nan))]
     for first, stop in request.chunks(YEAR, start, end):
-        dates = {
-            "start_date": written(first, "%Y-%m-%d"),
-            "end_date": written(stop - 1, "%Y-%m-%d"),
-        }
+        dates = {"start_date": format_utc(first, _DATE), "end_date": format_utc(stop - 1, _DATE)}
         rows = client.get(url, query | dates, read)
         parts.append(rows[rows["time"].between(first, stop - 1)])
     return pd.concat(parts, ignore_index=True)

@@ -13,6 +13,8 @@ HISTORY = 3 * YEAR
 
 @dataclass(frozen=True)
 class FeedRequest:
+    """What to read from one source. Times are seconds since 1970, in UTC."""
+
     source: OriginSettings
     now: int
     held_until: int | None = None
@@ -22,6 +24,7 @@ class FeedRequest:
 
     @property
     def start(self) -> int:
+        """The first hour to fetch: `since` at first, and later `overlap` before the stored end."""
         source = self.source
         first = parse_moment(source.since, "UTC") if source.since else self.now - HISTORY
         if self.held_until is not None:
@@ -31,13 +34,15 @@ class FeedRequest:
 
     @property
     def end(self) -> int:
+        """The end of the last hour to fetch."""
         return (self.now + self.ahead) // HOUR * HOUR + HOUR
 
-    def chunks(self, usual: int, start: int, end: int) -> Iterator[tuple[int, int]]:
-        """[start, end) in pieces that meet, and do not overlap."""
-        length = (self.source.chunk or usual) // HOUR * HOUR
+    def chunks(self, default: int, start: int, end: int) -> Iterator[tuple[int, int]]:
+        """Split [start, end) into pieces of the source's `chunk`, or else of `default` seconds."""
+        length = (self.source.chunk or default) // HOUR * HOUR
         return ((first, min(first + length, end)) for first in range(start, end, length))
 
 
-def written(moment: int, pattern: str) -> str:
+def format_utc(moment: int, pattern: str) -> str:
+    """Write seconds since 1970 as a UTC time, in a `strftime` pattern."""
     return datetime.fromtimestamp(moment, UTC).strftime(pattern)

@@ -7,7 +7,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...configs.sources import ReaderSettings
 from ...core.errors import BadInput
@@ -16,24 +16,32 @@ from ...core.time.moments import DAY, HOUR, MINUTE, format_duration, format_mome
 from ..origins import file_tables
 from ..reader.cells import Cells, folded, words
 from ..reader.formats.packing import find_files
-from ..reader.times.written import Written
-from .guesses import largest_series, likely_zone, written_times
+from ..reader.times.table_times import TableTimes
+from .guesses import largest_series, likely_zone, table_times
 from .inspection import Inspection, inspect, temperature_columns, value_column
 
 _OF_LOAD = {"load", "demand", "mw", "mwh", "kw", "kwh"}
 
-Key = tuple[str, Any, str]
-"""A setting's name, its value and a comment."""
+
+class Setting(NamedTuple):
+    """One line of a series file."""
+
+    key: str
+    value: Any
+    comment: str = ""
 
 
 @dataclass
 class Draft:
-    tables: dict[str, list[Key]] = field(default_factory=dict)
+    """A series file in the making: its settings by table, and what was inferred or assumed."""
+
+    tables: dict[str, list[Setting]] = field(default_factory=dict)
     inferred: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
 
     @property
     def text(self) -> str:
+        """The series file as TOML, with its comments."""
         lines = ["# Written by `gridchorus init`. Check the lines that say ASSUMED."]
         for title, keys in self.tables.items():
             lines += ["", f"[{title}]"] * bool(title)
@@ -43,61 +51,71 @@ class Draft:
             ]
         return "\n".join(lines) + "\n"
 
-    def assume(self, key: str, value: Any, why: str) -> Key:
+    def assume(self, key: str, value: Any, why: str) -> Setting:
+        """Record that a setting is a guess, and return it with `why` as its comment."""
         self.assumed.append(f"{key} = {_toml(value)}: {why}")
-        return key, value, f"ASSUMED: {why}"
+        return Setting(key, value, f"ASSUMED: {why}")
 
 
 def draft_series(patterns: list[str], out: Path, given: ReaderSettings, name: str | None) -> Draft:
-    target, weather = _roles(find_files(tuple(patterns)), given)
-    draft, tables = Draft(), file_tables(tuple(map(str, target)), given.sheet)
-    times = written_times(tables[0], given)
+    """Draft the series file `out` for the data files in `patterns`.
+
+    `given` holds the user's options, which come before any guess.
+    """
+    target, weather = _split_off_weather(find_files(tuple(patterns)), given)
+    draft, tables = Draft(), file_tables(tuple(map(str, target)), given.sheet, given.encoding)
+    times = table_times(tables[0], given)
     zone = _zone(draft, times, given)
-    found, keys = _source(draft, tables, given, zone[1])
+    found, keys = _source(draft, tables, given, zone.value)
     is_price = found.step >= DAY
-    top = [("name", name or re.sub(r"[^A-Za-z0-9_-]+", "_", out.stem).strip("_-") or "series", "")]
-    top += [("kind", "price" if is_price else "load", ""), zone, _step(found)]
+    name = name or re.sub(r"[^A-Za-z0-9_-]+", "_", out.stem).strip("_-") or "series"
+    top = [
+        Setting("name", name),
+        Setting("kind", "price" if is_price else "load"),
+        zone,
+        _step(found),
+    ]
     top += _unit(draft, found, keys)
     draft.tables = {"": top, "target": [_path(target, out), *keys]}
     if not is_price:
-        _add_temperature(draft, found, tables[0], weather, out, zone[1])
+        _add_temperature(draft, found, tables[0], weather, out, zone.value)
         draft.tables["schedule"] = [
-            ("at", "10:00", 'one gate a day, in local time. Or: every = "1h"'),
-            ("horizon", "next_day", "or a number of steps, such as 24"),
+            Setting("at", "10:00", 'one gate a day, in local time. Or: every = "1h"'),
+            Setting("horizon", "next_day", "or a number of steps, such as 24"),
         ]
         _add_calendar(draft, given.time_zone)
     else:
         draft.tables["schedule"] = [
             draft.assume("at", "18:00", "the market closes then, and each day's price is known."),
-            ("horizon", 1, "trading days, up to 20"),
+            Setting("horizon", 1, "trading days, up to 20"),
         ]
     return draft
 
 
-def _roles(paths: list[Path], given: ReaderSettings) -> tuple[list[Path], list[Path]]:
+def _split_off_weather(paths: list[Path], given: ReaderSettings) -> tuple[list[Path], list[Path]]:
     """The files of the target, and those that only have weather."""
     weather = []
     for path in paths if len(paths) > 1 else ():
         with suppress(BadInput):
-            cells = file_tables(str(path), None)[0]
+            cells = file_tables(str(path), encoding=given.encoding)[0]
             if value_column(cells, ReaderSettings(), "UTC")[0] in temperature_columns(cells):
                 weather.append(path)
     target = [path for path in paths if path not in weather]
     return (target, weather) if target else (paths, [])
 
 
-def _zone(draft: Draft, times: Written, given: ReaderSettings) -> Key:
+def _zone(draft: Draft, times: TableTimes, given: ReaderSettings) -> Setting:
     if given.time_zone:
-        return "time_zone", given.time_zone, ""
+        return Setting("time_zone", given.time_zone)
     zone, why = likely_zone(times, given.time_format) or ("UTC", "the file shows no local clock")
     return draft.assume("time_zone", zone, f"{why}. If the series is elsewhere, give --time-zone.")
 
 
 def _source(
     draft: Draft, tables: list[Cells], given: ReaderSettings, zone: str
-) -> tuple[Inspection, list[Key]]:
+) -> tuple[Inspection, list[Setting]]:
     source, keys = given.model_copy(update={"time_zone": None}), []
-    times = written_times(tables[0], source)
+    times = table_times(tables[0], source)
     column = source.column or value_column(tables[0], source, zone)[0]
     if not source.where and isinstance(column, str):
         where = largest_series(times, source, tables[0].matching(column)[0])
@@ -112,19 +130,16 @@ def _source(
         source = source.model_copy(update={"stamp": "end" if _ends_at_midnight(times) else "start"})
     found = inspect(tables, source, zone)
     chosen = found.source.column
-    keys.insert(0, ("column", list(chosen) if isinstance(chosen, tuple) else chosen, ""))
-    keys += [
-        (key, value, "")
-        for key, value in given.model_dump(exclude_defaults=True).items()
-        if key not in ("column", "time_zone")
-    ]
+    keys.insert(0, Setting("column", list(chosen) if isinstance(chosen, tuple) else chosen))
+    others = given.model_dump(exclude_defaults=True, exclude={"column", "time_zone"})
+    keys += [Setting(key, value) for key, value in others.items()]
     stamp = "end" if found.ends else "start"
     if not given.stamp and not found.stamp_is_known:
         why = "the first time is a step after midnight, and the last is midnight" * found.ends
         why = why or "the file does not say whether its times start or end their intervals"
         keys.append(draft.assume("stamp", stamp, f"{why}. If that is wrong, give --stamp."))
     elif not given.stamp and not times.names_intervals and found.step < DAY:
-        keys.append(("stamp", stamp, "as the file says"))
+        keys.append(Setting("stamp", stamp, "as the file says"))
     first, last = (format_moment(int(found.starts[i]), zone) for i in (0, -1))
     draft.inferred += [
         f"{len(found.values):,} values of {_listed(chosen)}, {format_duration(found.step)} apart, "
@@ -135,51 +150,53 @@ def _source(
     return found, keys
 
 
-def _ends_at_midnight(times: Written) -> bool:
+def _ends_at_midnight(times: TableTimes) -> bool:
     """Whether whole days run from one step after midnight up to the next midnight."""
-    days = max(times.spelled.days.values(), key=lambda some: (some > 0).sum())
-    readings = (days * DAY + times.spelled.seconds)[(days > 0) & (times.spelled.seconds >= 0)]
+    days = max(times.parsed.days.values(), key=lambda some: (some > 0).sum())
+    readings = (days * DAY + times.parsed.seconds)[(days > 0) & (times.parsed.seconds >= 0)]
     return len(readings) > 0 and readings.max() % DAY == 0 and 0 < readings.min() % DAY <= HOUR
 
 
-def _step(found: Inspection) -> Key:
+def _step(found: Inspection) -> Setting:
     for step in (15 * MINUTE, 30 * MINUTE, HOUR):
         if step % found.step == 0:
-            return "step", format_duration(step), "finer data are averaged up" * (found.step < step)
+            comment = "finer data are averaged up" if found.step < step else ""
+            return Setting("step", format_duration(step), comment)
     if found.step == DAY and not words(folded(str(found.source.column))) & _OF_LOAD:
-        return "step", "trading_day", "Monday to Friday"
+        return Setting("step", "trading_day", "Monday to Friday")
     raise BadInput(
         f"{found.times.cells.name}: The values are {format_duration(found.step)} apart. Load needs "
         "a value at least every hour, and prices one for each trading day. Export it so."
     )
 
 
-def _unit(draft: Draft, found: Inspection, keys: list[Key]) -> list[Key]:
+def _unit(draft: Draft, found: Inspection, keys: list[Setting]) -> list[Setting]:
     match = re.search(r"(?<![a-z])([kmg])w(h?)(?![a-z])", folded(str(found.source.column)))
     if not match or found.step >= DAY:
         return []
     unit = f"{match[1]}W".replace("m", "M").replace("g", "G")
     if match[2] and found.step != HOUR:
-        keys.append(("energy", True, f"{unit}h in each interval becomes {unit}"))
+        keys.append(Setting("energy", True, f"{unit}h in each interval becomes {unit}"))
         draft.inferred.append(f"The values are energy, and are converted to {unit}.")
-    return [("unit", unit, "")]
+    return [Setting("unit", unit)]
 
 
 def _add_temperature(
     draft: Draft, target: Inspection, cells: Cells, weather: list[Path], out: Path, zone: str
 ) -> None:
     if weather:
-        tables = file_tables(tuple(map(str, weather)), None)
+        encoding = target.source.encoding
+        tables = file_tables(tuple(map(str, weather)), encoding=encoding)
         columns = temperature_columns(tables[0])
-        keys = _source(draft, tables, ReaderSettings(column=columns[0]), zone)[1]
+        _, keys = _source(draft, tables, ReaderSettings(column=columns[0], encoding=encoding), zone)
         keys = [_path(weather, out), *keys]
     elif columns := [name for name in temperature_columns(cells) if name != target.source.column]:
-        keys = [(key, value, "") for key, value, _ in draft.tables["target"] if key != "energy"]
+        keys = [Setting(key, value) for key, value, _ in draft.tables["target"] if key != "energy"]
     else:
         draft.inferred.append("There is no temperature. Forecasts are better with one.")
         return
-    column = ("column", columns[0] if len(columns) == 1 else columns, "")
-    draft.tables["inputs.temperature"] = [column if key[0] == "column" else key for key in keys]
+    column = Setting("column", columns[0] if len(columns) == 1 else columns)
+    draft.tables["inputs.temperature"] = [column if key.key == "column" else key for key in keys]
     draft.inferred.append(f"The temperature is {_listed(tuple(columns))}.")
 
 
@@ -189,16 +206,18 @@ def _add_calendar(draft: Draft, zone: str | None) -> None:
             why = f"{zone} lies there. A region is written like AU-VIC."
             draft.tables["calendar"] = [draft.assume("holidays", check_region(country), why)]
             return
-    draft.tables["calendar"] = [("# holidays", "US", "a country, or a region such as AU-VIC")]
-
-
-def _path(paths: list[Path], out: Path) -> Key:
-    folder = out.resolve().parent
-    near = [
-        os.path.relpath(p, folder) if p.is_relative_to(folder.parent) else str(p) for p in paths
+    draft.tables["calendar"] = [
+        Setting("# holidays", "US", "a country, or a region such as AU-VIC")
     ]
+
+
+def _path(paths: list[Path], out: Path) -> Setting:
+    folder = out.resolve().parent
+    near = [os.path.relpath(p, folder) if p.is_relative_to(folder.parent) else p for p in paths]
     near = [glob.escape(Path(path).as_posix()) for path in near]
-    return "path", near[0] if len(near) == 1 else near, "relative to this file; a glob is allowed"
+    return Setting(
+        "path", near[0] if len(near) == 1 else near, "relative to this file; may be a glob"
+    )
 
 
 def _listed(columns: str | tuple[str, ...] | None) -> str:

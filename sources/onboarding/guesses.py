@@ -8,41 +8,42 @@ from ...core.time.moments import DAY, HOUR, wall_clock
 from ..reader.cells import Cells, distinct
 from ..reader.conflicts import series_column
 from ..reader.numbers import read_numbers
-from ..reader.rows import with_findings
+from ..reader.rows import copy_findings
 from ..reader.times.dates import NONE
 from ..reader.times.stamps import usual_step
+from ..reader.times.table_times import TableTimes, find_date_order
 from ..reader.times.time_columns import find_time_columns, holds_dates
-from ..reader.times.written import Written, settle_order
 from ..reader.times.zones import USUAL_ZONES, changes, zone_in_name
 
 
-def written_times(cells: Cells, source: ReaderSettings) -> Written:
-    cells = with_findings(cells, False)
+def table_times(cells: Cells, source: ReaderSettings) -> TableTimes:
+    """Find and parse the times of a table whose time zone is not known yet."""
+    cells = copy_findings(cells)
     columns = find_time_columns(cells, source.time_column, [], "UTC")
-    return Written.of(cells, columns, "UTC", source.time_format)
+    return TableTimes.of(cells, columns, "UTC", source.time_format)
 
 
-def likely_zone(times: Written, time_format: str | None) -> tuple[str, str] | None:
-    """A zone that fits the file, and the evidence for it."""
-    cells, order = times.cells, settle_order([times], time_format)
+def likely_zone(times: TableTimes, time_format: str | None) -> tuple[str, str] | None:
+    """Return a time zone that fits the file and the evidence for it in words, or None."""
+    cells, order = times.cells, find_date_order([times], time_format)
     for name in cells.columns:
-        if holds_dates(cells, name) and isinstance(zone := zone_in_name(name, "UTC", False), str):
+        if holds_dates(cells, name) and isinstance(zone := zone_in_name(name, "UTC"), str):
             return zone, f"the column {name!r} names that clock"
-    spelled = times.only(times.spelled.readable(order)).spelled
-    readings, offsets = spelled.days[order] * DAY + spelled.seconds, spelled.offsets
+    parsed = times.filter(times.parsed.readable(order)).parsed
+    wall_times, offsets = parsed.days[order] * DAY + parsed.seconds, parsed.offsets
     if cells.offset is not None:
-        offsets = np.full(len(readings), cells.offset)
+        offsets = np.full(len(wall_times), cells.offset)
     if (offsets != NONE).all():
-        moments = readings - offsets
-        fits = [z for z in USUAL_ZONES if (wall_clock(moments, z) == readings).all()]
+        moments = wall_times - offsets
+        fits = [z for z in USUAL_ZONES if (wall_clock(moments, z) == wall_times).all()]
         if offsets.any() and (fits or (np.ptp(offsets) == 0 and offsets[0] % HOUR == 0)):
             return [*fits, f"Etc/GMT{-offsets[0] // HOUR:+}"][0], "the file's offsets fit it"
         return None
-    if not 0 < usual_step(readings) <= HOUR:
+    if not 0 < usual_step(wall_times) <= HOUR:
         return None
     if times.step:  # numbered periods may run past 24:00
-        readings = np.minimum(readings - times.step, spelled.days[order] * DAY + DAY - 1)
-    fits = {zone: _changes_explained(readings, zone) for zone in USUAL_ZONES}
+        wall_times = np.minimum(wall_times - times.step, parsed.days[order] * DAY + DAY - 1)
+    fits = {zone: _changes_explained(wall_times, zone) for zone in USUAL_ZONES}
     if times.step == HOUR // 2:  # settlement periods, which show the day but not the hour
         fits["Europe/London"] *= 1.2
     if fits[best := max(fits, key=lambda zone: fits[zone])]:
@@ -50,26 +51,31 @@ def likely_zone(times: Written, time_format: str | None) -> tuple[str, str] | No
     return None
 
 
-def _changes_explained(readings: np.ndarray, zone: str) -> float:
+def _changes_explained(wall_times: np.ndarray, zone: str) -> float:
     """How well a zone's clock changes fit the days that have an hour more or less."""
-    days, counts = np.unique(readings // DAY, return_counts=True)
+    days, counts = np.unique(wall_times // DAY, return_counts=True)
     per_hour, score = np.median(counts) / 24, 0.0
-    for change in changes(zone, int(readings.min()), int(readings.max()))[1:]:
+    for change in changes(zone, int(wall_times.min()), int(wall_times.max()))[1:]:
         day, gained = (change.at + change.before) // DAY, np.sign(change.before - change.after)
         if days[0] < day < days[-1] and counts[days == day].sum() == (24 + gained) * per_hour:
             # Europe's zones change on one day, at different hours.
             hour = change.at + min(change.before, change.after)
-            there = ((hour <= readings) & (readings < hour + HOUR)).sum()
+            there = ((hour <= wall_times) & (wall_times < hour + HOUR)).sum()
             score += 1 + 0.1 * (there == (1 + gained) * per_hour)
     return score
 
 
-def largest_series(times: Written, source: ReaderSettings, column: str) -> tuple[str, str] | None:
-    """In a long file, the column of labels, and the label with the largest values."""
-    cells, spelled = times.cells, times.spelled
-    readings = max(spelled.days.values(), key=lambda d: (d != NONE).sum()) * DAY + spelled.seconds
-    same = np.flatnonzero(readings == readings[0])
-    if len(same) < 2 or 3 * len(np.unique(readings)) > 2 * len(readings):
+def largest_series(
+    times: TableTimes, source: ReaderSettings, column: str
+) -> tuple[str, str] | None:
+    """For a file with rows of several series, return (column of labels, label of the largest).
+
+    The largest has the greatest sum in `column`. A file of one series gives None.
+    """
+    cells, parsed = times.cells, times.parsed
+    wall_times = max(parsed.days.values(), key=lambda d: (d != NONE).sum()) * DAY + parsed.seconds
+    same = np.flatnonzero(wall_times == wall_times[0])
+    if len(same) < 2 or 3 * len(np.unique(wall_times)) > 2 * len(wall_times):
         return None
     if not (name := series_column(cells, int(same[0]), int(same[1]))):
         return None

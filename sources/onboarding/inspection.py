@@ -11,12 +11,12 @@ from ...core.time.moments import DAY, HOUR, format_duration, format_moment, wall
 from ..reader.cells import Cells, Findings, folded, words
 from ..reader.numbers import holds_numbers, read_numbers
 from ..reader.readings import Rules, read_readings
-from ..reader.rows import laid_out, selected, with_findings
+from ..reader.rows import copy_findings, has_only_dates, long_format, select_rows
 from ..reader.times.dates import NONE
 from ..reader.times.periods import HOUR_COLUMN, hour_columns
 from ..reader.times.stamps import describe_zone, usual_step
+from ..reader.times.table_times import TableTimes
 from ..reader.times.time_columns import find_time_columns
-from ..reader.times.written import Written
 
 _WANTED = [
     {"actual"},
@@ -24,26 +24,18 @@ _WANTED = [
     {"price", "close", "settle", "settlement", "preis"},
     {"value", "quantity", "mw", "mwh", "kw", "kwh", "power", "energy"},
 ]
-_UNWANTED = {
-    "id",
-    "zoneid",
-    "ptid",
-    "index",
-    "forecast",
-    "flag",
-    "capacity",
-    "year",
-    "month",
-    "day",
-}
+_LABELS = {"id", "zoneid", "ptid", "index", "flag", "year", "month", "day"}
+_OTHER_NUMBERS = {"forecast", "capacity"}
 _TEMPERATURE = {"temperature", "temp", "temperatur", "tmp", "drybulb", "bulb", "tair"}
 
 
 @dataclass(frozen=True)
 class Inspection:
+    """How some files were read. `starts` (UTC seconds) and `values` are (reading,)."""
+
     source: ReaderSettings
     """As given, with the column that was chosen."""
-    times: Written
+    times: TableTimes
     """Of the first table."""
     starts: np.ndarray
     values: np.ndarray
@@ -53,23 +45,26 @@ class Inspection:
 
     @property
     def has_one_column(self) -> bool:
+        """Whether the values come from one column, and not from a column for each hour."""
         return self.times.columns.clock != HOUR_COLUMN and isinstance(self.source.column, str)
 
     @property
     def stamp_is_known(self) -> bool:
+        """Whether the file shows if its times start or end their intervals, or it cannot matter."""
         return self.times.names_intervals or self.times.says_end is not None or self.step >= DAY
 
     @property
     def stated_zone(self) -> str | None:
-        """The clock that the file says its times are on."""
-        if (self.times.spelled.offsets != NONE).mean() > 0.5:
+        """The time zone that the file itself states, in words, or None."""
+        if (self.times.parsed.offsets != NONE).mean() > 0.5:
             return "the offsets in the file"
         zones = {self.times.zone(ReaderSettings(), z) for z in ("UTC", "Asia/Kolkata")}
         return describe_zone(zones.pop()) if len(zones) == 1 else None
 
 
 def inspect(tables: list[Cells], source: ReaderSettings, zone: str) -> Inspection:
-    if not (filled := selected([with_findings(cells, False) for cells in tables], source)):
+    """Read tables as a series would, choosing the column of values if `source` names none."""
+    if not (filled := select_rows([copy_findings(cells) for cells in tables], source)):
         raise BadInput(f"{tables[0].name}: There are no rows below a header. Check the file.")
     first, findings = filled[0], Findings()
     if not source.column:
@@ -84,10 +79,10 @@ def inspect(tables: list[Cells], source: ReaderSettings, zone: str) -> Inspectio
     if not readings.variables:
         raise BadInput(f"{first.name}: Column {source.column!r} has no values. Give --column.")
     findings.add(readings.findings)
-    cells, columns, _ = laid_out(first, source, list(filter(None, [source.known_at])), zone)
-    times = Written.of(cells, columns, zone, source.time_format)
+    cells, columns, _ = long_format(first, source, list(filter(None, [source.known_at])), zone)
+    times = TableTimes.of(cells, columns, zone, source.time_format)
     stamps, values = (readings.variables["value"][name].to_numpy() for name in ("stamp", "value"))
-    step = usual_step(stamps) or times.step or (HOUR if times.spelled.seconds.any() else DAY)
+    step = usual_step(stamps) or times.step or (HOUR if times.parsed.seconds.any() else DAY)
     step = DAY if abs(step - DAY) == HOUR else step
     findings.doubts += _irregularities(stamps, step, zone)
     starts = stamps - step * readings.ends
@@ -95,7 +90,7 @@ def inspect(tables: list[Cells], source: ReaderSettings, zone: str) -> Inspectio
 
 
 def temperature_columns(cells: Cells) -> list[str]:
-    """A column named for temperature, or a run of weather stations such as w1, w2, …."""
+    """Return the columns named for temperature, or else weather stations such as w1, w2, …."""
     numeric = [name for name in cells.columns if holds_numbers(cells, name)]
     named = [
         name
@@ -110,28 +105,28 @@ def temperature_columns(cells: Cells) -> list[str]:
 def value_column(
     cells: Cells, source: ReaderSettings, zone: str
 ) -> tuple[str | tuple[str, ...], list[str]]:
-    """The likeliest, and the others that it could be."""
+    """Return the likeliest column of values (or the hours' columns), and the other candidates."""
     columns = find_time_columns(cells, source.time_column, [], zone)
     free = [name for name in cells.columns if name not in columns.names]
-    if not columns.clock and (hours := hour_columns(free)):
-        seconds = Written.of(cells, columns, zone, source.time_format).spelled.seconds
-        if not (seconds > 0).any():
-            return tuple(hours), []
-    filtered = {cells.one(name) for name, _ in source.where or ()}
+    if (hours := hour_columns(free)) and has_only_dates(cells, columns, zone, source.time_format):
+        return tuple(hours), []
+    filtered = {cells.column(name) for name, _ in source.where or ()}
     numeric = [name for name in free if holds_numbers(cells, name) and name not in filtered]
     if not (numeric := numeric or free[-1:]):
         raise BadInput(f"{cells.name}: There is no column beside the times. Check the file.")
     weather, total = temperature_columns(cells), _total(cells, numeric)
 
     def rank(name: str) -> tuple[bool, ...]:
-        unwanted = bool(words(name) & _UNWANTED) or name.startswith("column ")
         named = (bool(words(name) & some) for some in _WANTED)
-        return not unwanted, *named, name == total, (name in weather) == _is_weather(cells, weather)
+        fits_file = (name in weather) == _is_weather(cells, weather)
+        return _may_be_values(name), *named, name == total, fits_file
 
     best = max(numeric, key=rank)
-    return best, [
-        name for name in numeric if name != best and rank(name)[0] and name not in weather
-    ]
+    return best, [n for n in numeric if n != best and _may_be_values(n) and n not in weather]
+
+
+def _may_be_values(name: str) -> bool:
+    return not (words(name) & (_LABELS | _OTHER_NUMBERS) or name.startswith("column "))
 
 
 def _is_weather(cells: Cells, weather: list[str]) -> bool:

@@ -24,60 +24,73 @@ T = TypeVar("T")
 
 @dataclass
 class Findings:
+    """The messages for the user that arise while a source is read."""
+
     forgiving: bool = False
     """A bad cell is then a gap, and is noted in `faults`."""
     facts: list[str] = field(default_factory=list)
-    """What the file itself has settled."""
+    """What the file itself states, such as its time zone."""
     doubts: list[str] = field(default_factory=list)
     """What had to be assumed, or was left out."""
     faults: list[str] = field(default_factory=list)
+    """The bad cells that were treated as gaps."""
 
     def add(self, other: "Findings") -> None:
+        """Append the messages of `other`, without repeating any."""
         for kind in ("facts", "doubts", "faults"):
             setattr(self, kind, list(dict.fromkeys(getattr(self, kind) + getattr(other, kind))))
 
 
 @dataclass(frozen=True)
 class Cells:
+    """One table of a source, with its cells as they are written. `name` is for messages."""
+
     name: str
     table: pd.DataFrame
     """The index is the line number."""
-    unit: str = "line"
+    row_noun: str = "line"
+    """What messages call a row: a line, a row, a record or a point."""
     offset: int | None = None
     """The offset from UTC that the file states for all its times."""
     ends: bool | None = None
     """Whether its times end their intervals, if the format says."""
-    continental: bool = False
+    not_comma_separated: bool = False
     """Commas do not separate its cells, so they may be its decimal mark."""
-    cut: bool = False
+    truncated: bool = False
     """Its last row breaks off."""
+    encoding_hint: str = ""
+    """Added to a message about an unknown name, if the encoding had to be assumed."""
     findings: Findings = field(default_factory=Findings)
-    _known: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+    _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
-    def remembered(self, key: Hashable, work_out: Callable[[], T]) -> T:
-        """A fleet's series ask one table the same things, hundreds of times."""
-        if key not in self._known:
-            self._known[key] = work_out()
-        return self._known[key]
+    def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Return `compute()`, computed once for each key, as a fleet's series share a table."""
+        if key not in self._cache:
+            self._cache[key] = compute()
+        return self._cache[key]
 
-    def reporting_to(self, findings: Findings) -> "Cells":
-        twin = replace(self, findings=findings)
-        object.__setattr__(twin, "_known", self._known)
-        return twin
+    def with_findings(self, findings: Findings) -> "Cells":
+        """Return the same table, sharing its cache, with messages going to `findings`."""
+        copy = replace(self, findings=findings)
+        object.__setattr__(copy, "_cache", self._cache)
+        return copy
 
     @property
     def columns(self) -> list[str]:
+        """The names of the columns."""
         return list(self.table.columns)
 
-    def only(self, rows: Mask) -> "Cells":
+    def filter(self, rows: Mask) -> "Cells":
+        """Return the table with only the rows where `rows` is true."""
         return self if rows.all() else replace(self, table=self.table[rows])
 
     def text(self, column: str) -> pa.Array:
+        """Return a column's cells as trimmed text, "" where one is empty."""
         return text_of(self.table[column])
 
     def sample(self, column: str) -> list[str]:
-        """Some of a column's filled cells, from all parts of the file."""
-        return self.remembered(("sample", column), lambda: self._sample(column))
+        """Return up to 60 of a column's filled cells, from all parts of the file."""
+        return self.cached(("sample", column), lambda: self._sample(column))
 
     def _sample(self, column: str) -> list[str]:
         written = self.table[column]
@@ -87,28 +100,35 @@ class Cells:
         return text[:: len(text) // 60 + 1].to_pylist() if len(text) else []
 
     def quote(self, row: int, column: str) -> str:
+        """Describe a cell for a message, as in "'oops' in column 'load'"."""
         return f"{str(self.table[column].iloc[row])[:60]!r} in column {column!r}"
 
-    def place(self, row: int) -> str:
-        return f"{self.name}, {self.unit} {self.table.index[row]}"
+    def locate(self, row: int) -> str:
+        """Say where a row is for a message, as in "load.csv, line 12"."""
+        return f"{self.name}, {self.row_noun} {self.table.index[row]}"
 
     def error(self, row: int, message: str) -> BadInput:
-        return BadInput(f"{self.place(row)}: {message}")
+        """Return an error whose message begins with the file and line of `row`."""
+        return BadInput(f"{self.locate(row)}: {message}")
 
-    def fault(self, rows: Mask, message: Callable[[int], str]) -> None:
-        """Refuse bad cells, or note them if that is allowed and they are the exception."""
+    def reject(self, rows: Mask, message: Callable[[int], str]) -> None:
+        """Raise an error for the first of the bad `rows`, with the text `message(row)`.
+
+        When reading forgivingly, and at most half of the rows are bad, only record them.
+        """
         bad = np.flatnonzero(rows).tolist()
         if bad and (not self.findings.forgiving or len(bad) > max(len(rows) // 2, 1)):
             raise self.error(bad[0], message(bad[0]))
-        self.findings.faults += [f"{self.place(r)}: {message(r)}" for r in bad[-MOST_FAULTS:]]
+        self.findings.faults += [f"{self.locate(r)}: {message(r)}" for r in bad[-MOST_FAULTS:]]
 
-    def doubt(self, rows: Mask, message: str) -> None:
+    def warn(self, rows: Mask, message: str) -> None:
+        """Record one warning for `rows`, if there are any, with the place of the first."""
         if count := int(rows.sum()):
             more = f" (and {count - 1:,} more)" * (count > 1)
-            self.findings.doubts.append(f"{self.place(int(rows.argmax()))}{more}: {message}")
+            self.findings.doubts.append(f"{self.locate(int(rows.argmax()))}{more}: {message}")
 
     def matching(self, wanted: str | tuple[str, ...]) -> list[str]:
-        """The columns for a name, a pattern or a list of them, in any letter case."""
+        """Return the columns that match a name, a pattern or a list of them, in any letter case."""
         names, found = self.columns, []
         for pattern in [wanted] if isinstance(wanted, str) else wanted:
             matches = (
@@ -117,56 +137,58 @@ class Cells:
                 or [name for name in names if fnmatch.fnmatchcase(folded(name), folded(pattern))]
             )
             if not matches:
-                raise BadInput(
-                    f"{self.name}: There is no column {pattern!r}. {suggest(pattern, names)}"
-                )
+                remedy = suggest(pattern, names) + self.encoding_hint
+                raise BadInput(f"{self.name}: There is no column {pattern!r}. {remedy}")
             if f"{matches[0]} (1)" in names or folded(pattern) + " (1)" in map(folded, names):
                 raise BadInput(f"{self.name}: Two columns are called {pattern!r}. Rename one.")
             found += matches
         return list(dict.fromkeys(found))
 
-    def one(self, wanted: str) -> str:
+    def column(self, wanted: str) -> str:
+        """Return the one column that `wanted` matches. Refuse none, or several."""
         first, *others = self.matching(wanted)
         if others:
-            raise BadInput(
-                f"{self.name}: {wanted!r} matches {first!r} and {others[0]!r}. Name just one."
-            )
+            raise BadInput(f"{self.name}: {wanted!r} fits {first!r} and {others[0]!r}. Name one.")
         return first
 
 
 def text_of(column: pd.Series) -> pa.Array:
-    """A column's cells without stray spaces. One of the type TEXT has none."""
+    """Return a column's cells as trimmed text. A column of the type TEXT is trimmed already."""
     if column.dtype != TEXT:
         return trimmed(column.astype("string[pyarrow]"))
-    return _whole(pa.array(column)).fill_null("")
+    return _unchunked(pa.array(column)).fill_null("")
 
 
 def trimmed(column: pd.Series) -> pa.Array:
-    return pc.utf8_trim_whitespace(_whole(pa.array(column)).cast(pa.large_string()).fill_null(""))
+    """Return a column of text without the spaces around its cells, and "" for missing ones."""
+    return pc.utf8_trim_whitespace(
+        _unchunked(pa.array(column)).cast(pa.large_string()).fill_null("")
+    )
 
 
-def _whole(text: Any) -> pa.Array:
+def _unchunked(text: Any) -> pa.Array:
     if not isinstance(text, pa.ChunkedArray):
         return text
     return text.chunk(0) if text.num_chunks == 1 else text.combine_chunks()
 
 
 def matches(text: pa.Array, pattern: str) -> Mask:
-    """Which cells a regular expression matches whole, in any letter case."""
+    """Return which cells match a regular expression in full, in any letter case."""
     return np.asarray(pc.match_substring_regex(text, f"(?i)^(?:{pattern})$"))
 
 
 def distinct(text: pa.Array) -> tuple[pa.Array, np.ndarray]:
-    """Each text once, and which of them each cell has. Dates and clocks repeat a great deal."""
+    """Return the distinct texts, and each cell's index into them, so that each is parsed once."""
     encoded = text.dictionary_encode()
     return encoded.dictionary, encoded.indices.to_numpy()
 
 
 @lru_cache(maxsize=10_000)
 def folded(name: str) -> str:
+    """Return a name in the form used for comparing: case-folded, with single spaces."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def words(name: str) -> set[str]:
-    """The words of a column's name, also if it is written like HourEnding."""
+    """Return the words of a column's name in lower case; HourEnding has "hour" and "ending"."""
     return set(re.findall(r"[^\W\d_]+", re.sub(r"([a-z])([A-Z])", r"\1 \2", name).casefold()))

@@ -6,13 +6,17 @@ import pandas as pd
 from ...core.errors import BadInput
 from ...core.time.moments import YEAR, format_moment
 from .cells import Cells
+from .limits import MOST_YEARS
 from .numbers import holds_numbers
 from .times.time_columns import holds_dates
 from .times.zones import USUAL_ZONES, changes
 
 
 def refuse_conflicts(rows: pd.DataFrame, key: list[str], tables: list[Cells], zone: str) -> None:
-    """`rows` say which `table` and `row` they come from."""
+    """Raise an error if two rows have the same `key` and different values.
+
+    The columns `table` and `row` of `rows` say where in `tables` each comes from.
+    """
     rows = rows.drop_duplicates([*key, "value"])
     again = np.flatnonzero(rows.duplicated(key))
     if not len(again):
@@ -35,21 +39,22 @@ def refuse_conflicts(rows: pd.DataFrame, key: list[str], tables: list[Cells], zo
     raise here.error(
         int(second["row"]),
         f"{format_moment(int(second['stamp']), zone)} has the value {second['value']:.10g}, but "
-        f"{first['value']:.10g} in {there.place(int(first['row'])).rpartition('/')[2]}. {remedy}",
+        f"{first['value']:.10g} in {there.locate(int(first['row'])).rpartition('/')[2]}. {remedy}",
     )
 
 
 def series_column(cells: Cells, one: int, other: int) -> str | None:
-    """The column of labels that tells two rows with one time apart, and has the most labels."""
+    """Return the column of labels that tells two rows with the same time apart, or None.
+
+    Of several, it prefers text to numbers, and then the one with the most labels.
+    """
     counts = {}
     for name in cells.columns:
         text = cells.text(name)
         if text[one] != text[other] and not holds_dates(cells, name):
-            count = len(text.unique())
-            if 2 * count <= len(text) and (
-                not holds_numbers(cells, name) or 10 * count <= len(text)
-            ):
-                counts[name] = (not holds_numbers(cells, name), count)
+            count, is_text = len(text.unique()), not holds_numbers(cells, name)
+            if len(text) >= (2 if is_text else 10) * count:  # labels repeat
+                counts[name] = (is_text, count)
     return max(counts, key=lambda name: counts[name], default=None)
 
 
@@ -62,12 +67,13 @@ def _repeats_then(stamp: int, zone: str) -> str | None:
     return None
 
 
-def refuse_long_span(rows: pd.DataFrame, tables: list[Cells], years: int) -> None:
+def refuse_long_span(rows: pd.DataFrame, tables: list[Cells]) -> None:
+    """Raise an error that names the most outlying row if the times span too many years."""
     stamps = rows["stamp"].to_numpy()
-    if np.ptp(stamps) > years * YEAR:
+    if np.ptp(stamps) > MOST_YEARS * YEAR:
         odd = rows.iloc[int(np.abs(stamps - np.median(stamps)).argmax())]
         raise BadInput(
-            f"{tables[int(odd['table'])].place(int(odd['row']))}: With "
-            f"{format_moment(int(odd['stamp']))} the times span over {years} years, which is the "
-            "limit. Correct or remove the row."
+            f"{tables[int(odd['table'])].locate(int(odd['row']))}: With "
+            f"{format_moment(int(odd['stamp']))} the times span over {MOST_YEARS} years, which "
+            "is the limit. Correct or remove the row."
         )

@@ -11,26 +11,27 @@ from ...core.errors import BadInput
 from ...core.time.moments import HOUR
 from .cells import Cells
 from .conflicts import refuse_conflicts, refuse_long_span
-from .limits import MOST_YEARS
+
+Piece = tuple[Cells, dict[str, pd.DataFrame]]
+"""One table, and the rows that were read from it for each variable."""
 
 
-def joined(
-    pieces: list[tuple[Cells, dict[str, pd.DataFrame]]],
-    source: ReaderSettings,
-    zone: str,
-    ends: bool,
+def join_tables(
+    pieces: list[Piece], source: ReaderSettings, zone: str, ends: bool
 ) -> dict[str, pd.DataFrame]:
+    """Join the rows of all tables into one frame for each variable, sorted and without duplicates.
+
+    With `source.energy`, the energy in each interval becomes mean power.
+    """
     tables, parts, variables = [cells for cells, _ in pieces], defaultdict(list), {}
     for place, (_, frames) in enumerate(pieces):
         for name, frame in frames.items():
             parts[name] += [frame.assign(table=place)] * bool(len(frame))
     for name, frames in ((name, frames) for name, frames in parts.items() if frames):
         if len({"dated_at" in frame for frame in frames}) > 1:
-            raise BadInput(
-                f"{tables[0].name}: Only some files have a column 'issued_at'. Add it to all."
-            )
+            raise BadInput(f"{tables[0].name}: Only some files have 'issued_at'. Add it to all.")
         rows = pd.concat(frames, ignore_index=True)
-        refuse_long_span(rows, tables, MOST_YEARS)
+        refuse_long_span(rows, tables)
         key = ["stamp", "dated_at"] if "dated_at" in rows else ["stamp"]
         if not (np.diff(rows["stamp"]) > 0).all():
             if source.duplicates == "error":
@@ -50,7 +51,6 @@ def _lengths(stamps: Times, ends: bool, cells: Cells) -> Floats:
         raise BadInput(f"{cells.name}: One value does not show how long its interval is. Add more.")
     steps = pd.Series(np.diff(unique))
     runs = steps.groupby((steps != steps.shift()).cumsum()).transform("size")
-    lengths = (
-        steps.where(runs >= 6).ffill().bfill().fillna(steps.min()).clip(upper=steps).to_numpy()
-    )
+    resolution = steps.where(runs >= 6).ffill().bfill().fillna(steps.min())
+    lengths = resolution.clip(upper=steps).to_numpy()
     return (np.append(lengths[0], lengths) if ends else np.append(lengths, lengths[-1]))[which]

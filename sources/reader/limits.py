@@ -12,6 +12,7 @@ MOST_YEARS = 100
 
 
 def check_size(name: str, size: int) -> None:
+    """Refuse the file `name` if its `size` in bytes is over the limit."""
     if size > MOST_BYTES:
         raise BadInput(
             f"{name}: This is over the limit of {MOST_BYTES / 1e6:,.0f} MB, packed or unpacked. "
@@ -20,6 +21,7 @@ def check_size(name: str, size: int) -> None:
 
 
 def check_shape(name: str, rows: int, columns: int, most: int = MOST_CELLS) -> None:
+    """Refuse a table that has too many columns, or more than `most` cells."""
     if columns > MOST_COLUMNS or rows * columns > most:
         raise BadInput(
             f"{name}: {rows:,} rows of {columns:,} columns are over the limit of {MOST_COLUMNS:,} "

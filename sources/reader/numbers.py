@@ -16,42 +16,47 @@ MISSING = frozenset(
 SENTINELS = (-999, -999.9, -9999, -9999.9, -99999)
 
 _GROUPING = "[ '’\u00a0\u202f\u2009]"
-_SPELLINGS = {
+_PATTERNS = {
     mark: rf"[+-]?((\d+|[1-9]\d{{0,2}}(({group}\d{{3}})+|({_GROUPING}\d{{3}})+))({point}\d*)?"
     rf"|{point}\d+)(e[+-]?\d+)?"
     for mark, point, group in [(".", r"\.", ","), (",", ",", r"\.")]
 }
-_EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
+_AMBIGUOUS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 _ADVICE = "Correct it, or leave the cell empty if the value is missing."
 
 
 def read_numbers(cells: Cells, column: str, decimal: str | None = None) -> Floats:
-    """A column's values, NaN where one is missing."""
+    """Return a column's values, (row,), with NaN where one is missing.
+
+    Without `decimal`, the decimal mark is worked out from the cells.
+    """
     written = cells.table[column]
     if pd.api.types.is_numeric_dtype(written) and not pd.api.types.is_bool_dtype(written):
         values = written.to_numpy(np.float64, na_value=np.nan)
     else:
         values = _parse(cells, column, decimal)
     wrong = np.abs(values) > 1e30  # infinite, in the tables' float32
-    cells.fault(wrong, lambda row: f"{cells.quote(row, column)} is not a number. {_ADVICE}")
+    cells.reject(wrong, lambda row: f"{cells.quote(row, column)} is not a number. {_ADVICE}")
     marks = np.isin(values, SENTINELS)
     marks &= values < 2 * np.min(values[~marks & np.isfinite(values)], initial=0)
     if marks.any():
-        cells.doubt(marks, f"{cells.quote(int(marks.argmax()), column)} is taken as missing.")
+        cells.warn(marks, f"{cells.quote(int(marks.argmax()), column)} is taken as missing.")
     return np.where(wrong | marks, np.nan, values)
 
 
 def holds_numbers(cells: Cells, column: str) -> bool:
+    """Whether most of a column's filled cells are numbers."""
     sample = [cell for cell in cells.sample(column) if cell.lower() not in MISSING]
     return 2 * sum(map(is_number, sample)) > len(sample)
 
 
 def is_number(cell: str) -> bool:
-    return any(re.fullmatch(s, cell.replace("−", "-"), re.IGNORECASE) for s in _SPELLINGS.values())
+    """Whether a cell is a number, with either a decimal point or a decimal comma."""
+    return any(re.fullmatch(s, cell.replace("−", "-"), re.IGNORECASE) for s in _PATTERNS.values())
 
 
-def unmistakable(number: str) -> str:
-    """A number that is known to have a decimal point must not look like 1.234 for thousands."""
+def pad_decimals(number: str) -> str:
+    """Write 1.234 as 1.2340, so that a known decimal point is not taken to group thousands."""
     return number + "0" * (number[-4:-3] == ".")
 
 
@@ -63,11 +68,9 @@ def _parse(cells: Cells, column: str, decimal: str | None) -> Floats:
     if plain is not None and (decimal or not _could_be_thousands(text)):
         return plain
     decimal = decimal or _decimal_mark(cells, column, text.drop_null())
-    wrong = ~np.asarray(missing) & ~matches(text.fill_null(""), _SPELLINGS[decimal])
-    cells.fault(
-        wrong,
-        lambda row: f"{cells.quote(row, column)} is not a number like 1234{decimal}5. {_ADVICE}",
-    )
+    wrong = ~np.asarray(missing) & ~matches(text.fill_null(""), _PATTERNS[decimal])
+    problem = f"is not a number like 1234{decimal}5. {_ADVICE}"
+    cells.reject(wrong, lambda row: f"{cells.quote(row, column)} {problem}")
     text = pc.replace_substring(pc.if_else(wrong, None, text), ".,"[decimal == "."], "")
     text = pc.replace_substring(text, ",", ".")
     if (plain := _plain(text)) is not None:
@@ -85,13 +88,15 @@ def _plain(text: pa.Array) -> Floats | None:
 
 def _could_be_thousands(text: pa.Array) -> bool:
     marked = text.filter(pc.match_substring(text, "."))
-    return len(marked) > 0 and all(matches(part, _EITHER).all() for part in (marked[:99], marked))
+    return len(marked) > 0 and all(
+        matches(part, _AMBIGUOUS).all() for part in (marked[:99], marked)
+    )
 
 
 def _decimal_mark(cells: Cells, column: str, text: pa.Array) -> str:
     if mark := _evident(text[:: len(text) // 1000 + 1]) or _evident(text):
         return mark
-    unclear = text.filter(matches(text, _EITHER))
+    unclear = text.filter(matches(text, _AMBIGUOUS))
     if not len(unclear):
         return "."
     cell = unclear[0].as_py()
@@ -104,7 +109,7 @@ def _decimal_mark(cells: Cells, column: str, text: pa.Array) -> str:
     if "," in cell and beside_hundreds:
         return "."
     dotted_dates = any(re.match(r"\d\d?\.\d\d?\.\d{4}", other) for other in others)
-    if "." in cell and not (cells.continental or dotted_dates or beside_hundreds):
+    if "." in cell and not (cells.not_comma_separated or dotted_dates or beside_hundreds):
         return "."
     row = cells.text(column).to_pylist().index(cell) if "-" not in cell else 0
     raise cells.error(
@@ -116,6 +121,6 @@ def _decimal_mark(cells: Cells, column: str, text: pa.Array) -> str:
 
 def _evident(text: pa.Array) -> str | None:
     """The mark for which more cells speak that only it can explain."""
-    point, comma = (matches(text, _SPELLINGS[mark]) for mark in ".,")
+    point, comma = (matches(text, _PATTERNS[mark]) for mark in ".,")
     lead = int((point & ~comma).sum()) - int((comma & ~point).sum())
     return "." if lead > 0 else "," if lead < 0 else None

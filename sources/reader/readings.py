@@ -12,26 +12,35 @@ from ...core.arrays import Floats, Ints, Mask, Times
 from ...core.errors import BadInput
 from ...core.time.moments import DAY, format_moment, weekday_of
 from .cells import Cells, Findings, folded
-from .joining import joined
+from .joining import Piece, join_tables
 from .numbers import read_numbers
-from .rows import laid_out, selected, with_findings, with_times
+from .rows import copy_findings, has_time, long_format, select_rows
 from .times.dates import NONE, ORDERS, Order
 from .times.stamps import describe_zone, read_arrivals, read_stamps, same_clock, usual_step
+from .times.table_times import TableTimes, find_date_order, refuse_swapped
 from .times.time_columns import TimeColumns
-from .times.written import Written, refuse_swapped, settle_order
 
+_NO_LOG = (
+    'has no logarithm. If the value is right, set transform = "none"; if it marks a missing one, '
+    "leave the cell empty."
+)
 Values = dict[str, Floats]
 """The variables in a table's rows."""
 
 
 class Rules(NamedTuple):
-    """What the series asks of one source."""
+    """What the series requires of one source, beyond the source's own settings."""
 
     one_column: bool = False
+    """`column` must match just one column, as for the target."""
     positive: bool = False
+    """Values must be above 0, since their logarithm is taken."""
     by_date: bool = False
+    """Only the date of a row counts, as for prices."""
     vintages: bool = False
+    """The rows are forecasts, which a column `issued_at` may date."""
     forgiving: bool = False
+    """A bad cell becomes a gap, and is not refused."""
 
 
 Extract = Callable[[Cells, ReaderSettings, Rules], Values]
@@ -39,6 +48,8 @@ Extract = Callable[[Cells, ReaderSettings, Rules], Values]
 
 @dataclass(frozen=True)
 class Readings:
+    """The values of one source at its own times, before they are put on the series' grid."""
+
     variables: dict[str, pd.DataFrame]
     """Each in order of stamp, without duplicates."""
     ends: bool
@@ -47,6 +58,7 @@ class Readings:
 
 
 def mean_of_columns(cells: Cells, source: ReaderSettings, rules: Rules) -> Values:
+    """Return {"value": (row,)}: each row's mean over the filled columns that `column` matches."""
     columns = cells.matching(source.column or "value")
     if rules.one_column and len(columns) > 1:
         raise BadInput(
@@ -55,13 +67,7 @@ def mean_of_columns(cells: Cells, source: ReaderSettings, rules: Rules) -> Value
     found = {name: read_numbers(cells, name, source.decimal) for name in columns}
     values = found[columns[0]] if len(found) == 1 else pd.DataFrame(found).mean(axis=1).to_numpy()
     if rules.positive:
-        cells.fault(
-            values <= 0,
-            lambda row: (
-                f"{values[row]:g} in column {columns[0]!r} has no logarithm. If the value is "
-                'right, set transform = "none"; if it marks a missing one, leave the cell empty.'
-            ),
-        )
+        cells.reject(values <= 0, lambda row: f"{values[row]:g} in column {columns[0]!r} {_NO_LOG}")
         return {"value": np.where(values > 0, values, np.nan)}
     return {"value": values}
 
@@ -73,16 +79,19 @@ def read_readings(
     rules: Rules,
     extract: Extract = mean_of_columns,
 ) -> Readings:
-    tables = [with_findings(cells, rules.forgiving) for cells in tables]
-    parts = [_Part.of(cells, source, zone, rules) for cells in selected(tables, source)]
+    """Read the times and values in all tables of one source.
+
+    `zone` is the clock for times that state none. `extract` takes the values out of each table.
+    """
+    tables = [copy_findings(cells, forgiving=rules.forgiving) for cells in tables]
+    parts = [_Part.of(cells, source, zone, rules) for cells in select_rows(tables, source)]
     findings, variables, ends = Findings(), {}, False
     if parts:
-        order = settle_order([part.times for part in parts], source.time_format)
+        order = find_date_order([part.times for part in parts], source.time_format)
         ends = _ends([part.times for part in parts], source) and not rules.by_date
-        pieces = [part.read(order, ends, zone, rules, extract) for part in parts]
-        variables = joined(
-            pieces, source, "UTC" if rules.by_date else source.time_zone or zone, ends
-        )
+        pieces = [part.read(order, ends, rules, extract) for part in parts]
+        message_zone = "UTC" if rules.by_date else source.time_zone or zone
+        variables = join_tables(pieces, source, message_zone, ends)
     for cells in tables:
         findings.add(cells.findings)
     return Readings(variables, ends, findings)
@@ -93,30 +102,30 @@ class _Part:
     """One table of a source."""
 
     source: ReaderSettings
-    times: Written
+    times: TableTimes
     arrival: str | None
+    zone: str
+    """The time zone that the settings give the source."""
 
     @classmethod
     def of(cls, cells: Cells, source: ReaderSettings, zone: str, rules: Rules) -> "_Part":
-        arrival = [cells.one(source.known_at)] if source.known_at else []
+        """Find and parse a table's times, and find the column that says when rows became known."""
+        arrival = [cells.column(source.known_at)] if source.known_at else []
         if rules.vintages and not arrival:
             arrival = [name for name in cells.columns if folded(name) == "issued_at"]
         if arrival and getattr(source, "lead", None) is not None:
-            raise BadInput(
-                f"{cells.name}: Both {arrival[0]!r} and lead date the forecasts. Remove lead."
-            )
+            raise BadInput(f"{cells.name}: {arrival[0]!r} dates the forecasts. Remove lead.")
         zone = source.time_zone or zone
-        cells, columns, source = laid_out(cells, source, arrival, zone)
-        times = Written.of(cells, columns, zone, source.time_format)
-        return cls(source, times, arrival[0] if arrival else None)
+        cells, columns, source = long_format(cells, source, arrival, zone)
+        times = TableTimes.of(cells, columns, zone, source.time_format)
+        return cls(source, times, arrival[0] if arrival else None, zone)
 
-    def read(
-        self, order: Order, ends: bool, zone: str, rules: Rules, extract: Extract
-    ) -> tuple[Cells, dict[str, pd.DataFrame]]:
-        times, rows = self.times.only(with_times(self.times, order)), {}
+    def read(self, order: Order, ends: bool, rules: Rules, extract: Extract) -> Piece:
+        """Return the table's usable rows, and a frame of stamps and values for each variable."""
+        times, rows = self.times.filter(has_time(self.times, order)), {}
         if self.arrival and len(times.cells.table):
-            dated, rows["dated_at"] = self._arrivals(times.cells, order, zone)
-            times = times.only(dated)
+            dated, rows["dated_at"] = self._arrivals(times.cells, order)
+            times = times.filter(dated)
         cells = times.cells
         if not len(cells.table):
             return cells, {}
@@ -127,50 +136,43 @@ class _Part:
             present = np.isfinite(list(values.values())).sum(axis=0) > 0
             rows["stamp"] = _trading_days(times, order, rules.one_column & present)
         else:
-            rows["stamp"] = self._stamps(times, order, ends, zone, values, rows.get("dated_at"))
+            rows["stamp"] = self._stamps(times, order, ends, values, rows.get("dated_at"))
         frames = {name: pd.DataFrame(rows | {"value": some}) for name, some in values.items()}
         return cells, {
             name: frame[np.isfinite(frame["value"]) & (frame["stamp"] != NONE)]
             for name, frame in frames.items()
         }
 
-    def _arrivals(self, cells: Cells, order: Order, zone: str) -> tuple[Mask, Times]:
-        column, given = str(self.arrival), self.source.time_zone or zone
-        arrivals = Written.of(cells, TimeColumns((column,)), given, None)
-        order = max([order, *ORDERS], key=lambda one: arrivals.spelled.readable(one).sum())
-        dated = with_times(arrivals, order)
-        stated = arrivals.zone(self.source, zone)
-        stated = self.times.zone(self.source, zone) if stated == given else stated
-        return dated, read_arrivals(arrivals.only(dated), order, stated)
+    def _arrivals(self, cells: Cells, order: Order) -> tuple[Mask, Times]:
+        arrivals = TableTimes.of(cells, TimeColumns((str(self.arrival),)), self.zone, None)
+        order = max([order, *ORDERS], key=lambda one: arrivals.parsed.readable(one).sum())
+        dated = has_time(arrivals, order)
+        stated = arrivals.zone(self.source, self.zone)
+        stated = self.times.zone(self.source, self.zone) if stated == self.zone else stated
+        return dated, read_arrivals(arrivals.filter(dated), order, stated)
 
     def _stamps(
-        self,
-        times: Written,
-        order: Order,
-        ends: bool,
-        zone: str,
-        values: Values,
-        dated: Ints | None,
+        self, times: TableTimes, order: Order, ends: bool, values: Values, dated: Ints | None
     ) -> Times:
-        cells, stated = times.cells, times.zone(self.source, zone)
+        cells, stated = times.cells, times.zone(self.source, self.zone)
         # Each vintage, and each level of a long file, goes through the repeated hour on its own.
         present = np.isfinite(table := np.array(list(values.values())))
         holder = present.argmax(axis=0) * (present.sum(axis=0).max() == 1)
         groups = holder + (0 if dated is None else dated * len(values))
         own = table[present.argmax(axis=0), np.arange(len(holder))]
         stamps = read_stamps(times, order, stated, ends, own, groups)
-        given, real = self.source.time_zone or zone, stamps[stamps != NONE]
-        if (times.spelled.offsets == NONE).any() and not same_clock(stated, given, real):
+        real = stamps[stamps != NONE]
+        if (times.parsed.offsets == NONE).any() and not same_clock(stated, self.zone, real):
             cells.findings.facts.append(
                 f"{cells.name}: Its times are read in {describe_zone(stated)}, as the file says, "
-                f"and not in {given}."
+                f"and not in {self.zone}."
             )
         if ends and times.names_intervals:
             return np.where(stamps == NONE, NONE, stamps + (times.step or usual_step(real)))
         return stamps
 
 
-def _ends(tables: list[Written], source: ReaderSettings) -> bool:
+def _ends(tables: list[TableTimes], source: ReaderSettings) -> bool:
     """Whether the stamps end their intervals: as set, or else as the files say."""
     said = {t.says_end: t.cells for t in tables if not t.names_intervals}
     if not said:
@@ -189,9 +191,9 @@ def _ends(tables: list[Written], source: ReaderSettings) -> bool:
     return ends
 
 
-def _trading_days(times: Written, order: Order, prices: Mask) -> Times:
+def _trading_days(times: TableTimes, order: Order, prices: Mask) -> Times:
     """Each row's date as it is written, as midnight UTC."""
-    days = times.spelled.days[order]
+    days = times.parsed.days[order]
     weekday = weekday_of(days)
     weekend = prices & (weekday >= 5)
     # Dates that a time zone has shifted have Sundays in place of Fridays, or the like.
@@ -202,5 +204,5 @@ def _trading_days(times: Written, order: Order, prices: Mask) -> Times:
             f"{format_moment(int(days[row]) * DAY)[:10]} is at a weekend, and trading days are "
             "Monday to Friday. Write each price with the date of its trading day.",
         )
-    times.cells.doubt(weekend, "A price at a weekend is left out.")
+    times.cells.warn(weekend, "A price at a weekend is left out.")
     return days * DAY

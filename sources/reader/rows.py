@@ -12,9 +12,9 @@ from ...core.errors import BadInput, suggest
 from .cells import Cells, distinct, folded
 from .numbers import holds_numbers, is_number
 from .times.dates import NONE, Order
-from .times.periods import HOUR_COLUMN, VALUE_COLUMN, a_row_for_each_hour, hour_columns
+from .times.periods import HOUR_COLUMN, VALUE_COLUMN, hour_columns, melt_hours
+from .times.table_times import TableTimes
 from .times.time_columns import TimeColumns, find_time_columns, holds_dates
-from .times.written import Written
 
 _SUMMARY = re.compile(
     r"\W*(grand |sub)?(total|sum|average|avg|mean|min|max|count|rows|records|gesamt|mittel).*|.*:",
@@ -22,8 +22,8 @@ _SUMMARY = re.compile(
 )
 
 
-def selected(tables: list[Cells], source: ReaderSettings) -> list[Cells]:
-    """The whole rows that `where` asks for, of the tables that have any."""
+def select_rows(tables: list[Cells], source: ReaderSettings) -> list[Cells]:
+    """Keep the complete rows that `where` asks for, and drop the tables that have none."""
     found, refusals = [], []
     for cells in tables:
         try:
@@ -31,58 +31,65 @@ def selected(tables: list[Cells], source: ReaderSettings) -> list[Cells]:
         except _NoSuchRows as refusal:  # a series may be in some of the files only
             refusals.append(refusal)
     if not (found := [cells for cells in found if len(cells.table)]) and refusals:
-        raise BadInput(str(refusals[-1]))
+        raise refusals[-1]
     return found
 
 
-class _NoSuchRows(Exception):
-    pass
+class _NoSuchRows(BadInput):
+    """A table has no row that `where` asks for."""
 
 
 def _selected(cells: Cells, source: ReaderSettings) -> Cells:
-    if cells.cut:
+    if cells.truncated:
         last = np.arange(len(cells.table)) == len(cells.table) - 1
-        cells.fault(last, lambda _: "The file breaks off in this row. Download or save it again.")
-        cells = cells.only(~last)
+        cells.reject(last, lambda _: "The file breaks off in this row. Download or save it again.")
+        cells = cells.filter(~last)
     for name, wanted in source.where or ():
-        column = cells.one(name)
-        labels, which = cells.remembered(("labels", column), partial(distinct, cells.text(column)))
+        column = cells.column(name)
+        labels, which = cells.cached(("labels", column), partial(distinct, cells.text(column)))
         labels = labels.to_pylist()
         chosen = np.array([_key(label) == _key(wanted) for label in labels], bool)
         if labels and not chosen.any():
-            raise _NoSuchRows(
-                f"{cells.name}: No row has {wanted!r} in column {column!r}. "
-                f"{suggest(wanted, labels)}"
-            )
+            remedy = suggest(wanted, labels) + cells.encoding_hint
+            raise _NoSuchRows(f"{cells.name}: No row has {wanted!r} in column {column!r}. {remedy}")
         # Only the latest choice is kept: a series' sources are read one after the other.
-        latest = cells.remembered(("chosen", column), dict)
+        latest = cells.cached(("chosen", column), dict)
         if (rows := latest.get(wanted)) is None:
             latest.clear()
-            rows = latest[wanted] = cells.only(chosen[which])
-        cells = rows.reporting_to(cells.findings)
+            rows = latest[wanted] = cells.filter(chosen[which])
+        cells = rows.with_findings(cells.findings)
     return cells
 
 
-def laid_out(
+def long_format(
     cells: Cells, source: ReaderSettings, arrival: list[str], zone: str
 ) -> tuple[Cells, TimeColumns, ReaderSettings]:
-    """The table with a row for each interval, its time columns, and the settings to match."""
+    """Return the table with one row for each interval, its time columns, and settings to match.
+
+    A table with a row a day and a column for each hour is reshaped. `arrival` lists the columns
+    that say when a row became known, which are not taken for its time.
+    """
     wanted = cells.matching(source.column) if source.column else []
     taken = [*arrival, *(name for name in wanted if not holds_dates(cells, name))]
     columns = find_time_columns(cells, source.time_column, taken, zone)
     hours = hour_columns([name for name in wanted if name not in columns.names])
-    if hours and not columns.clock:
-        seconds = Written.of(cells, columns, zone, source.time_format).spelled.seconds
-        if not (seconds > 0).any():
-            cells = a_row_for_each_hour(cells, hours)
-            source = source.model_copy(update={"column": VALUE_COLUMN})
-            columns = columns._replace(clock=HOUR_COLUMN)
+    if hours and has_only_dates(cells, columns, zone, source.time_format):
+        cells = melt_hours(cells, hours)
+        source = source.model_copy(update={"column": VALUE_COLUMN})
+        columns = columns._replace(clock=HOUR_COLUMN)
     return cells, columns, source
 
 
-def with_times(table: Written, order: Order) -> Mask:
-    """The rows that have a time. Remarks and totals are left out, and other rows are bad."""
-    cells, timed = table.cells, table.spelled.readable(order)
+def has_only_dates(cells: Cells, columns: TimeColumns, zone: str, time_format: str | None) -> bool:
+    """Whether the time columns give dates and no times of day."""
+    return not (
+        columns.clock or (TableTimes.of(cells, columns, zone, time_format).parsed.seconds > 0).any()
+    )
+
+
+def has_time(table: TableTimes, order: Order) -> Mask:
+    """Return which rows have a time. Of the others, footers and totals pass; the rest are bad."""
+    cells, timed = table.cells, table.parsed.readable(order)
     if timed.all():
         return timed
     date, clock = table.columns.date[0], table.columns.clock
@@ -98,26 +105,26 @@ def with_times(table: Written, order: Order) -> Mask:
         remarks[row] = is_total or label.startswith("#") or not (is_stamp or has_values)
 
     def refusal(row: int) -> str:
-        column = clock if clock and table.spelled.days[order][row] != NONE else date
+        column = clock if clock and table.parsed.days[order][row] != NONE else date
         return (
             f"{cells.quote(row, column)} is not a time from 1971 to 2199, or not a clear one. "
-            "Correct it, or give its spelling as time_format."
+            "Correct it, or give its format as time_format."
         )
 
-    cells.fault(~timed & ~remarks, refusal)
+    cells.reject(~timed & ~remarks, refusal)
     if remarks.any():
         cells.findings.facts.append(
-            f"{cells.place(int(remarks.argmax()))}: Rows without a time, such as footers, are left "
-            f"out ({remarks.sum():,})."
+            f"{cells.locate(int(remarks.argmax()))}: Rows without a time, such as footers, are "
+            f"left out ({remarks.sum():,})."
         )
     return timed
 
 
-def with_findings(cells: Cells, forgiving: bool) -> Cells:
-    """A table may be shared by several sources, and each has findings of its own."""
+def copy_findings(cells: Cells, *, forgiving: bool = False) -> Cells:
+    """Return the table with its own copy of the findings, since several sources may share it."""
     findings = replace(cells.findings, forgiving=forgiving)
     findings.add(findings)  # this copies the lists
-    return cells.reporting_to(findings)
+    return cells.with_findings(findings)
 
 
 def _key(label: str) -> str:

@@ -48,7 +48,10 @@ def test_a_flagged_value_is_kept_and_counts_as_missing(tmp_path, change, hours, 
     for site in (faulty, gappy):
         site.backfill("2024-03-04", "2024-03-07")
     assert flagged(faulty) == expected
-    assert_same_tables(faulty, gappy)
+    # The same forecasts give a reason in both, but one names the flag and the other the gap.
+    assert_same_tables(faulty, gappy, ignore=("origin", "reason"))
+    of_flag, of_gap = (site.table("forecasts")["reason"] for site in (faulty, gappy))
+    assert of_flag.str.contains("flagged|frozen").equals(of_gap.str.contains("missing"))
     assert next(iter(expected.values())) in set(faulty.table("events")["kind"])
     assert f"{len(expected)} of" in gappy.table("events").query("kind == 'gap'")["message"].item()
 
@@ -91,3 +94,14 @@ def test_a_hurricane_and_a_level_shift_are_believed(shared, file, column, start,
         Versions(slots, known, values), FixedGrid("UTC", 3600, 0), slots, known, values
     )
     assert np.sum(found[rows["hour_ending"].between(start, end)] != "") <= most
+
+
+@pytest.mark.parametrize(
+    ("checks", "expected"), [(("zero", "spike"), "zero"), (("spike",), "spike"), (("unit",), "")]
+)
+def test_only_the_checks_asked_for_are_made(checks, expected):
+    slots = np.arange(30 * 24)
+    values, known = 100 + 10 * np.sin(slots * np.pi / 12), (slots + 1) * 3600
+    values[-1] = 0
+    raw, grid = Versions(slots, known, values), FixedGrid("UTC", 3600, 0)
+    assert verdicts(raw, grid, slots, known, values, checks)[-1] == expected

@@ -114,6 +114,12 @@ def test_a_file_at_a_url_is_fetched_once_for_all_its_columns(site, feeds, query)
     assert len(feeds.requests) == 1
 
 
+def test_a_file_at_a_url_takes_an_encoding(site, feeds):
+    feeds.file = "Čas;Zatížení\n13.01.2024 00:00;1200\n".encode("cp1250")
+    source = f'url = "{feeds.url}/download"\ntoken_env = "FEED_TOKEN"\nencoding = "cp1250"\n'
+    assert read(configure(site, f'{source}column = "Zatížení"'))["value"].tolist() == [1200]
+
+
 def test_retries_are_bounded_and_a_refusal_is_not_repeated(site, feeds):
     feeds.faults = [503] * 9
     with pytest.raises(FeedFailed, match=r"3 tries \(HTTP 503"):

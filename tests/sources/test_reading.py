@@ -268,7 +268,7 @@ def test_a_bad_cell_in_a_scheduled_run_is_a_gap_and_one_event(site):
         ("time,zone,load" + "\n2024-01-01,N,1\n2024-01-01,S,2" * 2, "--where 'zone=N'"),
         ("date,hour,load\n2024-01-01,1,1\n2024-01-01,25,1", "line 3: '25'"),
         ("date,hour,minute,load\n2024-01-01,1,15,1\n2024-01-01,24,15,1", "line 3: '24'"),
-        ("", "no table"),
+        ("", "not a table"),
         (
             day("2024-10-27", [2, 4, 0, 2, 1, 3]),
             "line 2: '2024-10-27 02:00' in column 'time' comes",

@@ -14,25 +14,26 @@ import pyarrow.csv
 from ....core.errors import BadInput
 from ..cells import TEXT, Cells
 from ..limits import check_shape
-from .header import under_header
+from .header import apply_header
 
 _EDGE = 500  # lines at each end, where titles and footers make rows ragged
 _SEPARATORS = "\t;|,"
 
 
 def read_delimited(name: str, text: str) -> Cells:
+    """Read text whose cells are separated by commas, semicolons, tabs or bars."""
     text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
     text = text.rstrip("\x1a\x00").replace("\ufeff", "")
     separator = _separator(name, text)
-    grid = _quickly(name, text, separator)
-    if grid is None:
-        grid = as_grid(name, _rows(name, text, separator, 1))
-    cells = under_header(Cells(name, grid, continental=separator != ","))
-    return replace(cells, cut=_breaks_off(text, separator))
+    table = _read_with_arrow(name, text, separator)
+    if table is None:
+        table = pad_rows(name, _rows(name, text, separator, 1))
+    cells = apply_header(Cells(name, table, not_comma_separated=separator != ","))
+    return replace(cells, truncated=_breaks_off(text, separator))
 
 
-def as_grid(name: str, rows: dict[int, list[str]]) -> pd.DataFrame:
-    """Ragged rows, by line number, as a table."""
+def pad_rows(name: str, rows: dict[int, list[str]]) -> pd.DataFrame:
+    """Make a table of rows, given by line number, filling short ones with empty cells."""
     width = max(map(len, rows.values()), default=0)
     check_shape(name, len(rows), width)
     columns = {
@@ -50,8 +51,8 @@ def _separator(name: str, text: str) -> str:
     best = max(_SEPARATORS, key=lambda s: shares[s] * (0.6 if s == "," else 1))
     if not shares[best]:
         raise BadInput(
-            f"{name}, line 1: Found {text[:60]!r}, which is no table. Save it with a column of "
-            "times and one of values, set apart by commas, semicolons or tabs."
+            f"{name}, line 1: Found {text[:60]!r}, which is not a table. Save it with a column of "
+            "times and one of values, set apart by commas, semicolons or tabs; or set encoding."
         )
     return best
 
@@ -69,7 +70,7 @@ def _rows(name: str, text: str, separator: str, first_line: int) -> dict[int, li
     return rows
 
 
-def _quickly(name: str, text: str, separator: str) -> pd.DataFrame | None:
+def _read_with_arrow(name: str, text: str, separator: str) -> pd.DataFrame | None:
     """Arrow reads the middle of a long file, provided that it has a whole row on each line."""
     start, end = 0, len(text)
     for _ in range(_EDGE):
@@ -91,7 +92,7 @@ def _quickly(name: str, text: str, separator: str) -> pd.DataFrame | None:
         )
         if width and len(middle) == lines and body.count(b'"') % 2 == 0:
             tail = _rows(name, text[end + 1 :], separator, _EDGE + lines + 1)
-            edges = as_grid(name, head | tail)
+            edges = pad_rows(name, head | tail)
             check_shape(name, lines, edges.shape[1])
             blank = pa.repeat(pa.scalar("", pa.large_string()), lines)
             columns = {

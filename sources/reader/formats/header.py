@@ -15,7 +15,7 @@ TIME_WORDS = frozenset(
     {"time", "date", "datetime", "timestamp", "stamp", "period", "day", "hour", "utc", "epoch"}
     | {"unix", "unixtime", "ts", "ds", "dt", "start", "datum", "zeit", "zeitstempel", "fecha"}
 )
-_LOOK = 500
+_TOP_ROWS = 500
 _NUMBER = re.compile(r"[-+−]?[\d.,'\s]*\d(e[-+]?\d+)?", re.IGNORECASE)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[kmg]?wh?|°? ?[cf]|deg ?[cf]|%|(eur|€)(/.*)?|[-=_+]+|utc|[ymdhs:/. -]{5,}",
@@ -23,34 +23,39 @@ _UNIT = re.compile(
 )
 
 
-def under_header(grid: Cells) -> Cells:
-    """From numbered columns to named ones."""
-    top = [[cell.strip() for cell in row] for row in grid.table.head(_LOOK).to_numpy().tolist()]
+def apply_header(raw: Cells) -> Cells:
+    """Find the header of a table with numbered columns, and return the data below it, named.
+
+    Titles, a row of units, blank rows and repeated headers are dropped.
+    """
+    top = [[cell.strip() for cell in row] for row in raw.table.head(_TOP_ROWS).to_numpy().tolist()]
     offset, skipped = _stated_offset(top)
     first, time = _first_data(top, skipped)
     place = _header_above(top[:first], skipped, time)
     if place is None:
         dated = (i for i in range(first) if time is not None and looks_like_date(top[i][time]))
-        names, start = [""] * grid.table.shape[1], next(dated, first)
+        names, start = [""] * raw.table.shape[1], next(dated, first)
     else:
         names, start = top[place], place + 1
-    while start < first and _is_filler(top[start]):
+    while start < first and _is_units_row(top[start]):
         start += 1
-    table = grid.table.iloc[start:]
+    table = raw.table.iloc[start:]
     text = {column: trimmed(table[column]) for column in table}
     table = pd.DataFrame({column: pd.array(text[column], TEXT) for column in text}, table.index)
     filled = {column: np.asarray(pc.not_equal(text[column], "")) for column in table}
     keep = np.logical_or.reduce([np.zeros(len(table), bool), *filled.values()])
     keep &= ~_repeats(text, top[:start], len(table))
-    cells = replace(grid, table=table, offset=offset).only(keep)
+    cells = replace(raw, table=table, offset=offset).filter(keep)
     width = max((i + 1 for i, name in enumerate(names) if name), default=len(names))
     for column in range(width, len(names)):
         _refuse_overflow(cells, filled[column][keep], width, time)
-    return replace(cells, table=cells.table.iloc[:, :width].set_axis(named(names[:width]), axis=1))
+    return replace(
+        cells, table=cells.table.iloc[:, :width].set_axis(unique_names(names[:width]), axis=1)
+    )
 
 
-def named(names: list[str]) -> list[str]:
-    """Names without stray spaces. One that is missing or repeated gets a number."""
+def unique_names(names: list[str]) -> list[str]:
+    """Return column names without stray spaces. One that is missing or repeated gets a number."""
     seen, found = Counter(), []
     for place, name in enumerate(names, start=1):
         name = " ".join(name.split()) or f"column {place}"
@@ -72,9 +77,8 @@ def _first_data(top: list[list[str]], skipped: int) -> tuple[int, int | None]:
     """The first row that is surely data, and the column of its dates if they are text."""
     rows = list(enumerate(top))[skipped:]
     numbered = [(i, row) for i, row in rows if any(map(_NUMBER.fullmatch, row))]
-    dates = Counter(
-        c for _, row in rows[:100] for c, cell in enumerate(row) if looks_like_date(cell)
-    )
+    cells = (numbered_cell for _, row in rows[:100] for numbered_cell in enumerate(row))
+    dates = Counter(column for column, cell in cells if looks_like_date(cell))
     if dates and 3 * max(dates.values()) >= len(numbered[:100]):
         time = dates.most_common(1)[0][0]
         dated = [(i, row) for i, row in rows if looks_like_date(row[time])]
@@ -88,7 +92,7 @@ def _first_data(top: list[list[str]], skipped: int) -> tuple[int, int | None]:
 def _header_above(rows: list[list[str]], skipped: int, time: int | None) -> int | None:
     places = [i for i in range(skipped, len(rows)) if _is_header(rows[i], time)]
     # A row of units may stand between the names and the data.
-    with_names = [i for i in places if not _is_filler(rows[i])] or places
+    with_names = [i for i in places if not _is_units_row(rows[i])] or places
     timed = [i for i in with_names[-2:] if time is not None and words(rows[i][time]) & TIME_WORDS]
     return (timed or with_names or [None])[-1]
 
@@ -101,7 +105,7 @@ def _is_header(row: list[str], time: int | None) -> bool:
     return not numbers or any(words(cell) & TIME_WORDS for cell in row[: (time or 2) + 1])
 
 
-def _is_filler(row: list[str]) -> bool:
+def _is_units_row(row: list[str]) -> bool:
     return all(_UNIT.fullmatch(cell) for cell in row if cell)
 
 

@@ -9,10 +9,11 @@ import pandas as pd
 from ....core.errors import BadInput
 from ..cells import Cells
 from ..limits import check_shape
-from .header import named
+from .header import unique_names
 
 
 def read_json(name: str, text: str) -> Cells:
+    """Read the longest table in JSON text, or in text with one JSON record on each line."""
     try:
         return json_cells(name, json.loads(text))
     except json.JSONDecodeError as error:
@@ -24,6 +25,7 @@ def read_json(name: str, text: str) -> Cells:
 
 
 def json_cells(name: str, content: Any) -> Cells:
+    """Return the longest table in parsed JSON, with the UTC offset that is stated around it."""
     found = max(_tables(content, {}), key=lambda table: len(table[0]), default=None)
     if found is None:
         raise BadInput(
@@ -32,13 +34,13 @@ def json_cells(name: str, content: Any) -> Cells:
         )
     table, around = found
     check_shape(name, *table.shape)
-    table = table.set_axis(named(list(map(str, table.columns))), axis=1)
+    table = table.set_axis(unique_names(list(map(str, table.columns))), axis=1)
     table.index = pd.RangeIndex(1, len(table) + 1)
     offset, ends = around.get("utc_offset_seconds"), None
     offset = None if offset is None else round(float(offset))
     if around.get("frequency") == "hourly" and "period" in table:  # the EIA's envelope
         offset, ends = 0, True
-    return Cells(name, table, "record", offset, ends)
+    return Cells(name, table, "record", offset=offset, ends=ends)
 
 
 def _tables(node: Any, around: dict[str, Any]) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:

@@ -14,12 +14,13 @@ from ....core.errors import BadInput
 from ....core.time.moments import DAY, HOUR, MINUTE
 from ..cells import Cells
 from ..limits import MOST_SHEET_CELLS, check_shape
-from ..numbers import unmistakable
+from ..numbers import pad_decimals
 
 _COLUMNS = ["start", "length", "quantity", "area"]
 
 
 def parse_xml(name: str, data: bytes) -> Element:
+    """Parse XML and return its root. Refuse entities and document types."""
     try:
         return fromstring(data.lstrip(), forbid_dtd=True)
     except DefusedXmlException:
@@ -30,13 +31,14 @@ def parse_xml(name: str, data: bytes) -> Element:
 
 
 def refusal_in(root: Element) -> str | None:
-    """The reason, if this is an acknowledgement in place of data."""
+    """Return ENTSO-E's reason if it sent an acknowledgement in place of data, else None."""
     if not root.tag.endswith("Acknowledgement_MarketDocument"):
         return None
     return " ".join(text.text or "" for text in root.iterfind(".//{*}Reason/{*}text"))
 
 
 def read_market_document(name: str, data: bytes) -> Cells:
+    """Read a file of ENTSO-E's XML as a table of start, quantity and area."""
     root = parse_xml(name, data)
     if (reason := refusal_in(root)) is not None:
         raise BadInput(f"{name}: This holds no data, but says {reason[:200]!r}. Ask again.")
@@ -46,7 +48,7 @@ def read_market_document(name: str, data: bytes) -> Cells:
 
 
 def points_in(name: str, root: Element) -> pd.DataFrame:
-    """A row for each interval, with its length in seconds."""
+    """Return a row for each interval: start (UTC seconds), length (seconds), quantity and area."""
     rows = []
     for series in root.iterfind(".//{*}TimeSeries"):
         area = next((part.text for part in series if part.tag.endswith("Domain.mRID")), "")
@@ -57,7 +59,7 @@ def points_in(name: str, root: Element) -> pd.DataFrame:
 
 
 def market_cells(name: str, points: pd.DataFrame) -> Cells:
-    """All at the finest resolution among them. Where two overlap, the finer one counts."""
+    """Make a table of points at their finest resolution. Where two overlap, the finer counts."""
     step = int(np.gcd.reduce(points["length"].to_numpy())) or HOUR
     check_shape(name, int(points["length"].sum()) // step, len(_COLUMNS), MOST_SHEET_CELLS)
     rows = points.reset_index(drop=True)
@@ -82,7 +84,7 @@ def _points(name: str, period: Element, repeats: bool, before: int) -> Iterator[
                 "points. Download the data again."
             )
         text = (point.findtext("{*}quantity") or point.findtext("{*}price.amount") or "").strip()
-        given[position] = unmistakable(text)
+        given[position] = pad_decimals(text)
     value = None
     for position in range(1, count + 1) if repeats else sorted(given):
         if (value := given.get(position, value)) is not None:

@@ -14,12 +14,14 @@ _DATA = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".json", ".xml", 
 
 
 class Document(NamedTuple):
+    """The bytes of a file or a download, and its name for messages."""
+
     name: str
     data: bytes
 
 
 def find_files(patterns: str | tuple[str, ...]) -> list[Path]:
-    """The files of some paths or globs; those of one glob in order of name."""
+    """Return the files that some paths or globs match; those of one glob in order of name."""
     found = []
     for pattern in [patterns] if isinstance(patterns, str) else patterns:
         paths = [Path(pattern)] if Path(pattern).is_file() else map(Path, glob.glob(pattern))  # noqa: PTH207
@@ -35,6 +37,7 @@ def find_files(patterns: str | tuple[str, ...]) -> list[Path]:
 
 
 def read_file(path: Path) -> Document:
+    """Read a file's bytes, unless it is over the size limit."""
     try:
         limits.check_size(str(path), path.stat().st_size)
         return Document(str(path), path.read_bytes())
@@ -43,7 +46,7 @@ def read_file(path: Path) -> Document:
 
 
 def unpacked(document: Document) -> list[Document]:
-    """The document itself, or the data files in it."""
+    """Return the data files in a zip or gzip archive, or else the document itself."""
     name, data = _inflated(document, limits.MOST_BYTES)
     if not data.startswith(b"PK\x03\x04"):
         return [Document(name, data)]
@@ -62,12 +65,11 @@ def unpacked(document: Document) -> list[Document]:
 
 
 def open_archive(document: Document) -> zipfile.ZipFile:
+    """Open a zip archive, unless its contents are over the limits."""
     archive = zipfile.ZipFile(io.BytesIO(document.data))
     limits.check_size(document.name, sum(member.file_size for member in archive.infolist()))
     if len(archive.infolist()) > limits.MOST_MEMBERS:
-        raise BadInput(
-            f"{document.name}: This is over the limit of {limits.MOST_MEMBERS:,} files. Unpack it."
-        )
+        raise BadInput(f"{document.name}: It has over {limits.MOST_MEMBERS:,} files. Unpack it.")
     return archive
 
 

@@ -9,16 +9,16 @@ from typing import Any
 from ....core.errors import BadInput, suggest
 from ..cells import Cells, folded
 from ..limits import MOST_SHEET_CELLS, check_shape
-from ..numbers import unmistakable
-from .delimited import as_grid
-from .header import under_header
+from ..numbers import pad_decimals
+from .delimited import pad_rows
+from .header import apply_header
 from .packing import Document, open_archive
 
 Sheets = dict[str, Callable[[], list[list[Any]]]]
 
 
 def read_workbook(document: Document, sheet: str | None) -> Cells:
-    """The sheet of that name, or else the longest."""
+    """Read the named sheet of an xlsx or xls workbook, or else its longest."""
     sheets = _xlsx(document) if document.data.startswith(b"PK") else _xls(document)
     names = [name for name in sheets if sheet is None or folded(name) == folded(sheet)]
     if not names:
@@ -26,8 +26,8 @@ def read_workbook(document: Document, sheet: str | None) -> Cells:
         raise BadInput(f"{document.name}: There is no sheet {sheet!r}. {remedy}")
     contents = {name: sheets[name]() for name in names}
     chosen = max(contents, key=lambda name: len(contents[name]))
-    rows = {line: list(map(_written, row)) for line, row in enumerate(contents[chosen], start=1)}
-    cells = under_header(Cells(document.name, as_grid(document.name, rows), "row"))
+    rows = {line: list(map(_as_text, row)) for line, row in enumerate(contents[chosen], start=1)}
+    cells = apply_header(Cells(document.name, pad_rows(document.name, rows), "row"))
     if others := [name for name in names if name != chosen and len(contents[name]) > 1]:
         cells.findings.doubts.append(
             f"{document.name}: Only the longest sheet, {chosen!r}, is read. For another, such as "
@@ -79,9 +79,9 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
-def _written(value: Any) -> str:
+def _as_text(value: Any) -> str:
     if isinstance(value, float):
-        return unmistakable(repr(value).removesuffix(".0"))
+        return pad_decimals(repr(value).removesuffix(".0"))
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

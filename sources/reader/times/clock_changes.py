@@ -1,4 +1,4 @@
-"""From readings of a local clock to moments, through every way of writing a clock change."""
+"""From the times on a local clock to moments, through every way of writing a clock change."""
 
 from dataclasses import dataclass, field
 
@@ -9,18 +9,24 @@ from ....core.arrays import Floats, Ints, Times
 from ....core.time.moments import DAY, HOUR
 from ..cells import Cells
 from .dates import NONE
-from .spellings import DST, FIRST, SECOND, UNMARKED
+from .parsing import DST, FIRST, SECOND, UNMARKED
 from .zones import Change, changes
 
+_OLDEST_FIRST, _NEWEST_FIRST = 1, -1  # the sign of the steps from row to row
 _FIXED = 'If the file has no clock changes, give it a fixed time_zone, such as "Etc/GMT+5".'
 
 
 @dataclass(frozen=True)
 class LocalClock:
+    """Converts a table's local times to UTC, deciding the hours that clocks skip or repeat.
+
+    The arrays are (row,). `wall_times` are what the clock shows, in seconds since 1970.
+    """
+
     cells: Cells
     column: str
     zone: str
-    readings: Ints
+    wall_times: Ints
     """NONE in the rows that need no clock."""
     marks: Ints
     values: Floats
@@ -28,37 +34,37 @@ class LocalClock:
     """Rows of one group, such as one vintage, have each interval once."""
     step: int
     """For times that end their intervals; else 0."""
-    doubts: dict[str, list[int]] = field(default_factory=dict)
+    warnings: dict[str, list[int]] = field(default_factory=dict)
 
     def moments(self) -> Times:
-        """NONE for the rows that stand for no interval."""
-        local = np.flatnonzero(self.readings != NONE)
-        moments = np.full(len(self.readings), NONE)
+        """Return each row's time in UTC seconds, or NONE for a row that stands for no interval."""
+        local = np.flatnonzero(self.wall_times != NONE)
+        moments = np.full(len(self.wall_times), NONE)
         if not len(local):
             return moments
         # "Hour ending" is mostly the start on the clock plus a step, whatever the clock does.
-        starts = self.readings[local] - self.step
+        starts = self.wall_times[local] - self.step
         found = changes(self.zone, int(starts.min()), int(starts.max()))
         limits = [change.at + max(change.before, change.after) for change in found]
         offsets = np.array([change.after for change in found])
         moments[local] = (
-            self.readings[local] - offsets[np.searchsorted(limits, starts, "right") - 1]
+            self.wall_times[local] - offsets[np.searchsorted(limits, starts, "right") - 1]
         )
         by_time = local[np.argsort(starts, kind="stable")]
-        in_order = self.readings[by_time]
+        in_order = self.wall_times[by_time]
         for change, limit in zip(found[1:], limits[1:], strict=True):
             near = np.sort(by_time[slice(*np.searchsorted(in_order, [limit - DAY, limit + DAY]))])
             settle = self._skipped if change.after > change.before else self._repeated
             for group in np.unique(self.groups[near]):
                 settle(near[self.groups[near] == group], change, moments)
-        for message, rows in self.doubts.items():
+        for message, rows in self.warnings.items():
             chosen = np.isin(np.arange(len(moments)), rows)
-            self.cells.doubt(chosen, f"{self.cells.quote(min(rows), self.column)} {message}")
+            self.cells.warn(chosen, f"{self.cells.quote(min(rows), self.column)} {message}")
         return moments
 
     def _skipped(self, rows: Ints, change: Change, moments: Times) -> None:
         first, length = change.at + change.before, change.after - change.before
-        starts, values = self.readings[rows] - self.step - first, self.values[rows]
+        starts, values = self.wall_times[rows] - self.step - first, self.values[rows]
         hour = starts // length  # 0 is the one that does not exist
         moments[rows[hour == 0]] = NONE
         present = np.isfinite(values)
@@ -74,20 +80,20 @@ class LocalClock:
         filler = next((h for h in (0, -1, 1) if _is_between(means, h, values[present])), 0)
         if filler:
             offset = change.after if filler < 0 else change.before
-            moments[rows[hour == 0]] = self.readings[rows[hour == 0]] - offset
+            moments[rows[hour == 0]] = self.wall_times[rows[hour == 0]] - offset
             moments[rows[hour == filler]] = NONE
-        self._doubt(
+        self._warn(
             rows[present & (hour == filler)],
             f"is left out as a filler, since the clocks skip an hour in {self.zone}. {_FIXED}",
         )
 
     def _repeated(self, rows: Ints, change: Change, moments: Times) -> None:
         first, length = change.at + change.after, change.before - change.after
-        readings = self.readings[rows]
-        true_ends = (readings == first).sum() > (readings == first + length).sum() > 0 or (
-            (readings == first).sum() == 2 and not (readings >= first + length).any()
+        wall_times = self.wall_times[rows]
+        true_ends = (wall_times == first).sum() > (wall_times == first + length).sum() > 0 or (
+            (wall_times == first).sum() == 2 and not (wall_times >= first + length).any()
         )
-        starts = readings - first - (0 if true_ends else self.step)
+        starts = wall_times - first - (0 if true_ends else self.step)
         inside = (starts >= 0) & (starts < length)
         if not inside.any():
             return
@@ -100,18 +106,14 @@ class LocalClock:
         else:
             second = self._by_order(rows, starts, length)
         later = (starts >= length) | (inside & second)
-        moments[rows] = readings - np.where(later, change.after, change.before)
+        moments[rows] = wall_times - np.where(later, change.after, change.before)
 
     def _by_order(self, rows: Ints, starts: Ints, length: int) -> np.ndarray:
         """Which rows are the second pass through the repeated hour."""
         inside, steps = (starts >= 0) & (starts < length), np.diff(starts)
         second = np.append(False, np.cumsum(steps <= 0) > 0)
-        if (
-            len(starts) > 3
-            and second.any()
-            and steps[0] > 0
-            and np.ptp(np.diff(starts + length * second)) == 0
-        ):
+        steps_back = len(starts) > 3 and second.any() and steps[0] > 0
+        if steps_back and np.ptp(np.diff(starts + length * second)) == 0:
             return second  # evenly spaced, once the clock's one step back is undone
         table = pd.DataFrame({"start": starts, "value": self.values[rows]})
         copies = table.groupby(["start", "value"], dropna=False).cumcount().to_numpy()
@@ -119,7 +121,7 @@ class LocalClock:
         if kinds[inside].max() == 1:
             goes_on = (starts >= length).any() or not (starts < 0).any()
             if goes_on and not copies[inside].any():
-                self._doubt(
+                self._warn(
                     rows[inside & np.isfinite(self.values[rows])],
                     f"comes twice on the clock in {self.zone}, but once in the file. It is taken "
                     f"as the first, and the second is a gap. {_FIXED}",
@@ -130,10 +132,11 @@ class LocalClock:
         passes = near.groupby("start").cumcount()
         clock, twice = near["start"], near["start"].between(0, length - 1)
         if np.ptp(near.index) == len(near) - 1 and passes[twice].max() < 2:
-            for way, later in [(1, passes == 1), (-1, near.groupby("start").cumcount(False) == 1)]:
+            from_end = near.groupby("start").cumcount(ascending=False)
+            for direction, later in [(_OLDEST_FIRST, passes == 1), (_NEWEST_FIRST, from_end == 1)]:
                 moments = clock + length * ((twice & later) | (clock >= length))
-                sorted_as_text = (way * clock.diff().dropna() >= 0).all() and not twice.all()
-                if (way * moments.diff().dropna() > 0).all() or sorted_as_text:
+                sorted_as_text = (direction * clock.diff().dropna() >= 0).all() and not twice.all()
+                if (direction * moments.diff().dropna() > 0).all() or sorted_as_text:
                     second = pd.MultiIndex.from_frame(near[twice & later][["start", "value"]])
                     is_second = pd.MultiIndex.from_frame(table).isin(second)
                     return np.where(kinds == 1, copies % 2 == 1, is_second)
@@ -145,9 +148,9 @@ class LocalClock:
             "times with their offsets; if the file holds several series, choose one with `where`.",
         )
 
-    def _doubt(self, rows: Ints, message: str) -> None:
+    def _warn(self, rows: Ints, message: str) -> None:
         if len(rows):
-            self.doubts.setdefault(message, []).extend(rows.tolist())
+            self.warnings.setdefault(message, []).extend(rows.tolist())
 
 
 def _is_between(means: dict, hour: int, values: Floats) -> bool:

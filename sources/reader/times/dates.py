@@ -1,6 +1,7 @@
 """From written dates to days. The order of day and month is decided from the whole column."""
 
 import re
+from contextlib import suppress
 from datetime import date
 from functools import lru_cache
 
@@ -44,15 +45,18 @@ def looks_like_date(cell: str) -> bool:
     if re.match(r"\d{6,8}[ T]\d\d?:?\d\d|\d\d[A-Z]{3}\d\d", cell):
         return True
     match = re.match(rf"{_THREE_PARTS}(?!\d)", cell, re.IGNORECASE)
-    return bool(match) and any(_readings(match[0], order) for order in ORDERS)
+    return bool(match) and any(_possible_days(match[0], order) for order in ORDERS)
 
 
 def read_days(text: pa.Array, rows: Ints) -> dict[Order, Ints]:
-    """Days since 1970 under each order, for rows that point into `text`."""
+    """Return the dates `text[rows]` as days since 1970, under each order of day, month and year.
+
+    A date that is not valid under an order is NONE there.
+    """
     written, which = distinct(text)
     which, found, valid = which[rows], {}, {}
     for order in ORDERS:
-        choices = [_readings(cell, order) for cell in written.to_pylist()]
+        choices = [_possible_days(cell, order) for cell in written.to_pylist()]
         found[order] = np.array([c[0] if c else NONE for c in choices], np.int64)[which]
         valid[order] = found[order] != NONE
         if any(len(choice) > 1 for choice in choices):
@@ -66,7 +70,7 @@ def read_days(text: pa.Array, rows: Ints) -> dict[Order, Ints]:
 
 
 def likely_order(days: dict[Order, Ints]) -> Order | None:
-    """Of orders that all give valid dates, the only one under which days follow each other."""
+    """Return the only order under which the days follow each other, or None."""
     steady = []
     for order, some in days.items():
         dates = np.unique(some[some != NONE])
@@ -76,7 +80,7 @@ def likely_order(days: dict[Order, Ints]) -> Order | None:
     return steady[0] if len(steady) == 1 else None
 
 
-def _readings(cell: str, order: Order) -> tuple[int, ...]:
+def _possible_days(cell: str, order: Order) -> tuple[int, ...]:
     """The days that a date can mean. Only one without separators can mean several."""
     if cell.isascii() and cell.isdigit():
         days = {_day(*triple) for triple in _unseparated(cell, order)}
@@ -111,12 +115,10 @@ def _written_day(year: str, month: str, day: str) -> int:
 
 
 def _day(year: int, month: int, day: int) -> int:
-    try:
-        return (
-            date(year, month, day).toordinal() - _EPOCH if FIRST_YEAR <= year <= LAST_YEAR else NONE
-        )
-    except ValueError:
-        return NONE
+    with suppress(ValueError):
+        if FIRST_YEAR <= year <= LAST_YEAR:
+            return date(year, month, day).toordinal() - _EPOCH
+    return NONE
 
 
 def _unseparated(cell: str, order: Order) -> list[tuple[int, int, int]]:

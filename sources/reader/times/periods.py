@@ -12,13 +12,15 @@ from ....core.time.moments import DAY, HOUR, MINUTE, from_wall_clock
 from ..cells import Cells, distinct, folded, words
 from ..numbers import MISSING
 from .dates import NONE
-from .spellings import MARKS, SECOND
+from .parsing import MARKS, SECOND
 
 HOUR_COLUMN, VALUE_COLUMN = "hour or period", "value"
 _LABEL = re.compile(r"(?:[^\W\d]+[ _.]?)?(\d{1,4})(?:[.,]0+)? ?(A|B|X|\*|DST)?(?: ?[-–] ?(\d+))?")
 
 
-class Numbered(NamedTuple):
+class Periods(NamedTuple):
+    """A column of numbered hours or periods, as times of day. The arrays are (row,)."""
+
     seconds: Ints
     """What the clock shows, if the numbers follow the clock."""
     marks: Ints
@@ -27,39 +29,41 @@ class Numbered(NamedTuple):
     is_range: bool = False
 
 
-def read_numbered(cells: Cells, column: str) -> Numbered:
+def read_periods(cells: Cells, column: str) -> Periods:
+    """Read a column that numbers the parts of a day: 0 to 23, 1 to 48, 1330, or Excel's 0.5."""
     labels, which = distinct(cells.text(column))
     labels = [label.upper() for label in labels.to_pylist()]
     if any(re.fullmatch(r"0[.,]\d*[1-9]\d*", label) for label in labels):  # Excel's parts of a day
         parts = pd.to_numeric(pd.Series(labels).str.replace(",", "."), errors="coerce").to_numpy()
         seconds = np.where(np.abs(parts - 0.5) <= 0.5, np.round(parts * 1440) * MINUTE, NONE)
-        return Numbered(seconds.astype(np.int64)[which], 0 * which)
+        return Periods(seconds.astype(np.int64)[which], 0 * which)
     found = [_LABEL.fullmatch(label) for label in labels]
     numbers = np.array([int(m[1]) if m else NONE for m in found])[which]
     marks = np.array([MARKS[m[2] or ""] if m else 0 for m in found])[which]
     valid = numbers != NONE
-    lowest, highest = (
-        np.percentile(np.append(numbers[valid], 1), p, method="nearest") for p in (0, 99)
-    )
+    lowest, highest = np.percentile(np.append(numbers[valid], 1), [0, 99], method="nearest")
     is_range = any(m and m[3] for m in found)
     if highest > 300:  # such as 1330
         fits = valid & (numbers % 100 < 60) & (numbers <= 2400)
-        return Numbered(np.where(fits, numbers // 100 * HOUR + numbers % 100 * MINUTE, NONE), marks)
+        return Periods(np.where(fits, numbers // 100 * HOUR + numbers % 100 * MINUTE, NONE), marks)
     if (lowest == 0 and highest <= 24) or is_range:
-        return Numbered(np.where(valid & (numbers <= 24), numbers * HOUR, NONE), marks, 0, is_range)
+        return Periods(
+            np.where(valid & (numbers <= 24), numbers * HOUR, NONE), marks, is_range=is_range
+        )
     numbers = numbers + (lowest == 0)
     least = 48 if "settlement" in folded(column) and "hour" not in words(column) else 24
     per_day = next(n for n in (24, 48, 96, 144, 288) if n >= least and highest <= n + n // 24)
     fits = valid & (numbers <= per_day + per_day // 24)
-    return Numbered(np.where(fits, numbers * (DAY // per_day), NONE), marks, DAY // per_day)
+    return Periods(np.where(fits, numbers * (DAY // per_day), NONE), marks, DAY // per_day)
 
 
 def elapsed_ends(
-    cells: Cells, column: str, days: Ints, periods: Numbered, present: Mask, zone: str
-) -> tuple[Ints, Numbered]:
-    """The end of each period that counts time elapsed since midnight; NONE if it follows the clock.
+    cells: Cells, column: str, days: Ints, periods: Periods, present: Mask, zone: str
+) -> tuple[Ints, Periods]:
+    """Return the UTC ends of periods that count elapsed time, and those that follow the clock.
 
-    The two differ only on days of 23 or 25 hours, and the numbers of such a day tell which it is.
+    Each row is NONE in one of the two. The two ways of counting differ only on days of 23 or 25
+    hours, and the numbers of such a day tell which is meant.
     """
     dates, day = np.unique(days, return_inverse=True)
     midnights = from_wall_clock(dates * DAY, zone)
@@ -84,7 +88,7 @@ def elapsed_ends(
     usual = any(by_clock.values())
     on_clock = np.isin(day, [odd for odd, so in by_clock.items() if (usual if so is None else so)])
     beyond = seconds > np.where(on_clock, DAY, lengths[day])
-    cells.fault(
+    cells.reject(
         beyond & present,
         lambda row: (
             f"{cells.quote(row, column)} is more than that day has in {zone}. Set time_zone to "
@@ -96,15 +100,15 @@ def elapsed_ends(
 
 
 def hour_columns(names: list[str]) -> list[str]:
-    """Those of some columns that are named like the hours, or shorter periods, of one day."""
+    """Return the names that stand for the hours or shorter periods of one whole day, or []."""
     found = [n for n in names if _LABEL.fullmatch(n.upper()) or re.match(r"\d\d?:\d\d", n)]
     stems = pd.Series([re.split(r"\d", folded(name))[0] for name in found], dtype=object)
     found = [name for name, stem in zip(found, stems, strict=True) if stem == stems.mode()[0]]
     return found if len(found) in (23, 24, 25, 48, 50, 96, 100, 288) else []
 
 
-def a_row_for_each_hour(cells: Cells, hours: list[str]) -> Cells:
-    """From a row a day to a row for each hour."""
+def melt_hours(cells: Cells, hours: list[str]) -> Cells:
+    """Reshape a table with a row a day and the columns `hours` into one with a row an hour."""
     rest = cells.table.drop(columns=hours)
     table = rest.iloc[np.arange(len(rest)).repeat(len(hours))]
     labels = [re.sub(r" \(1\)$", " B", name) for name in hours]

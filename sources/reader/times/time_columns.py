@@ -9,7 +9,7 @@ from ....core.errors import BadInput
 from ..cells import Cells, folded, text_of, words
 from ..formats.header import TIME_WORDS
 from .dates import looks_like_date
-from .spellings import is_packed_date, number_kind
+from .parsing import is_packed_date, number_kind
 from .zones import offset_of, zone_in_name
 
 _STARTS = {"start", "starting", "begin", "beginning", "from", "von", "beginn", "anfang", "hb"}
@@ -21,6 +21,8 @@ _CLOCK = r"\d\d?:\d\d"
 
 
 class TimeColumns(NamedTuple):
+    """The names of the columns that together give each row's time."""
+
     date: tuple[str, ...]
     """One column, with or without times of day; or those of year, month and day."""
     clock: str | None = None
@@ -32,12 +34,13 @@ class TimeColumns(NamedTuple):
 
     @property
     def names(self) -> list[str]:
+        """All of these columns."""
         return [*self.date, *filter(None, (self.clock, self.minute, self.zone))]
 
-    def written(self, cells: Cells) -> pd.Series:
-        first, *others = self.date
-        if not others:
-            return cells.table[first]
+    def dates(self, cells: Cells) -> pd.Series:
+        """Return the column of dates, joining year, month and day if they stand apart."""
+        if len(self.date) == 1:
+            return cells.table[self.date[0]]
         year, month, day = (cells.text(name).to_pandas() for name in self.date)
         return year + "-" + month + "-" + day
 
@@ -45,9 +48,9 @@ class TimeColumns(NamedTuple):
 def find_time_columns(
     cells: Cells, wanted: str | tuple[str, ...] | None, taken: list[str], zone: str
 ) -> TimeColumns:
-    """Those that `wanted` names, or else the ones that no setting has `taken` for another use."""
+    """Return the time columns that `wanted` names, or else find them among those not `taken`."""
     free = [name for name in cells.columns if name not in taken]
-    named = [cells.one(name) for name in ([wanted] if isinstance(wanted, str) else wanted or ())]
+    named = [cells.column(name) for name in ([wanted] if isinstance(wanted, str) else wanted or ())]
     date, paired = (tuple(named[:1]), False) if named else _date_columns(cells, free)
     free = [name for name in free if name not in date]
     clock = named[1] if len(named) > 1 else None
@@ -61,7 +64,7 @@ def find_time_columns(
 
 
 def says_end(name: str) -> bool | None:
-    """Whether a name says that its times end intervals, or start them."""
+    """True if a column's name says that its times end intervals, False if start, else None."""
     found = words(name)
     if found & _ENDS or folded(name).endswith("ending"):
         return None if found & _STARTS else True
@@ -69,7 +72,8 @@ def says_end(name: str) -> bool | None:
 
 
 def holds_dates(cells: Cells, column: str) -> bool:
-    return cells.remembered(("dates", column), lambda: _holds_dates(cells, column))
+    """Whether a column holds timestamps, or dates written as text."""
+    return cells.cached(("dates", column), lambda: _holds_dates(cells, column))
 
 
 def _holds_dates(cells: Cells, column: str) -> bool:
@@ -92,7 +96,7 @@ def _date_columns(cells: Cells, free: list[str]) -> tuple[tuple[str, ...], bool]
         example = next(iter(cells.sample(free[0])), "") if free else ""
         raise BadInput(
             f"{cells.name}: No column holds times; the first has {example[:60]!r}. Name it with "
-            'time_column, and its spelling with time_format, such as "%d.%m.%Y %H:%M".'
+            'time_column, and its format with time_format, such as "%d.%m.%Y %H:%M".'
         )
     paired = {says_end(name) for name in found} >= {True} and len(found) > 1
     for prefer in (
@@ -100,7 +104,7 @@ def _date_columns(cells: Cells, free: list[str]) -> tuple[tuple[str, ...], bool]
         lambda name: len(set(cells.sample(name))) > 1,
         lambda name: _has_clock(cells, name),
         lambda name: not says_end(name),
-        lambda name: zone_in_name(name, "UTC", True) == 0 or _has_offsets(cells, name),
+        lambda name: zone_in_name(name, "UTC", zone_is_set=True) == 0 or _has_offsets(cells, name),
     ):
         found = [name for name in found if prefer(name)] or found
     if len({tuple(cells.sample(name)) for name in found}) > 1:

@@ -1,7 +1,7 @@
 """What files call time zones, and when a zone's clocks change."""
 
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -30,6 +30,8 @@ _PREVAILING = {
 
 
 class Change(NamedTuple):
+    """A clock change: its moment in UTC seconds, and the offsets before and after it."""
+
     at: int
     before: int
     after: int
@@ -37,16 +39,21 @@ class Change(NamedTuple):
 
 
 def offset_of(text: str, zone: str) -> int | None:
-    """The offset that Z, +01:00, UTC-5 or CEST stands for. The names of `zone` come first."""
+    """Return the seconds from UTC that Z, +01:00, UTC-5 or CEST stands for, or None.
+
+    An abbreviation is looked up in `zone` first.
+    """
     text = text.upper().replace("−", "-")
     if match := re.fullmatch(r"(?:UTC|GMT)? ?([+-])(\d\d?)(?::?([0-5]\d))?", text):
         seconds = int(match[2]) * HOUR + int(match[3] or 0) * MINUTE
         return None if seconds > 14 * HOUR else seconds if match[1] == "+" else -seconds
     fixed = {"Z": 0, "UTC": 0, "GMT": 0, "MEZ": HOUR, "MESZ": 2 * HOUR}
-    return next((n[text] for n in (fixed, *map(names_in, (zone, *USUAL_ZONES))) if text in n), None)
+    return next(
+        (n[text] for n in (fixed, *map(abbreviations, (zone, *USUAL_ZONES))) if text in n), None
+    )
 
 
-def zone_in_name(name: str, given: str, insist: bool) -> str | int | None:
+def zone_in_name(name: str, given: str, *, zone_is_set: bool = False) -> str | int | None:
     """The zone, or fixed offset, that the name of a time column states.
 
     A bare CET or EST is used loosely, so it yields to a zone that fits it or that was set for it.
@@ -60,27 +67,31 @@ def zone_in_name(name: str, given: str, insist: bool) -> str | int | None:
     if "UTC" in tokens or "GMT" in tokens:
         return 0
     for token in tokens:
-        if not insist and len(token) in (3, 4) and token not in ("WEST", *names_in(given)):
+        if (
+            not zone_is_set
+            and len(token) in (3, 4)
+            and token not in ("WEST", *abbreviations(given))
+        ):
             for zone in USUAL_ZONES:
-                if token in names_in(zone):
+                if token in abbreviations(zone):
                     return zone
     return None
 
 
 @lru_cache
-def names_in(zone: str) -> dict[str, int]:
-    """Such as CET and CEST, with their offsets."""
+def abbreviations(zone: str) -> dict[str, int]:
+    """Return a zone's abbreviations, such as CET and CEST, with their seconds from UTC."""
     days = [datetime(2024, month, 15, tzinfo=ZoneInfo(zone)) for month in (1, 7)]
     return {
-        str(day.tzname()): int(offset.total_seconds())
-        for day in days
-        for offset in [day.utcoffset()]
-        if offset is not None
+        str(day.tzname()): int((day.utcoffset() or timedelta()).total_seconds()) for day in days
     }
 
 
 def changes(zone: str, first: int, last: int) -> list[Change]:
-    """The clock changes from before `first` to after `last`. The first only gives the offset."""
+    """Return a zone's clock changes from before the moment `first` to after `last`.
+
+    The first entry is not a change: it only gives the offset at the start.
+    """
     return _changes(zone, first // YEAR - 1, last // YEAR + 2)
 
 

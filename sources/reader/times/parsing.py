@@ -18,6 +18,7 @@ UNMARKED, FIRST, SECOND, DST = range(4)
 MARKS = {"": UNMARKED, "A": FIRST, "B": SECOND, "X": SECOND, "*": SECOND, "DST": DST}
 """How files tell the two passes through the repeated hour apart."""
 
+_AM, _PM, _24_HOUR = range(3)
 _EXCEL_1970 = 25569
 _AFTER_HOUR = re.compile(
     r"([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([AP])\.?M\.?)?\s*(?:H\b|UHR)?"
@@ -35,7 +36,13 @@ _REWRITES = [
 
 
 @dataclass(frozen=True)
-class Spelled:
+class ParsedTimes:
+    """The parts of a column of times, each (row,), with NONE where a part is absent.
+
+    `days` count from 1970, under each order of day and month. `offsets` are seconds from UTC.
+    `marks` are values of `MARKS`. `is_range` says that the cells were ranges, such as 01:00-02:00.
+    """
+
     days: dict[Order, Ints]
     seconds: Ints
     """Into the day; 24:00 is a whole day."""
@@ -43,17 +50,22 @@ class Spelled:
     marks: Ints
     is_range: bool = False
 
-    def take(self, rows: Ints | Mask) -> "Spelled":
+    def take(self, rows: Ints | Mask) -> "ParsedTimes":
+        """Return only the given rows."""
         days = {order: some[rows] for order, some in self.days.items()}
-        return Spelled(
-            days, self.seconds[rows], self.offsets[rows], self.marks[rows], self.is_range
-        )
+        seconds, offsets, marks = self.seconds[rows], self.offsets[rows], self.marks[rows]
+        return ParsedTimes(days, seconds, offsets, marks, self.is_range)
 
     def readable(self, order: Order) -> Mask:
+        """Return which rows have a valid date, under `order`, and a valid time of day."""
         return (self.days[order] != NONE) & (self.seconds != NONE)
 
 
-def spell(column: pd.Series, zone: str, time_format: str | None = None) -> Spelled:
+def parse_times(column: pd.Series, zone: str, time_format: str | None = None) -> ParsedTimes:
+    """Parse a column of text, timestamps, or Excel's or Unix's numbers.
+
+    `zone` decides what an abbreviation such as CST means.
+    """
     if pd.api.types.is_datetime64_any_dtype(column):
         return _from_timestamps(column)
     text = text_of(column)
@@ -66,7 +78,7 @@ def spell(column: pd.Series, zone: str, time_format: str | None = None) -> Spell
 
 
 def number_kind(sample: list[str]) -> str | None:
-    """Whether these cells are Excel's or Unix's numbers for times."""
+    """Return "excel" or "unix" if these cells are such numbers for times, else None."""
     numbers = [cell for cell in sample if re.fullmatch(r"\d+([.,]\d+)?([eE]\+?\d+)?", cell)]
     if 2 * len(numbers) <= len(sample) or all(map(is_packed_date, numbers)):
         return None
@@ -75,12 +87,12 @@ def number_kind(sample: list[str]) -> str | None:
 
 
 def is_packed_date(cell: str) -> bool:
-    """Such as 20260301, 2026030110 or 202603011000."""
+    """Whether a cell is a date without separators, such as 20260301 or 202603011000."""
     day = r"(19|20|21)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
     return bool(re.fullmatch(rf"{day}(([01]\d|2[0-4])([0-5]\d){{0,2}})?", cell))
 
 
-def _from_text(text: pa.Array, sample: list[str], zone: str) -> Spelled:
+def _from_text(text: pa.Array, sample: list[str], zone: str) -> ParsedTimes:
     if not any(":" in cell for cell in sample):  # dates alone, which their rows may repeat
         written, which = distinct(text)
         if 2 * len(written) < len(text) and not all(map(str.isdigit, sample)):
@@ -101,11 +113,12 @@ def _from_text(text: pa.Array, sample: list[str], zone: str) -> Spelled:
     hours = np.asarray(hours.cast(pa.int64()).fill_null(99))[head]
     rests = np.array([_after_hour(cell, zone) for cell in tails.to_pylist()], np.int64)
     seconds, half, offsets, marks = (part[tail] for part in rests.reshape(-1, 4).T.copy())
-    if (half >= 0).any():
-        hours = np.where(half < 0, hours, np.where(hours <= 12, hours % 12 + 12 * half, 99))
+    if (half != _24_HOUR).any():
+        from_12_hour = np.where(hours <= 12, hours % 12 + 12 * (half == _PM), 99)
+        hours = np.where(half == _24_HOUR, hours, from_12_hour)
     seconds += HOUR * hours
     seconds[(seconds < 0) | (seconds > DAY)] = NONE
-    return Spelled(read_days(dates.fill_null(""), head), seconds, offsets, marks, is_range)
+    return ParsedTimes(read_days(dates.fill_null(""), head), seconds, offsets, marks, is_range)
 
 
 def _range_starts(text: pa.Array, sample: list[str]) -> tuple[pa.Array, bool]:
@@ -127,39 +140,35 @@ def _range_starts(text: pa.Array, sample: list[str]) -> tuple[pa.Array, bool]:
 
 
 def _after_hour(cell: str, zone: str) -> tuple[int, int, int, int]:
-    """Seconds; -1, or 0 for AM and 1 for PM; the offset; the mark."""
+    """Parse what follows the hour: (seconds past it, half of the day, UTC offset, mark)."""
     if match := _AFTER_HOUR.fullmatch(cell.upper().strip()):
         seconds = int(match[1]) * MINUTE + round(float((match[2] or "0").replace(",", ".")))
         seconds = int(_snapped(np.array(seconds), 1))
-        half = "AP".index(match[3]) if match[3] else -1
+        half = {"A": _AM, "P": _PM}.get(match[3], _24_HOUR)
         if match[4] in MARKS:
             return seconds, half, NONE, MARKS[match[4]]
         if (offset := offset_of(match[4], zone)) is not None:
             return seconds, half, offset, UNMARKED
-    return NONE, -1, NONE, UNMARKED
+    return NONE, _24_HOUR, NONE, UNMARKED
 
 
-def _from_timestamps(column: pd.Series) -> Spelled:
+def _from_timestamps(column: pd.Series) -> ParsedTimes:
     column = column + pd.Timedelta(milliseconds=500)
-    readings = seconds_of(column.dt.tz_localize(None))
-    found = _from_readings(readings, column.notna().to_numpy())
-    return replace(found, offsets=readings - seconds_of(column)) if column.dt.tz else found
+    wall_times = seconds_of(column.dt.tz_localize(None))
+    found = _from_clock_times(wall_times, column.notna().to_numpy())
+    return replace(found, offsets=wall_times - seconds_of(column)) if column.dt.tz else found
 
 
-def _from_format(text: pa.Array, time_format: str) -> Spelled:
-    has_offset = "%z" in time_format.lower()
+def _from_format(text: pa.Array, time_format: str) -> ParsedTimes:
+    cells, has_offset = text.to_pandas(), "%z" in time_format.lower()
     try:
-        stamps = pd.to_datetime(
-            text.to_pandas(), format=time_format, errors="coerce", utc=has_offset
-        )
+        stamps = pd.to_datetime(cells, format=time_format, errors="coerce", utc=has_offset)
     except (ValueError, re.error) as error:
-        raise BadInput(
-            f"time_format = {time_format!r} is no format: {error}. Correct it."
-        ) from None
+        raise BadInput(f"Correct time_format = {time_format!r}: {error}.") from None
     return _from_timestamps(stamps)
 
 
-def _from_numbers(text: pa.Array, kind: str) -> Spelled:
+def _from_numbers(text: pa.Array, kind: str) -> ParsedTimes:
     text = pc.replace_substring(text, ",", ".")
     text = pc.if_else(matches(text, r"\d+(\.\d+)?(e\+?\d+)?"), text, "0")
     numbers = np.asarray(text.cast(pa.float64())).clip(0, 1e19)
@@ -167,19 +176,19 @@ def _from_numbers(text: pa.Array, kind: str) -> Spelled:
         seconds, slack = (numbers - _EXCEL_1970) * DAY, 5
     else:  # in seconds, or in thousandths of them, and so on
         seconds, slack = numbers / 1000 ** max((np.log10(np.median(numbers) + 1) - 8) // 3, 0), 1
-    readings = _snapped(np.round(seconds.clip(0, 1e11)).astype(np.int64), slack)
+    wall_times = _snapped(np.round(seconds.clip(0, 1e11)).astype(np.int64), slack)
     # Numbers saved with too few digits miss the minute, and could land in the wrong interval.
-    rounded = (readings % MINUTE != 0) & ((readings % MINUTE != 0).mean() > 0.3)
-    found = _from_readings(readings, ~rounded)
-    return found if kind == "excel" else replace(found, offsets=np.zeros_like(readings))
+    rounded = (wall_times % MINUTE != 0) & ((wall_times % MINUTE != 0).mean() > 0.3)
+    found = _from_clock_times(wall_times, ~rounded)
+    return found if kind == "excel" else replace(found, offsets=np.zeros_like(wall_times))
 
 
-def _from_readings(readings: Ints, valid: Mask) -> Spelled:
+def _from_clock_times(wall_times: Ints, valid: Mask) -> ParsedTimes:
     first, last = (np.datetime64(str(y), "s").astype(int) for y in (FIRST_YEAR, LAST_YEAR + 1))
-    valid = valid & (first <= readings) & (readings < last)
-    days, seconds = np.divmod(_snapped(np.where(valid, readings, 0), 1), DAY)
+    valid = valid & (first <= wall_times) & (wall_times < last)
+    days, seconds = np.divmod(_snapped(np.where(valid, wall_times, 0), 1), DAY)
     days = np.where(valid, days, NONE)
-    return Spelled(dict.fromkeys(ORDERS, days), seconds, np.full(len(days), NONE), 0 * days)
+    return ParsedTimes(dict.fromkeys(ORDERS, days), seconds, np.full(len(days), NONE), 0 * days)
 
 
 def _snapped(seconds: Ints, slack: int) -> Ints:
