@@ -25,6 +25,7 @@ TAKES = {
     "eg": {"prior", "fixed_share", "forget", "eta", "gradient"},
     "ridge": {"prior", "forget", "penalty"},
 }
+"""The options that each method takes."""
 OF_DISTRIBUTIONS = ("aa", "wa", "eg", "ridge")
 """The methods that mix distribution functions. The others mix quantiles."""
 
@@ -34,6 +35,7 @@ Choices = Annotated[
     Field(min_length=1),
     BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
 ]
+"""One value, or a list of values to choose from while running."""
 Positive = Annotated[float, Field(gt=0)]
 Degree = Annotated[int, Field(ge=1, le=5)]
 Matrix = tuple[tuple[Share, ...], ...]
@@ -63,25 +65,42 @@ class Candidate(NamedTuple):
 
 
 class Options(Table):
-    """A method and its options. Several values for an option are a grid, chosen from online."""
+    """A method and its options. Given lists, every combination runs, and the best so far is used."""
 
     method: str = "boa"
     gradient: Choices[StrictBool] | None = None
+    """Learn from the linearised loss, which competes with the best mix of the experts."""
     eta: Choices[Positive] | None = None
+    """The learning rate; for `boa`, a factor on the rate that it tunes itself."""
     forget: Choices[Annotated[float, Field(ge=0, lt=1)]] | None = None
+    """The share of the past that is forgotten at each outcome."""
     fixed_share: Choices[Share] | None = None
+    """The share of the weight that is spread equally over the experts."""
     soft_threshold: Choices[Share] | None = None
+    """Subtracted from each weight."""
     hard_threshold: Choices[Share] | None = None
+    """Weights up to this are set to 0."""
     smooth: Choices[Annotated[float, Field(ge=0, le=2**40)] | Literal["constant"]] | None = None
+    """The penalty λ that smooths the weights across levels; "constant" is λ = 2³⁰."""
     smooth_degree: Choices[Degree] | None = None
+    """The degree of the splines in that smoothing."""
     smooth_alpha: Choices[Share] | None = None
+    """The share of that penalty that is on the slope. The rest is on the curvature."""
     basis: Choices[Basis] | None = None
+    """The functions of the level that make up the weights: a name, a number of knots or a matrix.
+    """
     basis_degree: Choices[Degree] | None = None
+    """The degree of the splines, if `basis` is a number of knots."""
     prior: Choices[Prior] | None = None
+    """The starting weights: one for each expert, or a table by name in which others count 1."""
     window: Choices[Annotated[int, Field(ge=2)]] | None = None
+    """How many past outcomes `qr` and `qr_convex` fit on."""
     penalty: Choices[Positive] | None = None
+    """How strongly `ridge` pulls the weights to the prior."""
     bounds: tuple[float, float] | None = None
+    """The range of the outcomes, for `aa` and `wa`."""
     grid_forget: Share = 0.0
+    """Like `forget`, for the losses by which the best combination of options is chosen."""
 
     @field_validator("method")
     @classmethod
@@ -109,6 +128,7 @@ class Options(Table):
         return self
 
     def candidates(self) -> list[Candidate]:
+        """Every combination of the values given for the options."""
         given = self._given()
         combinations = (
             dict(zip(given, values, strict=True)) for values in product(*given.values())
@@ -122,9 +142,14 @@ class Options(Table):
 
 
 class AggregatorSettings(Options):
+    """The table `[aggregator]`: a method's options, and when and what the learners learn."""
+
     recalibrate: bool = False
+    """Whether to correct the width of the mix from its past errors."""
     learn_after: Duration = 0
+    """How long after an interval to wait for revisions, before learning from it."""
     learn_within: Duration = 14 * DAY
+    """An outcome that comes later than this is only scored."""
 
     @model_validator(mode="after")
     def _time_to_learn(self) -> Self:

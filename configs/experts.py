@@ -33,18 +33,26 @@ WindowSetting = Annotated[int | str, BeforeValidator(_window)]
 
 
 class DomainSettings(Table):
-    """Where a specialist is at home. All the conditions given must hold."""
+    """An expert's `domain`: the conditions, all of which must hold, under which it works.
+
+    Outside a condition the confidence falls linearly to 0 over the width of that condition's ramp.
+    """
 
     months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = ()
     seasons: tuple[Season, ...] = ()
     hours: tuple[Hour, Hour] | None = None
+    """From one local hour up to another; [22, 6] runs across midnight."""
     input: str | None = None
+    """The name of an input, whose value must lie `between` two numbers."""
     between: tuple[float, float] | None = None
     volatility: tuple[Ramp, Ramp] | None = None
+    """A range for the size of the last 20 changes, as a multiple of that of the last 250."""
     ramp_volatility: Ramp = 0
     ramp_days: Ramp = 0
+    """The ramp of `months` and `seasons`."""
     ramp_hours: Ramp = 0
     ramp: Ramp = 0
+    """The ramp of `between`, in the input's unit."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -69,38 +77,52 @@ class DomainSettings(Table):
 
 
 class ExpertSettings(Table):
-    """What every expert takes."""
+    """The keys that every `[[experts]]` table takes."""
 
     name: Name | None = None
     refit: Cadence = "monthly"
+    """How often the expert is fitted again."""
     window: WindowSetting = "3y"
+    """How far back it trains: a duration, or a number of outcomes."""
     domain: DomainSettings | None = None
     asleep: Periods = ()
+    """The [from, to) periods at whose gates it is switched off."""
     timeout: Annotated[Duration, Field(gt=0)] = 5 * MINUTE
+    """How long one fit or forecast may take."""
 
     @property
     def label(self) -> str:
+        """The expert's name in tables: its `name`, or else its `kind`."""
         return self.name or getattr(self, "kind")  # noqa: B009
 
     def training_window(self, step: int) -> Window:
+        """`window` as a span of time and a limit on outcomes. `step` is in seconds."""
         if isinstance(self.window, str):
             return Window(parse_duration(self.window))
         return Window(2 * self.window * step + 30 * DAY, self.window)  # room for weekends and gaps
 
 
 class Defaults(Table):
+    """Stands for all the default experts of the series' kind."""
+
     kind: Literal["defaults"] = "defaults"
 
 
 class GmmSpecialists(ExpertSettings):
+    """21 Gaussian mixtures of temperature and load, by season and part of the day."""
+
     kind: Literal["gmm_specialists"] = "gmm_specialists"
     confidence: Literal["smooth", "binary", "none"] = "smooth"
+    """Outside its domain each fades out ("smooth"), sleeps ("binary") or stays awake ("none")."""
     panel: bool = False
+    """Whether the 21 are mixed first, and enter the pool as one expert."""
     refit: Cadence = "yearly"
     window: WindowSetting = "6y"
 
 
 class QuantileRegression(ExpertSettings):
+    """Linear quantile regression on load lags, temperature and the calendar."""
+
     kind: Literal["quantile_regression"] = "quantile_regression"
     refit: Cadence = "quarterly"
 
@@ -112,53 +134,80 @@ class PointExpert(ExpertSettings):
 
 
 class Ridge(PointExpert):
+    """A ridge autoregression for each time of day and lead."""
+
     kind: Literal["ridge"] = "ridge"
     log: bool = True
+    """Whether load is modelled on a logarithmic scale, which turns linear near zero."""
     seasonal: bool = False
+    """Whether to train mostly on days from this time of the year."""
 
 
 class Kalman(PointExpert):
+    """A regression on calendar and weather, with a Kalman filter on its residuals."""
+
     kind: Literal["kalman"] = "kalman"
 
 
 class Flexible(PointExpert):
+    """Boosted trees or a neural network, as one model for all times of day."""
+
     kind: Literal["boosting", "network"]
     refit: Cadence = "quarterly"
 
 
 class External(ExpertSettings, ForecastSettings):
+    """Somebody else's forecasts, from a file or a feed."""
+
     kind: Literal["external"] = "external"
 
     @property
     def source(self) -> ForecastSettings:
+        """The keys that say where the forecasts are and how to read them."""
         keys = self.model_dump(include=set(ForecastSettings.model_fields), exclude_none=True)
         return ForecastSettings.model_validate(keys)
 
 
 class Python(ExpertSettings):
+    """An expert that the user wrote, or a scikit-learn regressor."""
+
     kind: Literal["python"] = "python"
     factory: Annotated[str, AfterValidator(_factory)]
+    """"module:name" of the class or function that makes it."""
     options: dict[str, Any] = Field(default_factory=dict)
+    """Keyword arguments for the factory."""
     path: str = "."
+    """A folder in which to look for the module."""
 
 
 class Chronos(ExpertSettings):
+    """The pretrained model Chronos-2."""
+
     kind: Literal["chronos"] = "chronos"
     model: str = "amazon/chronos-2"
+    """The model's name on Hugging Face."""
     path: str | None = None
+    """A folder that holds the model, to use in place of `model`."""
     context: Annotated[int, Field(ge=48, le=8192)] = 2048
+    """How many past steps it sees."""
 
 
 class SeasonalNaive(ExpertSettings):
+    """The same time last week, with the spread of weekly changes."""
+
     kind: Literal["seasonal_naive"] = "seasonal_naive"
     window: WindowSetting = "52w"
 
 
 class Climatology(ExpertSettings):
+    """What is usual at this time of day and of the year."""
+
     kind: Literal["climatology"] = "climatology"
 
 
 class PriceExpert(ExpertSettings):
+    """Any of the experts for prices."""
+
     kind: Literal["smoothing", "price_regression", "arma_garch", "egarch", "garch_t", "random_walk"]
     refit: Cadence = "daily"
     window: WindowSetting = 250

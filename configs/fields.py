@@ -36,7 +36,7 @@ class Table(BaseModel):
 
 
 def digest(text: str) -> str:
-    """A short name for some settings, the same in every process."""
+    """A hash of a text in 12 hexadecimal digits, the same in every process."""
     return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
@@ -69,7 +69,7 @@ def _name(name: str) -> str:
 
 
 def within(periods: "Periods", moments: Times, zone: str) -> Mask:
-    """Whether each moment lies in one of some [from, to) periods."""
+    """Whether each moment lies in one of some [from, to) periods, written in the time zone `zone`."""
     inside = np.zeros(len(moments), dtype=bool)
     for written in periods:
         start, end = (parse_moment(text, zone) for text in written)
@@ -82,11 +82,13 @@ def within(periods: "Periods", moments: Times, zone: str) -> Mask:
 Moment = Annotated[str, BeforeValidator(str)]  # TOML's own dates are welcome too
 Periods = tuple[tuple[Moment, Moment], ...]
 Duration = Annotated[int, BeforeValidator(_duration), PlainSerializer(format_duration)]
+"""Written like "90min" or "14d", and held in seconds."""
 TimeOfDay = Annotated[
     int,
     BeforeValidator(_time_of_day),
     PlainSerializer(lambda seconds: f"{seconds // HOUR:02}:{seconds % HOUR // MINUTE:02}"),
 ]
+"""Written like "18:30", and held in seconds since midnight."""
 Zone = Annotated[str, AfterValidator(_zone)]
 Name = Annotated[str, AfterValidator(_name)]
 Share = Annotated[float, Field(ge=0, le=1)]

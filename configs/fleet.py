@@ -1,4 +1,4 @@
-"""One series file for many series. Each has a *label*: what its data call it."""
+"""One series file for many series. Each has a *label*, which is its name in the data."""
 
 import glob
 import re
@@ -15,19 +15,27 @@ PLACE = "{series}"
 
 
 class FleetKeys(Table):
+    """The keys that turn a series file into a template for many series."""
+
     series: tuple[str | int, ...] | None = None
+    """The labels, if they are listed. Each replaces "{series}" in the other settings."""
     series_column: str | None = None
+    """The column of the target's file that says which series a row belongs to."""
     overrides: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """By label, the settings that differ for that series, or `skip = true`."""
 
 
 @dataclass(frozen=True)
 class Template:
+    """A series file, split into its fleet keys and the settings that its series share."""
+
     keys: FleetKeys
     data: dict[str, Any]
     """The file without those keys."""
 
     @classmethod
     def of(cls, data: dict[str, Any], where: str) -> "Template":
+        """Split a parsed series file. `where` names the file in error messages."""
         data, keys = dict(data), {}
         if isinstance(target := data.get("target"), dict) and "series_column" in target:
             data["target"] = dict(target)
@@ -37,18 +45,21 @@ class Template:
 
     @property
     def name(self) -> str:
+        """The pattern of the series' names. It always contains "{series}"."""
         name = str(self.data.get("name", PLACE))
         return name if PLACE in name else f"{name}_{PLACE}"
 
     def name_of(self, label: str) -> str:
+        """A series' name: from its overrides, or else the pattern filled with its label."""
         plain = re.sub(r"[^A-Za-z0-9_-]+", "_", label).strip("_")
         return self.overrides_of(label).get("name") or self.name.replace(PLACE, plain)
 
     def overrides_of(self, label: str) -> dict[str, Any]:
+        """The settings that differ for one label; empty if none do."""
         return self.keys.overrides.get(label, {})
 
     def kept(self, labels: list[str], where: str) -> list[str]:
-        """Those that are not skipped."""
+        """The labels that are not skipped. Raises BadInput if an override names no label."""
         for label in self.keys.overrides:
             if label not in labels:
                 raise BadInput(
@@ -57,7 +68,7 @@ class Template:
         return [label for label in labels if self.overrides_of(label).get("skip") is not True]
 
     def filled(self, label: str, own_rows: dict[str, Any]) -> dict[str, Any]:
-        """The settings of one series. `own_rows` are those that pick its target out."""
+        """The settings of one series. `own_rows` are the keys of `[target]` that select its data."""
         own = {key: value for key, value in self.overrides_of(label).items() if key != "skip"}
         data = _merged(_merged(self.data, {"target": own_rows}), own)
         # Delivery fills in the series' name by itself.

@@ -5,7 +5,7 @@ How their intervals and gates fall is the business of their grids, in `core.time
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from ..core.names import CLIMATOLOGY, RANDOM_WALK
 from .experts import (
@@ -13,6 +13,7 @@ from .experts import (
     Flexible,
     GmmSpecialists,
     Kalman,
+    LoadExpert,
     OneExpert,
     PriceExpert,
     QuantileRegression,
@@ -25,6 +26,8 @@ from .experts import (
 class Traits:
     """The defaults and rules of one kind of series. `Series.traits` gives them."""
 
+    steps: tuple[str, ...]
+    """The values that `step` may have."""
     transform: Literal["none", "log"]
     """The default scale on which experts and learners work."""
     aggregator: Mapping[str, Any]
@@ -33,6 +36,8 @@ class Traits:
     """The default experts."""
     experts_with_temperature: tuple[OneExpert, ...]
     """Further default experts for a series that has the input `temperature`."""
+    unsuited_experts: tuple[type, ...]
+    """The settings classes of the experts that cannot forecast this kind."""
     baselines: tuple[OneExpert, ...]
     """What is always scored. Skill is measured against the first."""
     fallback: str
@@ -50,6 +55,7 @@ class Traits:
 
 
 LOAD = Traits(
+    steps=("15min", "30min", "1h"),
     transform="none",
     aggregator={"smooth": 512, "eta": [1, 4], "recalibrate": True},
     experts=(
@@ -61,6 +67,7 @@ LOAD = Traits(
         QuantileRegression(),
     ),
     experts_with_temperature=(GmmSpecialists(panel=True),),
+    unsuited_experts=(),
     baselines=(SeasonalNaive(), Climatology()),
     fallback=CLIMATOLOGY,
     least_days=14,
@@ -71,6 +78,7 @@ LOAD = Traits(
 )
 
 PRICE = Traits(
+    steps=("trading_day",),
     transform="log",
     aggregator={"smooth": [0, *(2.0**x for x in range(-4, 14)), 2**30], "smooth_alpha": 0.5},
     experts=tuple(
@@ -78,6 +86,7 @@ PRICE = Traits(
         for kind in ("smoothing", "price_regression", "arma_garch", "egarch", "garch_t")
     ),
     experts_with_temperature=(),
+    unsuited_experts=get_args(LoadExpert),
     baselines=(PriceExpert(kind="random_walk"), Climatology()),
     fallback=RANDOM_WALK,
     least_days=5,

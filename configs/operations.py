@@ -10,9 +10,14 @@ from .fields import Duration, Table
 
 
 class PublishSettings(Table):
+    """The table `[publish]`: where forecasts are delivered, beside the store."""
+
     path: str | None = None
+    """A CSV or Parquet file to write. It may contain {series} and {gate}."""
     url: str | None = None
+    """An address to send each forecast to."""
     token_env: str | None = None
+    """The environment variable that holds the token for `url`."""
 
     @model_validator(mode="after")
     def _has_a_destination(self) -> Self:
@@ -26,7 +31,10 @@ class PublishSettings(Table):
 
 
 class RetentionSettings(Table):
+    """The table `[retention]`: what may be deleted when it is old."""
+
     expert_forecasts: Duration | None = None
+    """How long the experts' own forecasts are kept. By default, for ever."""
 
     @model_validator(mode="after")
     def _long_enough(self) -> Self:

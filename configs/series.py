@@ -1,4 +1,4 @@
-"""A whole series file."""
+"""The settings of one series: a whole series file, and the checks across its tables."""
 
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -16,7 +16,7 @@ from ..core.time.moments import DAY, HOUR, WEEK, format_duration, parse_duration
 from ..core.time.schedule import Schedule
 from ..core.transform import Transform
 from .aggregator import AggregatorSettings
-from .experts import AnyExpert, Defaults, External, GmmSpecialists, LoadExpert, OneExpert
+from .experts import AnyExpert, Defaults, External, GmmSpecialists, OneExpert
 from .fields import Duration, Name, Table, TimeOfDay, Zone, digest, within
 from .kinds import LOAD, TRAITS, Traits
 from .operations import PublishSettings, RetentionSettings
@@ -26,13 +26,19 @@ LONGEST_PRICE_HORIZON = 20
 
 
 class ScheduleSettings(Table):
+    """The table `[schedule]`: when forecasts are due, and how far they reach."""
+
     every: Annotated[Duration, Field(gt=0)] | None = None
+    """The time between gates. Give either this or `at`."""
     at: TimeOfDay | None = None
+    """The local time of the one gate of each day."""
     horizon: Annotated[StrictInt, Field(ge=1)] | Literal["next_day"]
+    """How many steps each forecast covers, or "next_day" for all of the next local day."""
     deadline: Annotated[Duration, Field(gt=0)] | None = None
+    """How long a run may take before it publishes what it has."""
 
     @model_validator(mode="after")
-    def _one_rhythm(self) -> Self:
+    def _every_or_at(self) -> Self:
         if (self.every is None) == (self.at is None):
             raise BadInput('Give either every = "1h", or at = "10:00" for one gate a day.')
         if self.every and (DAY % self.every or self.every == DAY):
@@ -44,20 +50,30 @@ class ScheduleSettings(Table):
 
 
 class CalendarSettings(Table):
+    """The table `[calendar]`: holidays and seasons."""
+
     holidays: Annotated[str, AfterValidator(check_region)] | None = None
+    """A country, "US", or a region, "AU-VIC"."""
     hemisphere: Literal["north", "south"] | None = None
+    """For the seasons. By default it follows from the time zone."""
 
 
 class Series(Table):
+    """A validated series file. docs/settings.md describes every key."""
+
     name: Name
     kind: Literal["load", "price"] = "load"
     time_zone: Zone
     step: Literal["15min", "30min", "1h", "trading_day"]
     close: TimeOfDay | None = None
+    """The local time at which a trading day ends. By default it is `schedule.at`."""
     transform: Literal["none", "log"] = "none"
+    """The scale on which experts and learners work."""
     unit: str = ""
     simulated: bool = False
+    """Whether every report must say that the data are simulated."""
     levels: Annotated[tuple[float, ...], Field(min_length=1)] | None = None
+    """The probabilities whose quantiles are published. By default, the 99 percentiles."""
     target: TargetSettings
     inputs: dict[Name, InputSettings] = Field(default_factory=dict)
     schedule: ScheduleSettings
@@ -88,9 +104,9 @@ class Series(Table):
     @model_validator(mode="after")
     def _schedule_fits_the_step(self) -> Self:
         schedule = self.schedule
-        if (self.kind == "price") != (self.step == "trading_day"):
+        if self.step not in self.traits.steps:
             raise BadInput('kind = "price" and step = "trading_day" go together. Set both or none.')
-        if self.kind == "price":
+        if self.step == "trading_day":
             if (
                 schedule.every
                 or schedule.horizon == "next_day"
@@ -125,7 +141,7 @@ class Series(Table):
         for expert in self.pool:
             if isinstance(expert, External) and expert.label in self.sources:
                 raise BadInput(f"{expert.label!r} names an expert and a variable. Rename one.")
-            if self.kind == "price" and isinstance(expert, LoadExpert):
+            if isinstance(expert, self.traits.unsuited_experts):
                 raise BadInput(f"{expert.kind} forecasts load, not prices. Remove it.")
             if isinstance(expert, GmmSpecialists) and TEMPERATURE not in self.inputs:
                 raise BadInput("gmm_specialists need [inputs.temperature]. Add it, or remove them.")
@@ -153,6 +169,7 @@ class Series(Table):
 
     @property
     def has_feeds(self) -> bool:
+        """Whether any data come from a feed, and not from a file."""
         return any(source.feed for source in self.origins)
 
     @property
@@ -174,6 +191,7 @@ class Series(Table):
 
     @property
     def published_levels(self) -> Floats:
+        """The levels (level,) that are published and scored, in rising order."""
         return PERCENTILES if self.levels is None else np.array(self.levels)
 
     @property
@@ -188,6 +206,7 @@ class Series(Table):
 
     @cached_property
     def frame(self) -> Frame:
+        """What experts know of the series beside its data: schedule, calendar, levels, inputs."""
         schedule, calendar = self.schedule, self.calendar
         if self.step == "trading_day":
             grid = TradingGrid(
@@ -215,7 +234,7 @@ class Series(Table):
 
     @cached_property
     def settings_hash(self) -> str:
-        """Names the settings that shape forecasts; moving the files does not change it."""
+        """A hash of the settings that shape forecasts. Moving the files does not change it."""
         places: dict[str, Any] = {
             "target": {"path"},
             "inputs": {"__all__": {"path": True, "forecast": {"path"}}},

@@ -1,1 +1,1 @@
-"""Experts: arrays in, quantiles out. They have no memory, and do no I/O."""
+"""The experts: forecasters that turn a history into quantiles. They keep no state between fits."""

@@ -1,4 +1,4 @@
-"""What every expert is."""
+"""The two classes behind every expert: `Expert` fits a model, and `Fitted` forecasts with it."""
 
 from abc import ABC, abstractmethod
 from dataclasses import fields
@@ -13,45 +13,101 @@ from ..core.history import History
 
 
 class Fitted(ABC):
-    """The result of one fit. A dataclass of arrays, numbers and text saves itself."""
+    """A fitted model: what an expert's `fit(history, at)` returns.
+
+    Derive from it and write `predict`. If the class is a dataclass of arrays, numbers and text, it
+    can be saved as it is. Name it as the expert's class attribute `fitted`, and its fits are kept
+    between runs.
+
+    Args:
+        **fields: The model's parameters, which are the fields of your dataclass.
+
+    >>> from dataclasses import dataclass
+    >>> @dataclass
+    ... class Constant(Fitted):
+    ...     mean: float
+    ...
+    ...     def predict(self, history, gates, leads):
+    ...         return np.full(len(gates), self.mean)
+    >>> Constant.load(Constant(950.0).save())
+    Constant(mean=950.0)
+    """
 
     silence: ClassVar[str] = "It gave no finite answer."
+    """The reason that `events` gives when `predict` returns NaN."""
 
     @abstractmethod
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
-        """For n pairs of gate and lead, quantiles (n, level) or points (n,). NaN is no answer."""
+        """Forecast n intervals, each named by a gate and a lead.
+
+        Args:
+            history: The observations. Read each row's data at that row's own gate.
+            gates: (n,), when each forecast is due, in seconds since 1970 UTC.
+            leads: (n,), 1 for the first interval that starts at or after the gate.
+
+        Returns:
+            Points (n,), or quantiles (n, level) at `history.frame.levels`. They are in the
+            target's unit, or logarithms with `transform = "log"`. NaN means no answer.
+        """
 
     def confidence(self, history: History, gates: Times, leads: Ints) -> Floats:
-        """How awake it is for each pair, beside what its domain says."""
+        """Say how far each forecast should count in the mix. By default, fully.
+
+        Args:
+            history: As for `predict`.
+            gates: As for `predict`.
+            leads: As for `predict`.
+
+        Returns:
+            (n,), from 0 (asleep) to 1. The confidence of the expert's domain multiplies it.
+        """
         return np.ones(len(gates))
 
     def save(self) -> Arrays:
+        """Turn the fit into plain arrays, so that it can be stored without pickle.
+
+        Returns:
+            One array for each field of the dataclass, by name.
+        """
         described: Any = self
         return {field.name: np.asarray(getattr(self, field.name)) for field in fields(described)}
 
     @classmethod
     def load(cls, arrays: Arrays) -> Self:
+        """Make the fit again from its saved form.
+
+        Args:
+            arrays: What `save` returned.
+
+        Returns:
+            The fit. A field that held a single number or a text holds one again.
+        """
         return cls(**{name: a.item() if a.ndim == 0 else a for name, a in arrays.items()})
 
 
 class Expert(ABC):
-    """A way to fit. It keeps nothing between calls."""
+    """A forecasting method. `fit` returns all that it learns; the expert itself keeps nothing."""
 
     fitted: type[Fitted] | None = None
-    """What loads its saved fits. With None, every run fits again."""
+    """The class that loads its saved fits. With None, every run fits again."""
     gives_points = False
+    """Whether `predict` may give points, which a learner must then turn into quantiles."""
     together = True
     """Whether it may be asked about many gates in one call."""
     revision = ""
-    """Changes with code that is not ours, so that its fits are made again."""
+    """A hash of the user's code, if any. When it changes, saved fits are made again."""
 
     @abstractmethod
     def fit(self, history: History, at: int) -> Fitted:
-        """Learn from `history.training_slots(at)`, as known at `at`."""
+        """Fit on `history.training_slots(at)`, as known at the time `at` (seconds since 1970 UTC)."""
 
 
 def answer_of(fitted: Any, history: History, gates: Times, leads: Ints) -> tuple[Floats, Floats]:
-    """Quantiles (n, level), in which a point is the same at every level, and confidences (n,)."""
+    """Ask a fit about n pairs of gate and lead, and check the shapes of what it returns.
+
+    The history is closed at the last gate. Returns quantiles (n, level), in which a point is
+    repeated at every level, and confidences (n,).
+    """
     count, size, history = len(gates), len(history.frame.levels), history.until(int(gates.max()))
     with np.errstate(all="ignore"):
         answer = np.asarray(fitted.predict(history, gates.copy(), leads.copy()), dtype=np.float64)
@@ -66,6 +122,6 @@ def answer_of(fitted: Any, history: History, gates: Times, leads: Ints) -> tuple
 
 
 def require(found: int, needed: int, what: str = "training intervals") -> None:
-    """Put an expert to sleep until there is more history."""
+    """Raise NotEnoughHistory if `found` is less than `needed`. The expert then waits for data."""
     if found < needed:
         raise NotEnoughHistory(f"It has {found} {what} and needs {needed}.")

@@ -1,4 +1,4 @@
-"""From settings to the experts of a series, each with its name, domain and refit calendar."""
+"""Builds a series' pool from its settings: the experts, each with its name and domain."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -46,34 +46,38 @@ EXPERTS: dict[str, type[Expert]] = {
     "garch_t": GarchT,
     "random_walk": RandomWalk,
 }
+"""By `kind`, the experts that are made without arguments."""
 WITH_SETTINGS: dict[str, Callable[[Any], Expert]] = {
     "ridge": Ridge,
     "external": External,
     "python": from_factory,
     "chronos": Chronos,
 }
+"""By `kind`, the experts that are made from their table of settings."""
 _PARTS_OF_DAY = {"night": (0, 6), "morning": (6, 12), "afternoon": (12, 18), "evening": (18, 24)}
 
 
 @dataclass(frozen=True)
 class PoolMember:
-    """An expert's place in one series. All but `expert` follows from the settings alone."""
+    """One expert in the pool of one series. All but `expert` follows from the settings alone."""
 
     name: str
     settings: kinds.OneExpert
     trains_on: Domain
     awake_in: Domain
     mixed: bool = True
-    """A baseline is only scored."""
+    """False for a baseline, which is only scored."""
     panel: str | None = None
+    """The name of the group that is mixed first and enters as one expert, if it is in one."""
 
     @cached_property
     def expert(self) -> Expert:
-        """Made at first use, so that readers of a store need no user's class and no extra."""
+        """The expert. It is made at first use, so reading a store imports no user's code."""
         kind = self.settings.kind
         return EXPERTS[kind]() if kind in EXPERTS else WITH_SETTINGS[kind](self.settings)
 
     def fit(self, history: History, at: int) -> Fitted:
+        """Fit on the member's window and domain, as known at `at`, seeded by its name and `at`."""
         # The seed leaves out the confidence, so that its variants share their fits.
         seed = int(digest(f"{self.name} {at}")[:7], 16)
         window = self.settings.training_window(history.frame.grid.step)

@@ -1,4 +1,4 @@
-"""`check_expert`: the experts' contract, on simulated data."""
+"""`check_expert`, which checks on simulated data that an expert keeps the rules of all experts."""
 
 from functools import partial
 from typing import Any, Literal
@@ -6,12 +6,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from ..configs.messages import validated
 from ..configs.series import Series
 from ..core.history import TARGET, TEMPERATURE, Frame, History
 from ..core.time.moments import DAY, parse_moment, seconds_of
 from ..core.versions import Versions
 from ..experts.base import Expert
-from ..experts.own.contract import CHECKS, Trial
+from ..experts.own.contract import CHECKS, ContractCase
 from ..experts.own.factory import as_expert
 from ..sources.simulated import simulated_load, simulated_prices
 
@@ -20,35 +21,72 @@ FIT_AT = parse_moment("2024-03-28", ZONE)  # the clocks change three days later
 
 
 def check_expert(expert: Any, kind: Literal["load", "price"] = "load") -> list[str]:
-    """Raise AssertionError, with the remedy, if an expert breaks a rule. Return the rules kept."""
-    trial = trial_of(as_expert(expert), kind)
+    """Check that an expert keeps the rules that the built-in experts keep.
+
+    It is fitted several times on 200 days of simulated data, and asked about the five days after
+    them. All of it runs in your own process, so a debugger works.
+
+    Args:
+        expert: An object with `fit(history, at)`, or a scikit-learn regressor.
+        kind: "load" for hourly load with a temperature, or "price" for daily log prices.
+
+    Returns:
+        The names of the rules, all of which were kept.
+
+    Raises:
+        AssertionError: A rule is broken. The message says how to mend it.
+        BadInput: The object has no `fit`, or its `predict` gives the wrong shape.
+
+    >>> class LastValue:
+    ...     def fit(self, history, at):
+    ...         return self
+    ...
+    ...     def predict(self, history, gates, leads):
+    ...         return history.latest(gates, 1).ravel()
+    >>> print(*check_expert(LastValue()), sep="\\n")
+    answers are finite and ordered
+    the same seed gives the same answers
+    gates together equal gates alone
+    nothing known later changes an answer
+    gaps in the history are bridged
+    a saved fit answers alike
+    """
+    case = contract_case(as_expert(expert), kind)
     for check in CHECKS:
-        check(trial)
+        check(case)
     return [check.__name__.replace("_", " ") for check in CHECKS]
 
 
-def trial_of(expert: Expert, kind: str) -> Trial:
+def contract_case(expert: Expert, kind: str) -> ContractCase:
+    """Pair an expert with simulated data, and five days of gates across a clock change."""
     frame = simulated_frame(kind)
     rows = frame.schedule.rows(frame.schedule.gates(FIT_AT, FIT_AT + 5 * DAY))
-    return Trial(expert, partial(simulated_history, frame), FIT_AT, rows)
+    return ContractCase(expert, partial(simulated_history, frame), FIT_AT, rows)
 
 
 def simulated_frame(kind: str, zone: str = ZONE) -> Frame:
+    """The frame of a simulated series: hourly load with four gates a day, or a daily price."""
     source = {"path": "simulated", "column": "simulated"}
-    load = {
-        "step": "1h",
-        "schedule": {"every": "6h", "horizon": 6},
-        "inputs": {TEMPERATURE: source},
+    by_kind = {
+        "load": {
+            "step": "1h",
+            "schedule": {"every": "6h", "horizon": 6},
+            "inputs": {TEMPERATURE: source},
+        },
+        "price": {"step": "trading_day", "schedule": {"at": "18:00", "horizon": 3}},
     }
-    price = {"step": "trading_day", "schedule": {"at": "18:00", "horizon": 3}}
-    common = {"name": "trial", "kind": kind, "time_zone": zone, "target": source}
-    return Series.model_validate(common | (price if kind == "price" else load)).frame
+    common = {"name": "simulated", "kind": kind, "time_zone": zone, "target": source}
+    return validated(Series, common | by_kind.get(kind, {}), "check_expert").frame
 
 
 def simulated_history(
     frame: Frame, missing: float = 0, changed_after: int | None = None, days: int = 200
 ) -> History:
-    """With `changed_after`, all that is known later is different, and all before is revised."""
+    """Simulated observations from `days` before `FIT_AT` to two weeks after it.
+
+    A share `missing` of them is left out. With the moment `changed_after`, the values known later
+    are halved, and after that moment every value is revised.
+    """
     start, end, grid = FIT_AT - days * DAY, FIT_AT + 14 * DAY, frame.grid
     if grid.step == DAY:
         rows = simulated_prices(start, end)

@@ -1,7 +1,13 @@
-"""Cases for the autoregressions: an interval to predict, and the past as it looked beforehand.
+"""The rows that the autoregressions fit and predict: an interval, and the past known before it.
 
 Fitting and predicting build their features from the same `Cases`, so the two cannot drift apart.
-A case's *gap* is the number of steps from the last outcome that it may use to its own interval.
+These words are used throughout this folder:
+
+  timeline  consecutive intervals of each variable, as known at one moment
+  column    an interval's position on its timeline
+  case      an interval to predict
+  origin    the last interval whose outcome a case may use (the forecast origin)
+  gap       the number of steps from the origin to the case's own interval
 """
 
 from collections.abc import Callable, Hashable
@@ -18,27 +24,35 @@ from ..base import require
 from .filling import filled
 
 LOOKBACK_DAYS = 24
-LONGEST_SILENCE_DAYS = 7
+LONGEST_OUTAGE_DAYS = 7
 """With no outcome for longer than this, lags say too little, and the experts sleep."""
 
 
 @dataclass(frozen=True)
-class Paths:
-    """Variables on (path, column), with their gaps filled. Column 0 is the slot `first`."""
+class Timelines:
+    """Every variable as an array (timeline, column), with its missing values filled in."""
 
     frame: Frame
     first: Ints
+    """(timeline,): the slot of column 0."""
     variables: dict[str, Floats]
     known: Mask
-    """Where the target is an outcome and not a filling."""
+    """(timeline, column): where the target is a real outcome, and was not filled in."""
     clock: Ints
+    """(timeline, column): the local wall-clock time at which each interval starts, in seconds."""
     _derived: dict[Hashable, Any] = field(default_factory=dict)
 
     @classmethod
     def known_at(
         cls, history: History, moments: Times, first: Ints, length: int, fitting: bool = False
-    ) -> "Paths":
-        def read() -> Paths:
+    ) -> "Timelines":
+        """Read one timeline of `length` steps for each moment, starting at the slots `first`.
+
+        With `fitting`, past temperature forecasts are read too, so that a model can train on the
+        weather as it was forecast. Experts that ask for the same timelines share them.
+        """
+
+        def read() -> Timelines:
             frame, slots = history.frame, first[:, None] + np.arange(length)
             raw = {v: history.values(moments[:, None], slots, v) for v in (TARGET, *frame.inputs)}
             if fitting and (foreseen := forecast_of(TEMPERATURE)) in history.variables:
@@ -48,9 +62,10 @@ class Paths:
             clock = frame.local(np.arange(slots.min(), slots.max() + 1)).clock[slots - slots.min()]
             return cls(frame, first, variables, np.isfinite(raw[TARGET]), clock)
 
-        return history.shared(("paths", moments.tobytes(), first.tobytes(), length), read)
+        return history.shared(("timelines", moments.tobytes(), first.tobytes(), length), read)
 
     def derived(self, key: Hashable, compute: Callable[[], Any]) -> Any:
+        """Return `compute()`, which is called only the first time that `key` is asked for."""
         if key not in self._derived:
             self._derived[key] = compute()
         return self._derived[key]
@@ -58,92 +73,117 @@ class Paths:
 
 @dataclass(frozen=True)
 class Cases:
-    paths: Paths
-    path: Ints
+    """A set of n cases. `timeline`, `column` and `gap` are (n,), and place each on `timelines`."""
+
+    timelines: Timelines
+    timeline: Ints
     column: Ints
     gap: Ints
     scheduled_gap: Ints | int = 1
     """What the gap would be with every outcome on time."""
+    outdated: Mask | bool = False
+    """Where the last outcome is over `LONGEST_OUTAGE_DAYS` old, so that no answer is given."""
 
     @classmethod
     def to_predict(cls, history: History, gates: Times, leads: Ints) -> "Cases":
-        """One path for each gate. The gap is -1 where the target has been silent too long."""
+        """One case for each pair of gate and lead, on one timeline for each distinct gate."""
         frame = history.frame
-        moments, path = np.unique(gates, return_inverse=True)
+        moments, timeline = np.unique(gates, return_inverse=True)
         back = LOOKBACK_DAYS * frame.grid.per_day
         first = frame.grid.first_slot(moments) - back
         ahead = max(frame.schedule.longest_lead, int(leads.max()))
-        paths = Paths.known_at(history, moments, first, back + ahead)
+        timelines = Timelines.known_at(history, moments, first, back + ahead)
         newest = np.minimum(history.newest(moments), first + back - 1)
-        silent = first + back - newest > LONGEST_SILENCE_DAYS * frame.grid.per_day + 1
+        outdated = first + back - newest > LONGEST_OUTAGE_DAYS * frame.grid.per_day + 1
         slots = frame.slots(gates, leads)
-        gap = np.where(silent[path], -1, slots - newest[path])
-        return cls(paths, path, back + leads - 1, gap, slots - frame.expected(gates))
+        gap, scheduled_gap = slots - newest[timeline], slots - frame.expected(gates)
+        return cls(timelines, timeline, back + leads - 1, gap, scheduled_gap, outdated[timeline])
 
     @classmethod
     def to_fit(cls, history: History, at: int, fewest_days: int) -> "Cases":
-        """One long path, as known at `at`. The gaps are 1 until `with_gap` sets them."""
+        """One case for each training interval, on one long timeline as known at `at`.
+
+        The gaps are 1 until `with_gap` sets them. Raises NotEnoughHistory if the cases fall on
+        fewer than `fewest_days` days.
+        """
         slots, grid = history.training_slots(at), history.frame.grid
         require(_days_among(slots, grid), fewest_days, "training days")
         first = slots[:1] - LOOKBACK_DAYS * grid.per_day
         length = int(slots[-1] - first[0]) + 1
-        paths = Paths.known_at(history, np.array([at]), first, length, fitting=True)
-        return cls(paths, np.zeros_like(slots), slots - first, np.ones_like(slots))
+        timelines = Timelines.known_at(history, np.array([at]), first, length, fitting=True)
+        return cls(timelines, np.zeros_like(slots), slots - first, np.ones_like(slots))
 
     def __len__(self) -> int:
         return len(self.column)
 
     def __getitem__(self, rows: Ints | Mask) -> "Cases":
-        return Cases(self.paths, self.path[rows], self.column[rows], self.gap[rows])
+        return Cases(self.timelines, self.timeline[rows], self.column[rows], self.gap[rows])
 
     def with_gap(self, gap: Ints | int) -> "Cases":
+        """The same cases, with their origins `gap` steps before their intervals."""
         return replace(self, gap=np.broadcast_to(gap, self.column.shape))
 
     @property
     def grid(self) -> Grid:
-        return self.paths.frame.grid
+        """The series' time grid."""
+        return self.timelines.frame.grid
 
     @property
     def gap_hours(self) -> Floats:
+        """Each case's gap, in hours."""
         return self.gap * self.grid.hours
 
     @property
     def days(self) -> int:
+        """On how many different days the cases fall."""
         return _days_among(self.slots, self.grid)
 
     @property
     def cover_a_year(self) -> bool:
+        """Whether the first and the last case are more than a year apart."""
         return bool(np.ptp(self.slots) * self.grid.step > YEAR)
 
     @property
     def slots(self) -> Ints:
-        return self.paths.first[self.path] + self.column
+        """The slot of each case's interval."""
+        return self.timelines.first[self.timeline] + self.column
 
     @property
     def origin(self) -> Ints:
-        """The column of the last outcome that may be used."""
+        """The column of the last outcome that each case may use."""
         return self.column - self.gap
 
     @property
+    def origin_known(self) -> Mask:
+        """Whether the value at each origin is a real outcome, and was not filled in."""
+        return self.timelines.known[self.timeline, self.origin]
+
+    @property
     def time_of_day(self) -> Ints:
+        """Each case's local time of day, in steps since midnight."""
         return self.clock(self.column) % DAY // self.grid.step
 
     def clock(self, columns: Ints) -> Ints:
-        return self.paths.clock[self.path, columns]
+        """The local wall-clock time, in seconds, at one column for each case."""
+        return self.timelines.clock[self.timeline, columns]
 
     def read(self, columns: Ints, variable: str = TARGET) -> Floats:
-        return self.paths.variables[variable][self.path, columns]
+        """A variable's value at one column for each case, in its own unit."""
+        return self.timelines.variables[variable][self.timeline, columns]
 
     def recent_mean(self, key: Hashable, values: Callable[[], Floats], days: int) -> Floats:
-        """The mean over the days up to each origin of some (path, column, …) values."""
+        """The mean of `values()`, an array (timeline, column, …), over `days` up to each origin.
+
+        NaN is left out. The running sums are computed once for each `key`.
+        """
 
         def running() -> tuple[Floats, Ints]:
             made = values()
             return np.nancumsum(made, axis=1), np.isfinite(made).cumsum(axis=1, dtype=np.int32)
 
-        sums, counts = self.paths.derived(("sums", key), running)
-        now = (self.path, self.origin)
-        then = (self.path, np.maximum(self.origin - days * self.grid.per_day, 0))
+        sums, counts = self.timelines.derived(("sums", key), running)
+        now = (self.timeline, self.origin)
+        then = (self.timeline, np.maximum(self.origin - days * self.grid.per_day, 0))
         return (sums[now] - sums[then]) / np.maximum(counts[now] - counts[then], 1)
 
     def days_before(self, days: Ints | int, columns: Ints | None = None) -> Ints:
@@ -155,16 +195,17 @@ class Cases:
 
     @property
     def days_back(self) -> Ints:
-        """How many days ago this time of day was last known."""
+        """How many days before each case its time of day was last known: the gap, rounded up."""
         return -(-self.gap // self.grid.per_day)
 
     @property
     def weeks_back(self) -> Ints:
+        """How many weeks before each case its weekday and time of day were last known."""
         return -(-self.days_back // 7)
 
 
-def error_size(gap_hours: Floats) -> Floats:
-    """How large errors are after a gap, as a share of those after a very long one."""
+def relative_error(gap_hours: Floats) -> Floats:
+    """The typical error after a gap, as a share of that after a very long one: h / (h + 4)."""
     return gap_hours / (gap_hours + 4)
 
 

@@ -1,42 +1,82 @@
-"""Features that the load experts share, each as (case, feature)."""
+"""The features that the load experts share. Arrays are (case, feature) unless said otherwise."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats, Ints, Mask
 from ...core.history import TARGET, TEMPERATURE
 from ...core.time.calendar import Calendar, LocalTime
 from ...core.time.moments import DAY, weekday_of
 from . import weather
 from .cases import Cases
 from .scale import Scale
+from .weather import FAST, MEDIUM, UNSMOOTHED
 
 HOLIDAY, DAY_OFF = 7, 8
-"""Places in `day_kinds`."""
+"""Columns of `day_kinds`: a holiday from Monday to Friday, and any day off."""
+_LAG_DIFFERENCES = (
+    ("origin", "origin_day_ago"),
+    ("origin", "origin_week_ago"),
+    ("origin", "before_origin"),
+    ("day_ago", "origin_day_ago"),
+    ("week_ago", "origin_week_ago"),
+    ("origin_day_ago", "before_origin_day_ago"),
+)
+"""Pairs of lags whose differences are features in `table`."""
+
+
+class Block(NamedTuple):
+    """Some columns of a ridge regression that are penalised alike."""
+
+    features: Floats
+    penalty_scale: float
+    """A coefficient b costs (b / penalty_scale)², so a larger scale shrinks it less."""
+    standardised: bool = False
+    """Whether the scale applies to the feature divided by its standard deviation."""
+
+
+class Design(NamedTuple):
+    """A design matrix (case, feature), with the two settings of `Block` for each feature."""
+
+    features: Floats
+    penalty_scale: Floats
+    standardised: Mask
 
 
 def day_kinds(cases: Cases, columns: Ints) -> Floats:
-    """The weekday, holidays, and the days that are half holidays."""
-    paths = cases.paths
-    first, last = int(paths.clock[:, 0].min()) // DAY, int(paths.clock[:, -1].max()) // DAY
-    table = paths.derived(
-        "days", lambda: _days(paths.frame.calendar, np.arange(first - 1, last + 2))
+    """Indicators, 0 or 1, of the kind of day at one column for each case: (case, 16).
+
+    In order: the seven weekdays; a holiday from Monday to Friday; any day off; a working day at the
+    year's end, before a holiday, after one, and between two days off; a holiday at a weekend; a day
+    off at the year's end; and a day off next to a holiday.
+    """
+    timelines = cases.timelines
+    first, last = int(timelines.clock[:, 0].min()) // DAY, int(timelines.clock[:, -1].max()) // DAY
+    table = timelines.derived(
+        "days", lambda: _days(timelines.frame.calendar, np.arange(first - 1, last + 2))
     )
     return table[cases.clock(columns) // DAY - first + 1]
 
 
 def seasons(cases: Cases, harmonics: int) -> Floats:
-    return waves(cases.clock(cases.column) / (365.2425 * DAY), harmonics)
+    """The Fourier terms of the time of year: (case, 2 * harmonics)."""
+    return fourier_terms(cases.clock(cases.column) / (365.2425 * DAY), harmonics)
 
 
-def waves(turns: Floats, harmonics: int) -> Floats:
-    angles = 2 * np.pi * (turns % 1)[:, None] * np.arange(1, harmonics + 1)
+def fourier_terms(cycles: Floats, harmonics: int) -> Floats:
+    """cos(2πkx) for k = 1 … harmonics, and then sin(2πkx), for each x in `cycles` (n,)."""
+    angles = 2 * np.pi * (cycles % 1)[:, None] * np.arange(1, harmonics + 1)
     return np.hstack([np.cos(angles), np.sin(angles)])
 
 
 def lag_columns(cases: Cases) -> dict[str, Ints]:
-    """Where the lags are: by time, and never after the origin."""
+    """The column (case,) of each lag, by name. No lag lies after the origin.
+
+    `day_ago` and `week_ago` are the same local time on the last day, and the last such weekday,
+    that is known. `origin_day_ago` and `origin_week_ago` lie as far before the origin. `before_` is
+    one step earlier, and `after_` one hour later.
+    """
     days, weeks = cases.days_back, cases.weeks_back
     hour = cases.grid.per_hour
     day_ago, week_ago = cases.days_before(days), cases.days_before(7 * weeks)
@@ -49,68 +89,98 @@ def lag_columns(cases: Cases) -> dict[str, Ints]:
         "origin_week_ago": cases.days_before(7 * weeks, cases.origin),
         "two_days_ago": cases.days_before(days + 1),
         "before_origin": cases.origin - 1,
-        "earlier": cases.origin - 2 * hour,
+        "two_hours_before_origin": cases.origin - 2 * hour,
         "before_origin_day_ago": origin_day_ago - 1,
         "after_day_ago": np.minimum(day_ago + hour, cases.origin),
     }
 
 
-def load_lags(cases: Cases, scale: Scale) -> Floats:
-    """The lags in the order of `lag_columns`, and then the means of the last day and week."""
-    lags = [cases.read(columns) for columns in lag_columns(cases).values()]
-    means = [
-        cases.recent_mean(TARGET, lambda: cases.paths.variables[TARGET], days) for days in (1, 7)
-    ]
-    return scale.forward(np.column_stack([*lags, *means]))
+def load_lags(cases: Cases, scale: Scale) -> dict[str, Floats]:
+    """The scaled load (case,) at each of `lag_columns`, and its `day_mean` and `week_mean`."""
+    loads = {name: cases.read(columns) for name, columns in lag_columns(cases).items()}
+    for name, days in (("day_mean", 1), ("week_mean", 7)):
+        loads[name] = cases.recent_mean(TARGET, lambda: cases.timelines.variables[TARGET], days)
+    return {name: scale.forward(load) for name, load in loads.items()}
 
 
 def further_inputs(cases: Cases) -> Floats:
-    """Each input beside temperature: at the interval if it is foreseen, and at the lags."""
-    frame, lags, columns = cases.paths.frame, lag_columns(cases), []
+    """Each input but temperature: at the interval if foreseen, at the origin, and a day ago."""
+    frame, lags, columns = cases.timelines.frame, lag_columns(cases), []
     for name in sorted(set(frame.inputs) - {TEMPERATURE}):
         times = [*[cases.column] * (name in frame.foreseen), lags["origin"], lags["day_ago"]]
         columns += [cases.read(time, name) for time in times]
     return np.column_stack(columns) if columns else np.empty((len(cases), 0))
 
 
-def reference(cases: Cases, scale: Scale) -> Floats:
-    """A first guess, for flexible models to correct: the day before, moved by the latest news."""
-    lags, hours = lag_columns(cases), cases.gap_hours
-    day_ago, origin, then = (
-        scale.forward(cases.read(lags[name])) for name in ("day_ago", "origin", "origin_day_ago")
-    )
-    return day_ago + (origin - then) * 0.9 ** (hours - 1).clip(min=0)
+def naive_forecast(cases: Cases, loads: dict[str, Floats]) -> Floats:
+    """The forecast (case,) that the tabular models correct, on the scale of `loads`.
+
+    day_ago + (origin - origin_day_ago) * 0.9^(gap in hours - 1)
+    """
+    change = loads["origin"] - loads["origin_day_ago"]
+    return loads["day_ago"] + change * 0.9 ** (cases.gap_hours - 1).clip(min=0)
 
 
-def table(cases: Cases, scale: Scale, has_weather: bool, annual: bool) -> Floats:
-    """Features for one flexible model of all times of day. Lags are relative to the `reference`."""
+def table(cases: Cases, loads: dict[str, Floats], has_weather: bool, annual: bool) -> Floats:
+    """The features for one model of all times of day and gaps: calendar, lags and weather.
+
+    `loads` comes from `load_lags`; the lags enter as differences from the `naive_forecast`. Without
+    `annual`, the terms for the time of year are 0.
+    """
     lags, clock = lag_columns(cases), cases.clock(cases.column)
-    loads = load_lags(cases, scale)
     parts = [
         np.column_stack([cases.time_of_day, np.log(cases.gap), LocalTime(clock).weekday]),
-        waves(clock / DAY, 3),
-        seasons(cases, 2) * annual,  # from part of a year, the next season is a wild guess
+        fourier_terms(clock / DAY, 3),
+        seasons(cases, 2) * annual,  # from part of a year, the next season cannot be told
         day_kinds(cases, cases.column),
         day_kinds(cases, lags["day_ago"])[:, [HOLIDAY, DAY_OFF]],
         day_kinds(cases, lags["week_ago"])[:, [HOLIDAY]],
-        loads - reference(cases, scale)[:, None],
-        loads[:, [0, 0, 0, 1, 2, 3]] - loads[:, [3, 4, 6, 3, 4, 8]],
+        np.column_stack(list(loads.values())) - naive_forecast(cases, loads)[:, None],
+        np.column_stack([loads[later] - loads[earlier] for later, earlier in _LAG_DIFFERENCES]),
         further_inputs(cases),
     ]
     if has_weather:
-        now, hour = weather.ahead(cases), cases.grid.per_hour
-        day_ago, origin = weather.past(cases, lags["day_ago"]), weather.past(cases, cases.origin)
-        parts += [now, day_ago, origin[:, :3], now - day_ago, now[:, :2] - origin[:, :2]]
-        parts += [origin[:, :2] - weather.past(cases, lags["origin_day_ago"])[:, :2]]
-        parts += [now[:, 1:3] - weather.past(cases, lags["week_ago"])[:, 1:3]]
-        parts += [now[:, :1] - weather.ahead(cases, earlier=hour)[:, :1]]
+        now, origin = weather.ahead(cases), weather.past(cases, cases.origin)
+        day_ago = weather.past(cases, lags["day_ago"])
+        parts += [
+            now,
+            day_ago,
+            origin[:, [UNSMOOTHED, FAST, MEDIUM]],
+            now - day_ago,
+            (now - origin)[:, [UNSMOOTHED, FAST]],
+            (origin - weather.past(cases, lags["origin_day_ago"]))[:, [UNSMOOTHED, FAST]],
+            (now - weather.past(cases, lags["week_ago"]))[:, [FAST, MEDIUM]],
+            (now - weather.ahead(cases, earlier=cases.grid.per_hour))[:, [UNSMOOTHED]],
+        ]
     return np.hstack(parts)
 
 
-def joined(blocks: list[tuple[Floats, Any]]) -> tuple[Floats, Floats]:
-    """Blocks of features side by side, and the freedom of each column in a ridge regression."""
-    freedom = np.concatenate([np.full(block.shape[1], factor) for block, factor in blocks])
-    return np.hstack([block for block, _ in blocks]), freedom
+def season_blocks(cases: Cases, harmonics: int) -> list[Block]:
+    """The Fourier terms of the time of year, and the first pair again for days off alone."""
+    day_off = day_kinds(cases, cases.column)[:, [DAY_OFF]]
+    return [Block(seasons(cases, harmonics), 1.0), Block(seasons(cases, 1) * day_off, 0.5)]
+
+
+def temperature_interactions(
+    cases: Cases, temperatures: Floats, knots: Floats, annual: bool
+) -> Floats:
+    """Three-piece splines of `temperatures` (case, n), times the indicator of a day off.
+
+    With `annual` they are also multiplied by the cosine and by the sine of the time of year.
+    """
+    _, cool, mild, warm, _, _ = knots
+    coarse = weather.splines(temperatures - mild, np.array([cool, warm]) - mild)
+    factors = [day_kinds(cases, cases.column)[:, DAY_OFF], *(seasons(cases, 1).T if annual else ())]
+    return np.hstack([coarse * factor[:, None] for factor in factors])
+
+
+def design_of(blocks: list[Block]) -> Design:
+    """Put blocks side by side in one design matrix."""
+    features, penalty_scale, standardised = zip(*blocks, strict=True)
+    widths = [block.shape[1] for block in features]
+    return Design(
+        np.hstack(features), np.repeat(penalty_scale, widths), np.repeat(standardised, widths)
+    )
 
 
 def _days(calendar: Calendar, days: Ints) -> Floats:

@@ -10,19 +10,26 @@ LINEAR = 30.0  # so far above the load that the curve is straight
 
 
 class Scale(NamedTuple):
-    """asinh(load / knee): straight below the knee, and a logarithm above it."""
+    """The transform y = asinh(load / asinh_scale), on which the load experts are fitted.
 
-    knee: float
+    It is nearly linear where |load| is below `asinh_scale`, and logarithmic above it.
+    """
+
+    asinh_scale: float
+    """In the load's unit."""
 
     @classmethod
     def of(cls, outcomes: Floats, log: bool = True) -> "Scale":
+        """Choose the scale for some training outcomes. Without `log` it is linear throughout."""
         size = float(np.abs(outcomes).mean()) or 1.0
         # Load that comes near zero, as under rooftop solar, does not vary in proportion to itself.
         proportional = np.quantile(outcomes, 0.01) > 0.2 * size
         return cls(size * (LINEAR if not log else 0.05 if proportional else 2.0))
 
     def forward(self, load: Floats) -> Floats:
-        return np.arcsinh(load / self.knee)
+        """From the load's unit to the transformed scale."""
+        return np.arcsinh(load / self.asinh_scale)
 
     def back(self, scaled: Floats) -> Floats:
-        return np.sinh(scaled) * self.knee
+        """From the transformed scale to the load's unit."""
+        return np.sinh(scaled) * self.asinh_scale

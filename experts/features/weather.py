@@ -1,4 +1,9 @@
-"""Temperature as buildings feel it: now, and smoothed over hours and days."""
+"""Temperature features. Buildings follow the air slowly, so it is also smoothed exponentially.
+
+  s[t] = (1 - rate) * s[t - 1 hour] + rate * temperature[t], for each of `RATES`
+
+All results are in the temperature's own unit.
+"""
 
 import numpy as np
 
@@ -8,13 +13,16 @@ from ...core.history import TEMPERATURE, forecast_of
 from .cases import Cases
 
 RATES = np.array([1.0, 0.3, 0.08, 0.02])
-"""The share of each hour's temperature in each smoothing."""
+"""The weight of the newest hour in each smoothing."""
+UNSMOOTHED, FAST, MEDIUM, SLOW = range(4)
+"""The column of each rate. The last three remember about 3, 12 and 50 hours."""
 KNOTS = (0.08, 0.25, 0.45, 0.65, 0.8, 0.93)
+"""The quantiles of the training temperatures at which the splines bend."""
 
 
 def knots_for(cases: Cases) -> Floats:
-    """Where the temperature splines bend. It is empty if there is too little temperature."""
-    if TEMPERATURE not in cases.paths.variables:
+    """The six temperatures at which the splines bend, or none if half the cases lack one."""
+    if TEMPERATURE not in cases.timelines.variables:
         return np.empty(0)
     temperatures = cases.read(cases.column, TEMPERATURE)
     usable = np.isfinite(temperatures).mean() > 0.5
@@ -22,64 +30,70 @@ def knots_for(cases: Cases) -> Floats:
 
 
 def past(cases: Cases, columns: Ints) -> Floats:
-    """The smoothings at columns up to the origin, as (case, rate)."""
-    return _smoothed(cases, TEMPERATURE)[cases.path, columns]
+    """The smoothed temperatures (case, rate) at one column for each case, up to its origin."""
+    return _smoothed(cases, TEMPERATURE)[cases.timeline, columns]
 
 
 def ahead(cases: Cases, earlier: int = 0) -> Floats:
-    """The smoothings at each case's interval, or some steps before it, as they looked beforehand.
+    """The smoothed temperatures (case, rate) expected at each interval, or `earlier` steps before.
 
-    Training must see what predicting will: forecasts after the origin, or else no news at all.
+    They use only what was known at the origin, so that training sees what predicting will. With a
+    weather forecast, the smoothing goes on from the observed values through the forecast ones.
+    Without, it is that of the last known day, plus a decaying share of the change since then.
     """
-    frame = cases.paths.frame
+    frame = cases.timelines.frame
     if TEMPERATURE not in frame.foreseen:
         day_ago = cases.days_before(cases.days_back) - earlier
         origin_day_ago = cases.days_before(cases.days_back, cases.origin)
-        news = past(cases, cases.origin) - past(cases, origin_day_ago)
-        return past(cases, day_ago) + news * _fading(cases, np.minimum(RATES, 0.05))
+        change = past(cases, cases.origin) - past(cases, origin_day_ago)
+        return past(cases, day_ago) + change * _decay(cases, np.minimum(RATES, 0.05))
     columns = cases.column - earlier
-    if forecast_of(TEMPERATURE) not in cases.paths.variables:
+    if forecast_of(TEMPERATURE) not in cases.timelines.variables:
         return past(cases, columns)
     foreseen = _smoothed(cases, forecast_of(TEMPERATURE))
     origin = np.minimum(cases.origin, columns)
-    error = foreseen[cases.path, origin] - past(cases, origin)
-    return foreseen[cases.path, columns] - error * _fading(cases.with_gap(columns - origin), RATES)
+    error = foreseen[cases.timeline, origin] - past(cases, origin)
+    return foreseen[cases.timeline, columns] - error * _decay(
+        cases.with_gap(columns - origin), RATES
+    )
 
 
 def recent_splines(cases: Cases, knots: Floats, days: int) -> Floats:
-    """The weather that the mean load of the last days had."""
+    """The mean, over `days` up to the origin, of the splines of the FAST smoothing: (case, piece)."""
 
-    def on_paths() -> Floats:
-        felt = _smoothed(cases, TEMPERATURE)[:, :, 1]
-        return splines(felt.reshape(-1, 1), knots).reshape(*felt.shape, -1)
+    def on_timelines() -> Floats:
+        smoothed = _smoothed(cases, TEMPERATURE)[:, :, FAST]
+        return splines(smoothed.reshape(-1, 1), knots).reshape(*smoothed.shape, -1)
 
-    return cases.recent_mean(knots.tobytes(), on_paths, days)
+    return cases.recent_mean(knots.tobytes(), on_timelines, days)
 
 
 def splines(temperatures: Floats, knots: Floats) -> Floats:
-    """Straight pieces between the knots: (case, n) -> (case, n * pieces)."""
+    """A linear spline basis, (case, n) -> (case, n * pieces): each value clipped to each piece."""
     edges = np.concatenate([[-np.inf], knots, [np.inf]])
     return np.clip(temperatures[:, :, None], edges[:-1], edges[1:]).reshape(len(temperatures), -1)
 
 
-def _fading(cases: Cases, rates: Floats) -> Floats:
+def _decay(cases: Cases, rates: Floats) -> Floats:
     return (1 - rates) ** cases.gap_hours[:, None]
 
 
 def _smoothed(cases: Cases, variable: str) -> Floats:
-    paths = cases.paths
-    keeps = (1 - RATES) ** cases.grid.hours
-    return paths.derived(("smoothed", variable), lambda: _smooth(paths.variables[variable], keeps))
+    timelines = cases.timelines
+    decays = (1 - RATES) ** cases.grid.hours
+    return timelines.derived(
+        ("smoothed", variable), lambda: _smooth(timelines.variables[variable], decays)
+    )
 
 
 @compiled
-def _smooth(paths: Floats, keeps: Floats) -> Floats:
-    smoothed = np.empty((*paths.shape, len(keeps)))
-    for row in range(paths.shape[0]):
-        for r, keep in enumerate(keeps):
+def _smooth(timelines: Floats, decays: Floats) -> Floats:
+    smoothed = np.empty((*timelines.shape, len(decays)))
+    for row in range(timelines.shape[0]):
+        for r, decay in enumerate(decays):
             state = np.nan
-            for t in range(paths.shape[1]):
-                value = paths[row, t]
-                state = value if np.isnan(state) else keep * state + (1 - keep) * value
+            for t in range(timelines.shape[1]):
+                value = timelines[row, t]
+                state = value if np.isnan(state) else decay * state + (1 - decay) * value
                 smoothed[row, t, r] = state
     return smoothed

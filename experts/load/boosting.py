@@ -1,14 +1,14 @@
-"""Gradient boosted trees, with LightGBM."""
+"""The expert `boosting`: gradient boosted trees, trained by LightGBM."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Arrays, Floats, Ints, Mask
 from ...core.compiled import compiled
 from ...core.errors import Unavailable
-from .tabular import FittedTabular, Recipe, Tabular
+from .tabular import FittedTabular, TableSpec, Tabular
 
 TREES = 400
 PARAMETERS = {
@@ -31,45 +31,60 @@ class FittedBoosting(FittedTabular):
     """The trees as plain arrays. Importing LightGBM would be a third of an hourly run's time."""
 
     roots: Ints
-    branches: Ints
-    """(node, 3): the feature, or -1 for a leaf; and the nodes to the left and right."""
+    """(tree,): each tree's first node. The other arrays are (node,)."""
+    is_leaf: Mask
+    feature: Ints
+    """The column of the table that the node tests."""
+    left: Ints
+    """The next node if the feature is at most the threshold. Otherwise it is `left + 1`."""
     values: Floats
-    """(node,): the threshold, or a leaf's value."""
+    """The threshold, or a leaf's value."""
 
     def regress(self, table: Floats) -> Floats:
-        return _walk(np.ascontiguousarray(table), self.roots, self.branches, self.values)
+        """For each row of the table, the sum of the leaves that it reaches in all trees."""
+        table = np.ascontiguousarray(table)
+        return _walk(table, self.roots, self.is_leaf, self.feature, self.left, self.values)
 
 
 class Boosting(Tabular):
+    """A `Tabular` expert whose regressor is 400 boosted trees with the Huber loss."""
+
     fitted = FittedBoosting
 
     def learn(
-        self, table: Floats, targets: Floats, weights: Floats, recipe: Recipe, seed: int
+        self, table: Floats, targets: Floats, weights: Floats, spec: TableSpec, seed: int
     ) -> FittedBoosting:
+        """Train the trees. Raises Unavailable if LightGBM cannot be loaded."""
         lightgbm = _lightgbm()
         data = lightgbm.Dataset(table, targets, weight=weights)
         booster = lightgbm.train(PARAMETERS | {"seed": seed}, data, TREES)
-        roots, branches, values = _flattened(booster)
-        return FittedBoosting(**asdict(recipe), roots=roots, branches=branches, values=values)
+        return FittedBoosting(**asdict(spec), **_flattened(booster))
 
 
-def _flattened(booster: Any) -> tuple[Ints, Ints, Floats]:
+def _flattened(booster: Any) -> Arrays:
     nodes = [tree["tree_structure"] for tree in booster.dump_model()["tree_info"]]
-    roots, branches, values = np.arange(len(nodes)), [], []
+    roots, left = np.arange(len(nodes)), []
     for node in nodes:  # the list grows as children are found
-        branches.append((node.get("split_feature", -1), len(nodes), len(nodes) + 1))
-        values.append(node["threshold"] if "threshold" in node else node["leaf_value"])
+        left.append(len(nodes))
         nodes += [node[side] for side in ("left_child", "right_child") if side in node]
-    return roots, np.array(branches), np.array(values, dtype=np.float64)
+    return {
+        "roots": roots,
+        "is_leaf": np.array(["threshold" not in node for node in nodes]),
+        "feature": np.array([node.get("split_feature", 0) for node in nodes]),
+        "left": np.array(left),
+        "values": np.array([n.get("threshold", n.get("leaf_value")) for n in nodes], dtype=float),
+    }
 
 
 @compiled
-def _walk(table: Floats, roots: Ints, branches: Ints, values: Floats) -> Floats:
+def _walk(
+    table: Floats, roots: Ints, is_leaf: Mask, feature: Ints, left: Ints, values: Floats
+) -> Floats:
     totals = np.zeros(len(table))
     for row in range(len(table)):
         for node in roots:
-            while branches[node, 0] >= 0:
-                node = branches[node, 1 if table[row, branches[node, 0]] <= values[node] else 2]
+            while not is_leaf[node]:
+                node = left[node] if table[row, feature[node]] <= values[node] else left[node] + 1
             totals[row] += values[node]
     return totals
 

@@ -1,4 +1,4 @@
-"""V'yugin and Trunov's expert: the law of load given temperature, from a Gaussian mixture."""
+"""One of the `gmm_specialists`: load given temperature, from a Gaussian mixture."""
 
 import warnings
 from dataclasses import dataclass
@@ -10,49 +10,64 @@ from ...core.errors import FitFailed
 from ...core.history import TEMPERATURE, Frame, History
 from ...core.quantiles import normal_mixture
 from ..base import Expert, Fitted, require
-from ..features.filling import best_guess
+from ..features.filling import known_or_filled
 
 MOST_POINTS = 3000  # ample for 17 parameters
 STARTS = 3  # one start of EM can land badly
+X, Y = 0, 1  # the places of temperature and of load
 
 
 @dataclass(frozen=True)
 class FittedGmm(Fitted):
-    """Components over (temperature, load): (c,), (c, 2) and (c, 2, 2)."""
+    """A mixture of c normal distributions of (temperature, load), in their own units.
+
+    `weights` is (c,), `means` is (c, 2) and `covariances` is (c, 2, 2).
+    """
 
     weights: Floats
     means: Floats
     covariances: Floats
 
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
+        """Quantiles (n, level) of the load y given the temperature x, again a normal mixture.
+
+        A component's weight is proportional to w · N(x; μx, Σxx). Its mean is μy + (x - μx) Σxy /
+        Σxx, and its variance Σyy - Σxy² / Σxx.
+        """
         slots = history.frame.slots(gates, leads) - _lag(history.frame)
-        guesses = best_guess(history, gates, slots, TEMPERATURE)
+        at_slots = known_or_filled(history, gates, slots, TEMPERATURE)
         # Successive gates mostly ask about the same temperatures.
-        temperatures, row = np.unique(guesses, return_inverse=True)
-        away = temperatures[:, None] - self.means[:, 0]
-        variance, shared = self.covariances[:, 0, 0], self.covariances[:, 0, 1]
-        likelihood = np.log(self.weights) - (away**2 / variance + np.log(variance)) / 2
-        weights = np.exp(likelihood - likelihood.max(axis=1, keepdims=True))
-        spreads = np.sqrt(self.covariances[:, 1, 1] - shared**2 / variance)
+        temperatures, row = np.unique(at_slots, return_inverse=True)
+        deviation = temperatures[:, None] - self.means[:, X]
+        variance, covariance = self.covariances[:, X, X], self.covariances[:, X, Y]
+        log_likelihood = np.log(self.weights) - (deviation**2 / variance + np.log(variance)) / 2
+        weights = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
+        spreads = np.sqrt(self.covariances[:, Y, Y] - covariance**2 / variance)
         return normal_mixture(
             weights / weights.sum(axis=1, keepdims=True),
-            self.means[:, 1] + shared / variance * away,
-            np.broadcast_to(spreads, away.shape),
+            self.means[:, Y] + covariance / variance * deviation,
+            np.broadcast_to(spreads, deviation.shape),
             history.frame.levels,
         )[row]
 
 
 class Gmm(Expert):
+    """Forecasts the distribution of load given temperature, with no use of recent load.
+
+    It is the expert of V'yugin and Trunov's experiment on load, described in docs/papers.md.
+    """
+
     fitted = FittedGmm
 
     def fit(self, history: History, at: int) -> FittedGmm:
+        """Fit mixtures of one, two and three components by EM, and keep that with the best BIC."""
         from sklearn.exceptions import ConvergenceWarning
         from sklearn.mixture import GaussianMixture
 
         slots = history.training_slots(at)
         temperatures = history.values(at, slots - _lag(history.frame), TEMPERATURE)
         points = np.column_stack([temperatures, history.values(at, slots)])
-        points = points[np.isfinite(points[:, 0])]
+        points = points[np.isfinite(temperatures)]
         require(len(points), 3 * history.frame.grid.per_day, "intervals with a temperature")
         points = np.random.default_rng(history.seed).permutation(points)[:MOST_POINTS]
         centre, scale = points.mean(axis=0), points.std(axis=0)

@@ -1,8 +1,4 @@
-"""What calendar and weather explain, plus a Kalman filter on the rest.
-
-The filter tracks a level, a passing deviation and a daily shape over the last two weeks, so it
-follows a level shift within days, with no refit.
-"""
+"""The expert `kalman`: a regression on calendar and weather, and a Kalman filter on the rest."""
 
 from dataclasses import dataclass
 
@@ -16,120 +12,140 @@ from ..base import Expert, Fitted
 from ..features import regressors as features
 from ..features import weather
 from ..features.cases import Cases
+from ..features.regressors import Block, Design
 from ..features.scale import Scale
 from .linear import fit_robustly
 
 FILTER_DAYS = 14
 FEWEST_DAYS = 14
-DAILY_MEMORY = 0.999
+DAILY_DISCOUNT = 0.999
 HARMONICS = 4
-# For an hour: how much of the deviation stays, and variances beside that of its own noise.
+LEVEL, DEVIATION = 0, 1  # places in the state; the Fourier terms of the daily shape follow
+# For one hour: the deviation's AR(1) coefficient, and variances relative to that of its noise.
 PERSISTENCE, LEVEL_NOISE, SHAPE_NOISE, READING_NOISE = 0.92, 0.02, 0.003, 0.01
 
 
 @dataclass(frozen=True)
 class FittedKalman(Fitted):
+    """The regression for each time of day. The filter has no fitted parameters."""
+
     knots: Floats
-    knee: float
+    asinh_scale: float
     annual: bool
     coefficients: Floats
-    """(time of day, feature + 1)"""
+    """(time of day, feature + 1), with the intercept last."""
 
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
+        """Points (n,): the regression, plus the state filtered over 14 days before the gate."""
         cases, grid = Cases.to_predict(history, gates, leads), history.frame.grid
-        paths, scale, hours = cases.paths, Scale(self.knee), grid.hours
+        timelines, scale, hours = cases.timelines, Scale(self.asinh_scale), grid.hours
         stop = int(cases.column[0] - leads[0]) + 1
         columns = np.arange(stop - FILTER_DAYS * grid.per_day, stop)
-        misses = np.empty((len(paths.first), len(columns)))
-        for path in range(len(misses)):
-            past = Cases(paths, np.full_like(columns, path), columns, np.zeros_like(columns))
-            felt = weather.past(past, columns) if len(self.knots) else None
-            miss = scale.forward(past.read(columns)) - self._explained(past, felt)
-            misses[path] = np.where(paths.known[path, columns], miss, np.nan)
+        residuals = np.empty((len(timelines.first), len(columns)))
+        for timeline in range(len(residuals)):
+            past = Cases(
+                timelines, np.full_like(columns, timeline), columns, np.zeros_like(columns)
+            )
+            smoothed = weather.past(past, columns) if len(self.knots) else None
+            residual = scale.forward(past.read(columns)) - self._explained(past, smoothed)
+            residuals[timeline] = np.where(timelines.known[timeline, columns], residual, np.nan)
         noises = hours * np.array([LEVEL_NOISE, 1, *[SHAPE_NOISE] * 2 * HARMONICS])
-        loadings = _loadings(paths.clock[:, columns].ravel()).reshape(*misses.shape, -1)
-        states = _filter(misses, loadings, noises, PERSISTENCE**hours)[cases.path]
-        states[:, 1] *= PERSISTENCE ** (hours * leads)
+        loadings = _loadings(timelines.clock[:, columns].ravel()).reshape(*residuals.shape, -1)
+        states = _filter(residuals, loadings, noises, PERSISTENCE**hours)[cases.timeline]
+        states[:, DEVIATION] *= PERSISTENCE ** (hours * leads)
         foreseen = weather.ahead(cases.with_gap(cases.scheduled_gap)) if len(self.knots) else None
         filtered = (states * _loadings(cases.clock(cases.column))).sum(axis=1)
         points = self._explained(cases, foreseen) + filtered
-        return np.where(cases.gap < 0, np.nan, scale.back(points))
+        return np.where(cases.outdated, np.nan, scale.back(points))
 
     def _explained(self, cases: Cases, temperatures: Floats | None) -> Floats:
-        design, _ = _design(cases, temperatures, self.knots, self.annual)
+        design = _design(cases, temperatures, self.knots, self.annual)
         coefficients = self.coefficients[cases.time_of_day]
-        return (design * coefficients[:, :-1]).sum(axis=1) + coefficients[:, -1]
+        slopes, intercepts = coefficients[:, :-1], coefficients[:, -1]
+        return (design.features * slopes).sum(axis=1) + intercepts
 
 
 class Kalman(Expert):
+    """Forecasts a point, and follows a shift in the level within days, with no refit.
+
+      asinh(load / asinh_scale) = regression + level + deviation + daily shape + noise
+
+    The level and the daily shape's Fourier coefficients are random walks. The deviation is an AR(1)
+    process that keeps 0.92 of itself each hour. A Kalman filter estimates all three.
+    """
+
     fitted = FittedKalman
     gives_points = True
 
     def fit(self, history: History, at: int) -> FittedKalman:
+        """Fit a ridge regression on calendar and temperature for each time of day."""
         cases, grid = Cases.to_fit(history, at, FEWEST_DAYS), history.frame.grid
         scale, knots = Scale.of(cases.read(cases.column)), weather.knots_for(cases)
-        felt = weather.past(cases, cases.column) if len(knots) else None
-        design, freedom = _design(cases, felt, knots, cases.cover_a_year)
-        outcomes, whole = scale.forward(cases.read(cases.column)), np.isfinite(design).all(axis=1)
+        smoothed = weather.past(cases, cases.column) if len(knots) else None
+        design, penalty_scale, _ = _design(cases, smoothed, knots, cases.cover_a_year)
+        outcomes, complete = (
+            scale.forward(cases.read(cases.column)),
+            np.isfinite(design).all(axis=1),
+        )
         age, time_of_day = cases.slots[-1] - cases.slots, cases.time_of_day
-        weights = DAILY_MEMORY ** (age / grid.per_day)
-        coefficients = np.full((grid.per_day, len(freedom) + 1), np.nan)
+        weights = DAILY_DISCOUNT ** (age / grid.per_day)
+        coefficients = np.full((grid.per_day, len(penalty_scale) + 1), np.nan)
         # The slow drift of the level belongs to the filter, and must not bend the coefficients.
         half_year = 182 * grid.per_day
         drift = (age[:, None] / half_year - np.arange(age[0] // half_year + 1)).clip(0, 1)
-        design, freedom = np.hstack([design, drift]), np.append(freedom, np.ones(drift.shape[1]))
+        design, penalty_scale = (
+            np.hstack([design, drift]),
+            np.append(penalty_scale, np.ones(drift.shape[1])),
+        )
         for time in range(grid.per_day):
-            if (rows := whole & (time_of_day == time)).sum() >= 3:
-                solution = fit_robustly(design[rows], outcomes[rows], weights[rows], freedom)
+            if (rows := complete & (time_of_day == time)).sum() >= 3:
+                solution = fit_robustly(design[rows], outcomes[rows], weights[rows], penalty_scale)
                 coefficients[time] = np.append(solution[: coefficients.shape[1] - 1], solution[-1])
-        return FittedKalman(knots, scale.knee, cases.cover_a_year, coefficients)
+        return FittedKalman(knots, scale.asinh_scale, cases.cover_a_year, coefficients)
 
 
-def _design(
-    cases: Cases, temperatures: Floats | None, knots: Floats, annual: bool
-) -> tuple[Floats, Floats]:
-    today = features.day_kinds(cases, cases.column)
-    seasons, off = features.seasons(cases, 4), today[:, [features.DAY_OFF]]
-    blocks = [(today, 1.0)] + [(seasons, 1.0), (seasons[:, [0, 4]] * off, 0.5)] * annual
+def _design(cases: Cases, temperatures: Floats | None, knots: Floats, annual: bool) -> Design:
+    blocks = [Block(features.day_kinds(cases, cases.column), 1.0)]
+    blocks += features.season_blocks(cases, harmonics=4) if annual else []
     if temperatures is not None:
-        unit = 4 / (knots[-1] - knots[0] + 1e-9)
-        coarse = weather.splines(temperatures[:, 1:2] - knots[2], knots[[1, 3]] - knots[2])
-        blocks += [(weather.splines(temperatures, knots), unit), (coarse * off, unit / 2)]
-        blocks += [(coarse * seasons[:, [place]], unit / 2) for place in (0, 4)] * annual
-    return features.joined(blocks)
+        unit, fast = 4 / (np.ptp(knots) + 1e-9), temperatures[:, [weather.FAST]]
+        crossed = features.temperature_interactions(cases, fast, knots, annual)
+        blocks += [Block(weather.splines(temperatures, knots), unit), Block(crossed, unit / 2)]
+    return features.design_of(blocks)
 
 
 def _loadings(clock: Ints) -> Floats:
-    return np.hstack([np.ones((len(clock), 2)), features.waves(clock / DAY, HARMONICS)])
+    """The observation vectors (n, state): 1 for level and deviation, then the Fourier terms."""
+    return np.hstack([np.ones((len(clock), 2)), features.fourier_terms(clock / DAY, HARMONICS)])
 
 
 @compiled
-def _filter(misses: Floats, loadings: Floats, noises: Floats, persistence: float) -> Floats:
-    """The state after the last column of each path. State 1 fades; the others are random walks."""
+def _filter(residuals: Floats, loadings: Floats, noises: Floats, persistence: float) -> Floats:
+    """Filter `residuals` (timeline, column), skipping NaN. Returns the last (timeline, state)."""
     size = len(noises)
-    states, gain = np.zeros((len(misses), size)), np.empty(size)
-    for path in range(len(misses)):
+    states, gain = np.zeros((len(residuals), size)), np.empty(size)
+    for timeline in range(len(residuals)):
         covariance = np.zeros((size, size))
         for i in range(size):
-            covariance[i, i] = 1000.0 if i == 0 else 3.0
-        for t in range(misses.shape[1]):
-            states[path, 1] *= persistence
+            covariance[i, i] = 1000.0 if i == LEVEL else 3.0
+        for t in range(residuals.shape[1]):
+            states[timeline, DEVIATION] *= persistence
             for i in range(size):
-                covariance[1, i] *= persistence
-                covariance[i, 1] *= persistence
+                covariance[DEVIATION, i] *= persistence
+                covariance[i, DEVIATION] *= persistence
             for i in range(size):
                 covariance[i, i] += noises[i]
-            if np.isnan(misses[path, t]):
+            if np.isnan(residuals[timeline, t]):
                 continue
-            surprise, variance = misses[path, t], READING_NOISE
+            innovation, variance = residuals[timeline, t], READING_NOISE
             for i in range(size):
                 gain[i] = 0.0
                 for j in range(size):
-                    gain[i] += covariance[i, j] * loadings[path, t, j]
-                surprise -= states[path, i] * loadings[path, t, i]
-                variance += gain[i] * loadings[path, t, i]
+                    gain[i] += covariance[i, j] * loadings[timeline, t, j]
+                innovation -= states[timeline, i] * loadings[timeline, t, i]
+                variance += gain[i] * loadings[timeline, t, i]
             for i in range(size):
-                states[path, i] += gain[i] * surprise / variance
+                states[timeline, i] += gain[i] * innovation / variance
                 for j in range(size):
                     covariance[i, j] -= gain[i] * gain[j] / variance
     return states

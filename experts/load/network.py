@@ -1,11 +1,11 @@
-"""A small neural network, trained by scikit-learn and kept as plain arrays."""
+"""The expert `network`: a small neural network, trained by scikit-learn and kept as arrays."""
 
 from dataclasses import asdict, dataclass
 
 import numpy as np
 
 from ...core.arrays import Floats
-from .tabular import FittedTabular, Recipe, Tabular
+from .tabular import FittedTabular, TableSpec, Tabular
 
 WIDTH = 96
 EPOCHS = 36
@@ -14,6 +14,8 @@ FARTHEST = 6  # in standard deviations; a network is not to be trusted beyond it
 
 @dataclass(frozen=True)
 class FittedNetwork(FittedTabular):
+    """The `centre` and `spread` (feature,) that standardise the inputs, and three layers."""
+
     centre: Floats
     spread: Floats
     first: Floats
@@ -22,18 +24,22 @@ class FittedNetwork(FittedTabular):
     last: Floats
 
     def regress(self, table: Floats) -> Floats:
+        """Standardise the table, and pass it through two ReLU layers and a linear one."""
         values = _standardised(table, self.centre, self.spread)
         for layer in (self.first, self.second):
             values = np.maximum(values @ layer[:-1] + layer[-1], 0)
-        return values @ self.last[:-1, 0] + self.last[-1, 0]
+        return values @ self.last[:-1].ravel() + self.last[-1]
 
 
 class Network(Tabular):
+    """A `Tabular` expert whose regressor is a perceptron with hidden layers of 96 and 48 units."""
+
     fitted = FittedNetwork
 
     def learn(
-        self, table: Floats, targets: Floats, weights: Floats, recipe: Recipe, seed: int
+        self, table: Floats, targets: Floats, weights: Floats, spec: TableSpec, seed: int
     ) -> FittedNetwork:
+        """Train for 36 epochs on cases drawn by weight, and average the last 18 networks."""
         from sklearn.neural_network import MLPRegressor
 
         centre, rng = table.mean(axis=0), np.random.default_rng(seed)
@@ -60,7 +66,7 @@ class Network(Tabular):
         late = zip(*snapshots[EPOCHS // 2 :], strict=True)
         first, second, last = (np.sum(layer, axis=0) / np.float64(len(layer)) for layer in late)
         return FittedNetwork(
-            **asdict(recipe), centre=centre, spread=spread, first=first, second=second, last=last
+            **asdict(spec), centre=centre, spread=spread, first=first, second=second, last=last
         )
 
 

@@ -1,4 +1,4 @@
-"""Linear quantile regression on load lags, temperature and the calendar, by time of day."""
+"""The expert `quantile_regression`: a linear model for each level, time of day and gap."""
 
 from dataclasses import dataclass
 
@@ -10,8 +10,8 @@ from ...core.quantile_regression import fit_levels
 from ...core.quantiles import at_levels
 from ...core.time.calendar import LocalTime
 from ..base import Expert, Fitted, require
-from ..features.bank import assign, bank_keys, training_sets
 from ..features.cases import Cases
+from ..features.model_keys import assign_models, model_keys, training_sets
 
 LEVELS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98])  # the others are interpolated
 CASES_PER_FEATURE = 4
@@ -19,46 +19,56 @@ CASES_PER_FEATURE = 4
 
 @dataclass(frozen=True)
 class FittedQuantileRegression(Fitted):
+    """The coefficients for each of `keys` (model, 2), and the temperature splines' `knots`."""
+
     keys: Ints
     knots: Floats
     coefficients: Floats
     """(model, level, feature); NaN for a model that had too few cases."""
 
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
-        cases, model = assign(Cases.to_predict(history, gates, leads), self.keys)
+        """Quantiles (n, level): the seven fitted ones are sorted, and the others interpolated."""
+        cases, model = assign_models(Cases.to_predict(history, gates, leads), self.keys)
         fitted = (self.coefficients[model] * _features(cases, self.knots)[:, None]).sum(axis=2)
-        fitted[model < 0] = np.nan
+        fitted[cases.outdated] = np.nan
         return at_levels(np.sort(fitted, axis=1), LEVELS, history.frame.levels)
 
 
 class QuantileRegression(Expert):
+    """Forecasts each of seven quantiles as features · coefficients, in the target's unit.
+
+    The features are five lags of the load, and the kind of day and a spline of the temperature,
+    both now and a day ago.
+    """
+
     fitted = FittedQuantileRegression
 
     def fit(self, history: History, at: int) -> FittedQuantileRegression:
+        """Minimise the pinball loss of each model that has four cases for each feature."""
         cases = Cases.to_fit(history, at, fewest_days=1)
         knots = np.empty(0)
         if TEMPERATURE in history.frame.inputs:
             temperatures = cases.read(cases.column, TEMPERATURE)
             require(np.isfinite(temperatures).sum(), 1, "temperatures")
             knots = np.nanquantile(temperatures, [0.3, 0.65])
-        keys = bank_keys(history.frame, most=6, spare_hours=(24,))
+        keys = model_keys(history.frame, most_gaps=6, spare_hours=(24,))
         count = _features(cases[np.arange(1)], knots).shape[1]
         coefficients = np.full((len(keys), len(LEVELS), count), np.nan)
         sizes = []
         for model, chosen in enumerate(training_sets(cases, keys)):
             features = _features(chosen, knots)
-            whole = np.isfinite(features).all(axis=1)
-            sizes.append(whole.sum())
-            if whole.sum() >= CASES_PER_FEATURE * count:
+            complete = np.isfinite(features).all(axis=1)
+            sizes.append(complete.sum())
+            if complete.sum() >= CASES_PER_FEATURE * count:
                 outcomes = chosen.read(chosen.column)
-                coefficients[model] = fit_levels(features[whole], outcomes[whole], LEVELS)
+                coefficients[model] = fit_levels(features[complete], outcomes[complete], LEVELS)
         # Start only when the models for late outcomes, which have the fewest cases, can too.
         require(min(filter(None, sizes), default=0), CASES_PER_FEATURE * count, "training days")
         return FittedQuantileRegression(keys, knots, coefficients)
 
 
 def _features(cases: Cases, knots: Floats) -> Floats:
-    frame = cases.paths.frame
+    frame = cases.timelines.frame
     day_ago = cases.days_before(cases.days_back)
     lags = [
         cases.origin,

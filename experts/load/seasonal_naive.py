@@ -1,4 +1,4 @@
-"""The same time last week, spread by how much one week has differed from the next."""
+"""The expert `seasonal_naive`, the baseline against which skill is measured for load."""
 
 from dataclasses import dataclass
 
@@ -13,10 +13,13 @@ MOST_WEEKS = 3
 
 @dataclass(frozen=True)
 class FittedSeasonalNaive(Fitted):
+    """The distribution of the change from one week to the next."""
+
     errors: Floats
-    """(level,)"""
+    """(level,): its quantiles, in the target's unit."""
 
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
+        """Quantiles (n, level). If last week's value is missing, go back up to three weeks."""
         slots = history.frame.slots(gates, leads)
         points = np.full(len(slots), np.nan)
         for weeks in range(MOST_WEEKS, 0, -1):
@@ -26,9 +29,12 @@ class FittedSeasonalNaive(Fitted):
 
 
 class SeasonalNaive(Expert):
+    """Forecasts the load at the same local time last week, plus quantiles of weekly changes."""
+
     fitted = FittedSeasonalNaive
 
     def fit(self, history: History, at: int) -> FittedSeasonalNaive:
+        """Take the empirical quantiles of y[t] - y[t - 1 week] over the training window."""
         slots = history.training_slots(at)
         errors = history.values(at, slots) - history.values(at, history.frame.days_before(slots, 7))
         errors = errors[np.isfinite(errors)]

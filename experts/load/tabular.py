@@ -1,4 +1,4 @@
-"""The frame for flexible regressors: one model for all times of day, on a table of features."""
+"""What `boosting`, `network` and users' regressors share: one model on a table of features."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -10,73 +10,90 @@ from ...core.history import History
 from ..base import Expert, Fitted, require
 from ..features import regressors as features
 from ..features import weather
-from ..features.bank import scheduled_gaps
-from ..features.cases import Cases, error_size
+from ..features.cases import Cases, relative_error
+from ..features.model_keys import scheduled_gaps
 from ..features.scale import Scale
 
 FEWEST_DAYS = 90
 MOST_CASES = 50_000
-DAILY_MEMORY = 0.9995
+DAILY_DISCOUNT = 0.9995
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """How a table was made, and in what unit the regressor answers."""
+class TableSpec:
+    """How the table and the targets were made, so that predicting can do the same."""
 
-    knee: float
+    asinh_scale: float
     has_weather: bool
     annual: bool
+    """Whether the time of year is a feature."""
     unit: float
+    """The mean absolute target, by which the targets were divided."""
 
 
 @dataclass(frozen=True)
-class FittedTabular(Recipe, Fitted):
+class FittedTabular(TableSpec, Fitted):
+    """A fitted regressor that corrects the naive forecast. Subclasses write `regress`."""
+
     @abstractmethod
-    def regress(self, table: Floats) -> Floats: ...
+    def regress(self, table: Floats) -> Floats:
+        """The regressor's output (case,) for a table (case, feature)."""
 
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
-        cases, scale = Cases.to_predict(history, gates, leads), Scale(self.knee)
-        silent = cases.gap < 0
-        # Outcomes that are late are taken from the filled path, as training knew no longer gaps.
+        """Points (n,) in the target's unit. NaN if a feature is missing or the lags too old."""
+        cases, scale = Cases.to_predict(history, gates, leads), Scale(self.asinh_scale)
+        # Late outcomes are filled in, since training saw only the scheduled gaps.
         cases = cases.with_gap(cases.scheduled_gap)
-        table = features.table(cases, scale, self.has_weather, self.annual)
-        whole = np.isfinite(table).all(axis=1) & ~silent
-        corrections = self.regress(np.where(whole[:, None], table, 0)) * self.unit
-        points = features.reference(cases, scale) + corrections * error_size(cases.gap_hours)
-        return np.where(whole, scale.back(points), np.nan)
+        loads = features.load_lags(cases, scale)
+        table = features.table(cases, loads, self.has_weather, self.annual)
+        complete = np.isfinite(table).all(axis=1) & np.logical_not(cases.outdated)
+        corrections = self.regress(np.where(complete[:, None], table, 0)) * self.unit
+        points = features.naive_forecast(cases, loads) + corrections * relative_error(
+            cases.gap_hours
+        )
+        return np.where(complete, scale.back(points), np.nan)
 
 
 class Tabular(Expert):
+    """Forecasts a point with one regressor f for all times of day. Subclasses write `learn`.
+
+    asinh(load / asinh_scale) = naive forecast + unit * relative_error(gap) * f(features)
+    """
+
     gives_points = True
 
     @abstractmethod
     def learn(
-        self, table: Floats, targets: Floats, weights: Floats, recipe: Recipe, seed: int
+        self, table: Floats, targets: Floats, weights: Floats, spec: TableSpec, seed: int
     ) -> Fitted:
-        """Fit targets of a size of about 1."""
+        """Fit the regressor on `table` (case, feature). `targets` (case,) are about 1 in size."""
 
     def fit(self, history: History, at: int) -> Fitted:
+        """Draw up to 50,000 cases, each with a gap that the schedule has, and `learn` them."""
         cases, rng = Cases.to_fit(history, at, FEWEST_DAYS), np.random.default_rng(history.seed)
         newest, annual = cases.slots[-1], cases.cover_a_year
         scale, has_weather = Scale.of(cases.read(cases.column)), bool(len(weather.knots_for(cases)))
         cases = _with_scheduled_gaps(cases[np.sort(rng.permutation(len(cases))[:MOST_CASES])], rng)
-        table = features.table(cases, scale, has_weather, annual)
+        loads = features.load_lags(cases, scale)
+        table = features.table(cases, loads, has_weather, annual)
         outcomes = scale.forward(cases.read(cases.column))
-        # Corrections grow with the gap. Dividing that out keeps short leads from neglect.
-        targets = (outcomes - features.reference(cases, scale)) / error_size(cases.gap_hours)
-        whole = np.isfinite(table).all(axis=1) & cases.paths.known[cases.path, cases.origin]
-        require(whole.sum(), FEWEST_DAYS, "whole cases")
-        unit = float(np.abs(targets[whole]).mean()) or 1.0
-        weights = DAILY_MEMORY ** ((newest - cases.slots) / cases.grid.per_day)
-        recipe = Recipe(scale.knee, has_weather, annual, unit)
-        targets = (targets[whole] / unit).clip(-10, 10)
-        return self.learn(table[whole], targets, weights[whole], recipe, history.seed)
+        # Corrections grow with the gap. Dividing that out makes short leads count as much.
+        targets = (outcomes - features.naive_forecast(cases, loads)) / relative_error(
+            cases.gap_hours
+        )
+        complete = np.isfinite(table).all(axis=1) & cases.origin_known
+        require(complete.sum(), FEWEST_DAYS, "whole cases")
+        unit = float(np.abs(targets[complete]).mean()) or 1.0
+        weights = DAILY_DISCOUNT ** ((newest - cases.slots) / cases.grid.per_day)
+        spec = TableSpec(scale.asinh_scale, has_weather, annual, unit)
+        targets = (targets[complete] / unit).clip(-10, 10)
+        return self.learn(table[complete], targets, weights[complete], spec, history.seed)
 
 
 def _with_scheduled_gaps(cases: Cases, rng: np.random.Generator) -> Cases:
     """Give each case one of the gaps that the schedule has at its time of day."""
-    scheduled, time_of_day = scheduled_gaps(cases.paths.frame), cases.time_of_day
-    first = np.searchsorted(scheduled[:, 0], time_of_day, "left")
-    stop = np.searchsorted(scheduled[:, 0], time_of_day, "right")
+    (times, gaps), time_of_day = scheduled_gaps(cases.timelines.frame).T, cases.time_of_day
+    first = np.searchsorted(times, time_of_day, "left")
+    stop = np.searchsorted(times, time_of_day, "right")
     served = stop > first
-    return cases[served].with_gap(scheduled[rng.integers(first[served], stop[served]), 1])
+    return cases[served].with_gap(gaps[rng.integers(first[served], stop[served])])

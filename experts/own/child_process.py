@@ -29,12 +29,15 @@ _WATCHDOG = "import os, signal; os.read(0, 1); os.killpg(0, signal.SIGKILL)"
 
 
 class TimedOut(GridchorusError):
+    """A call took too long. `by_deadline`: the series' deadline ended it, not its own timeout."""
+
     def __init__(self, message: str, by_deadline: bool) -> None:
         super().__init__(message)
         self.by_deadline = by_deadline
 
     @classmethod
     def after(cls, timeout: int, by_deadline: bool) -> Self:
+        """Make the error with its message. `timeout` is in seconds."""
         if by_deadline:
             return cls("It timed out, as the deadline drew near.", by_deadline)
         return cls(f"It timed out after {format_duration(timeout)}.", by_deadline)
@@ -45,6 +48,8 @@ class Crashed(GridchorusError, ChildProcessError):
 
 
 class TimeLimit(NamedTuple):
+    """How long a call in the child may take. Whichever limit comes first ends it."""
+
     timeout: int
     """Seconds for one call."""
     deadline: float
@@ -62,6 +67,11 @@ class Reference:
 
 
 class ChildProcess:
+    """Starts a Python process and calls functions in it. `kill()` ends it and its descendants.
+
+    A call raises TimedOut if it passes its limit, and Crashed if the process dies.
+    """
+
     def __init__(self) -> None:
         self._numbers, self._unreferenced = count(), list[int]()
         self._connection, theirs = Pipe()
@@ -80,6 +90,7 @@ class ChildProcess:
 
     @property
     def alive(self) -> bool:
+        """Whether the process is running and can take calls."""
         return self.kill.alive and self._process.poll() is None
 
     def call(self, limit: TimeLimit, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -87,7 +98,7 @@ class ChildProcess:
         return self._request(limit, None, function, arguments)
 
     def keep(self, limit: TimeLimit, function: Callable[..., Any], *arguments: Any) -> Reference:
-        """The same, but the result stays in the child for as long as the reference lives."""
+        """Like `call`, but the result stays in the child for as long as the reference lives."""
         reference = Reference(self, next(self._numbers))
         weakref.finalize(reference, self._unreferenced.append, reference.number)
         self._request(limit, reference.number, function, arguments)
@@ -159,6 +170,7 @@ def _kept_object(number: int) -> Any:
 
 
 def serve(descriptor: str) -> None:
+    """The child's main loop: answer calls on a file descriptor until the parent closes it."""
     os.set_inheritable(int(descriptor), False)
     connection = Connection(int(descriptor))
     with suppress(EOFError, ConnectionError):

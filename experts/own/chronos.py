@@ -22,10 +22,13 @@ FEWEST = 48
 
 @dataclass(frozen=True)
 class FittedChronos(Fitted):
+    """The model's name or folder, and how many past steps it sees. Nothing is trained."""
+
     model: str
     context: int
 
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
+        """Quantiles (n, level), interpolated between the levels that the model gives."""
         frame, pipeline = history.frame, _pipeline(self.model)
         answer = np.empty((len(gates), len(frame.levels)))
         # One gate at a time: in a batch, float32 sums would depend on the other gates.
@@ -61,12 +64,13 @@ class _ChronosHere(Expert):
         self.settings = settings
 
     def fit(self, history: History, at: int) -> FittedChronos:
+        """Check that there is some history. The model is not trained."""
         require(len(history.training_slots(at)), FEWEST)
         return FittedChronos(self.settings.path or self.settings.model, self.settings.context)
 
 
 class Chronos(Isolated):
-    """All series share one child process, which loads each model once."""
+    """The expert `chronos`. All series share one child process, which loads each model once."""
 
     def __init__(self, settings: ChronosSettings) -> None:
         make = partial(_ChronosHere, settings)

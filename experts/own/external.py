@@ -13,10 +13,17 @@ from ..base import Expert, Fitted
 
 @dataclass(frozen=True)
 class FittedExternal(Fitted):
+    """Reads a vendor's forecasts, which are stored as the variables `<name>.<column>`."""
+
     name: str
     silence = "It delivered nothing for this gate in time."
 
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
+        """Quantiles (n, level), interpolated from the latest forecast issued by each gate.
+
+        Of M ensemble members, the i-th smallest is the quantile at i / (M + 1). A point is the same
+        at every level. NaN where nothing was delivered.
+        """
         columns, values = self._delivered(history, gates, leads)
         levels = history.frame.levels
         answer = np.full((len(gates), len(levels)), np.nan)
@@ -34,7 +41,11 @@ class FittedExternal(Fitted):
         return answer
 
     def confidence(self, history: History, gates: Times, leads: Ints) -> Floats:
-        """Leads that it does not cover are no fault. A whole gate missed, once it has begun, is."""
+        """The vendor's stated confidence (n,), or 1; and 0 for leads that it does not cover.
+
+        If it has delivered before and misses a whole gate, the confidence is 1, so that the missing
+        answer is reported as a fault.
+        """
         answered = np.isfinite(self._delivered(history, gates, leads)[1]).any(axis=1)
         stated = np.ones(len(gates))
         if f"{self.name}.confidence" in history.variables:
@@ -59,6 +70,8 @@ class FittedExternal(Fitted):
 
 
 class External(Expert):
+    """The expert `external`: forecasts that somebody else delivers in a file or a feed."""
+
     fitted = FittedExternal
     gives_points = True
 
@@ -66,4 +79,5 @@ class External(Expert):
         self.name = settings.label
 
     def fit(self, history: History, at: int) -> FittedExternal:
+        """Return the reader of its forecasts. There is nothing to train."""
         return FittedExternal(self.name)

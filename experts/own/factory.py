@@ -21,19 +21,21 @@ class OwnExpert(Expert):
 
     gives_points = True
 
-    def __init__(self, theirs: Any) -> None:
-        self.theirs = theirs
-        self.fitted = getattr(theirs, "fitted", None)
-        self.together = bool(getattr(theirs, "together", False))
-        source = getattr(sys.modules.get(type(theirs).__module__), "__file__", None)
+    def __init__(self, wrapped: Any) -> None:
+        self.wrapped = wrapped
+        self.fitted = getattr(wrapped, "fitted", None)
+        self.together = bool(getattr(wrapped, "together", False))
+        source = getattr(sys.modules.get(type(wrapped).__module__), "__file__", None)
         if source and Path(source).is_file():
             self.revision = digest(Path(source).read_bytes().hex())
 
     def fit(self, history: History, at: int) -> Any:
-        return self.theirs.fit(history, at)
+        """Call the user's `fit`."""
+        return self.wrapped.fit(history, at)
 
 
 def as_expert(made: Any) -> Expert:
+    """Wrap a user's object, a scikit-learn regressor or anything with `fit`, as an `Expert`."""
     if hasattr(made, "get_params") and hasattr(made, "predict"):
         return Regressor(made)
     if not callable(getattr(made, "fit", None)):
@@ -42,7 +44,7 @@ def as_expert(made: Any) -> Expert:
 
 
 def from_factory(settings: Python) -> Expert:
-    """The expert, in a child process if another process can import its module."""
+    """Make the expert that `factory` names, in a child process if one can import its module."""
     expert = _made_here(settings)
     module = sys.modules[settings.factory.partition(":")[0]]
     in_script_or_notebook = module.__name__ == "__main__" or module.__spec__ is None

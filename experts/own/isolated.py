@@ -31,7 +31,7 @@ MOST_CRASHES = 3
 """After so many in a row a fit is not asked again, as each costs a new process."""
 
 
-class _Host(ChildProcess):
+class _Worker(ChildProcess):
     """A child process, with a copy of the observations that were last asked about."""
 
     def __init__(self) -> None:
@@ -41,30 +41,33 @@ class _Host(ChildProcess):
         self._copy: Reference | None = None
 
     def copy_of(self, history: History, limit: TimeLimit) -> Reference:
-        """The store is read here in the parent, so its errors are raised as they are."""
+        """The child's copy of the data. The parent reads the store, so its errors stay its own."""
         if self._copy is None or history._variables is not self._variables:
             self._copy = self.keep(limit, History, history.frame, dict(history._variables))
             self._variables = history._variables
         return self._copy
 
 
-class _Hosts(threading.local):
+class _Workers(threading.local):
     """Each thread has its own, as a Dask worker may run several tasks at once."""
 
     def __init__(self) -> None:
-        self.by_code: dict[tuple[int, str], _Host] = {}
+        self.by_code: dict[tuple[int, str], _Worker] = {}
 
-    def running(self, code: str) -> _Host:
+    def running(self, code: str) -> _Worker:
+        """The child process for the module `code`, started if none is alive."""
         key = (os.getpid(), code)  # a fork must not talk to its parent's children
         if key not in self.by_code or not self.by_code[key].alive:
-            self.by_code[key] = _Host()
+            self.by_code[key] = _Worker()
         return self.by_code[key]
 
 
-_hosts = _Hosts()
+_workers = _Workers()
 
 
 class Isolated(Expert):
+    """Stands for an expert in a child process. Each call may take `timeout` seconds."""
+
     def __init__(self, like: Expert, make: Callable[[], Expert], code: str, timeout: int) -> None:
         """`make` builds, in the child, an expert `like` this one. `code` names its module."""
         self.gives_points, self.together = like.gives_points, like.together
@@ -77,7 +80,7 @@ class Isolated(Expert):
 
     @contextmanager
     def finishing_within(self, seconds: float) -> Iterator[None]:
-        """A limit on all calls together, beside the timeout of each."""
+        """Within this block, all calls together may take `seconds`, beside the timeout of each."""
         before, self.limit = self.limit, self.limit._replace(deadline=time.monotonic() + seconds)
         try:
             yield
@@ -85,26 +88,27 @@ class Isolated(Expert):
             self.limit = before
 
     def fit(self, history: History, at: int) -> Fitted:
+        """Fit in the child, and return a stand-in for the fit."""
         return IsolatedFit(self, partial(_fit, at, _without_data(history)), history)
 
     def _load(self, arrays: Arrays) -> Fitted:
         return IsolatedFit(self, partial(_load, arrays), None)
 
     def in_child(self, history: History | None) -> tuple[Reference, Reference | None]:
-        """The expert and the data in a running child. Whatever is not there yet is sent."""
-        host = _hosts.running(self._code)
+        """References to the expert and the data in a running child, sent there if need be."""
+        worker = _workers.running(self._code)
         limit = self.limit._replace(timeout=START_TIMEOUT)
-        if self._expert is None or self._expert.child is not host:
-            if host.call(limit, _code_changed_since, host.started):  # as in a notebook
-                host.kill()
-                host = _hosts.running(self._code)
-            surroundings = (Path.cwd(), dict(os.environ), sys.path)
-            self._expert = host.keep(limit, _make_expert, self._make, *surroundings)
-        return self._expert, history and host.copy_of(history, limit)
+        if self._expert is None or self._expert.child is not worker:
+            if worker.call(limit, _code_changed_since, worker.started):  # as in a notebook
+                worker.kill()
+                worker = _workers.running(self._code)
+            environment = (Path.cwd(), dict(os.environ), sys.path)
+            self._expert = worker.keep(limit, _make_expert, self._make, *environment)
+        return self._expert, history and worker.copy_of(history, limit)
 
 
 class IsolatedFit(Fitted):
-    """Stands for a fit in the child."""
+    """Stands for a fit in the child. If the child has died, the fit is made again in a new one."""
 
     def __init__(self, owner: Isolated, make: Callable[..., Any], history: History | None) -> None:
         self._owner, self._make = owner, make
@@ -115,16 +119,19 @@ class IsolatedFit(Fitted):
         self.silence = silence  # pyright: ignore[reportAttributeAccessIssue]
 
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
+        """Call the fit's `predict`. After three crashes in a row, raise without calling it."""
         if self._crashes >= MOST_CRASHES:
             raise Crashed(self._last_crash)
         return self._ask("predict", history, gates, leads)
 
     def confidence(self, history: History, gates: Times, leads: Ints) -> Floats:
+        """Call the fit's `confidence`, if it has one."""
         confidence = self._ask("confidence", history, gates, leads)
         self._crashes = 0  # this is asked last, so the whole answer has come
         return confidence
 
     def save(self) -> Arrays:
+        """Fetch the fit's saved arrays from the child."""
         return self._fit.child.call(self._owner.limit, _save, self._fit)
 
     def _ask(self, method: str, history: History, gates: Times, leads: Ints) -> Any:

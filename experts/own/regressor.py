@@ -7,18 +7,22 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats
-from ..load.tabular import FittedTabular, Recipe, Tabular
+from ..load.tabular import FittedTabular, TableSpec, Tabular
 
 _TRUSTED = ("sklearn", "numpy", "scipy", "lightgbm", "xgboost", "collections")
 
 
 @dataclass(frozen=True)
 class FittedRegressor(FittedTabular):
+    """A fitted scikit-learn estimator, kept as bytes."""
+
     model: np.ndarray
     """The estimator in skops' format, which unlike a pickle runs no code of its own."""
     package: str
+    """The estimator's own package, whose types may be loaded beside the trusted ones."""
 
     def regress(self, table: Floats) -> Floats:
+        """Load the estimator, and return its predictions (case,)."""
         from skops import io
 
         data = self.model.tobytes()
@@ -28,14 +32,17 @@ class FittedRegressor(FittedTabular):
 
 
 class Regressor(Tabular):
+    """A `Tabular` expert whose regressor is the user's scikit-learn estimator or pipeline."""
+
     fitted = FittedRegressor
 
     def __init__(self, estimator: Any) -> None:
         self.estimator = estimator
 
     def learn(
-        self, table: Floats, targets: Floats, weights: Floats, recipe: Recipe, seed: int
+        self, table: Floats, targets: Floats, weights: Floats, spec: TableSpec, seed: int
     ) -> FittedRegressor:
+        """Fit a clone. Unset `random_state`s get the seed; weights are passed if it takes them."""
         from sklearn.base import clone
         from skops import io
 
@@ -48,4 +55,4 @@ class Regressor(Tabular):
         model.fit(table, targets, **({"sample_weight": weights} if weighted else {}))
         saved = np.frombuffer(io.dumps(model), np.uint8)
         package = type(model).__module__.partition(".")[0]
-        return FittedRegressor(**asdict(recipe), model=saved, package=package)
+        return FittedRegressor(**asdict(spec), model=saved, package=package)

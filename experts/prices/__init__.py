@@ -1,1 +1,1 @@
-"""The price experts of Berrisch and Ziel, section 7, and the random walk that they must beat."""
+"""The price experts of Berrisch and Ziel, "CRPS Learning", section 7, and the random walk."""

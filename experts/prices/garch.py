@@ -8,92 +8,115 @@ from scipy.special import ndtri, stdtrit
 from ...core.arrays import Floats
 from ...core.history import History
 from ..base import Expert
-from .base import PATHS, FittedPrice, Sample, simulated
-from .volatility import VARIANCES, fit_volatility, next_variance, variance_after
+from .base import SIMULATIONS, FittedPrice, Sample, quantiles_by_day
+from .volatility import LEAST_VARIANCE, MOST_VARIANCE, fit_volatility, next_variance, variance_after
 
 
 @dataclass(frozen=True)
 class FittedGarch(FittedPrice):
-    """move = drift + pull * price + echo * last error + error."""
+    """An ARMA(1,1) model of the scaled price p, whose errors e have a changing variance.
+
+      move[t] = drift + ar * p[t-1] + ma * e[t-1] + e[t]
+      e[t] = sqrt(variance[t]) * z[t], where z has mean 0 and variance 1
+
+    `ar` is the price's autoregressive coefficient minus 1, so 0 is a random walk.
+    """
 
     drift: float
-    pull: float
-    echo: float
-    recursion: Floats
-    freedom: float
+    ar: float
+    ma: float
+    parameters: Floats
+    """Those of the variance's recursion; see `next_variance`."""
+    nu: float
+    """The degrees of freedom of z, which has Student's t distribution. Infinite if z is normal."""
 
-    def ahead(self, path: Floats, days: int, levels: Floats, rng: np.random.Generator) -> Floats:
-        errors = _filtered(np.diff(path) - self.drift - self.pull * path[:-1], self.echo)
-        price, error = path[-1], errors[-1]
-        variance = np.clip(variance_after(self.recursion, errors), *VARIANCES)
-        first = self._centre(price, error) + np.sqrt(variance) * self._standard(levels)
+    def ahead(self, prices: Floats, days: int, levels: Floats, rng: np.random.Generator) -> Floats:
+        """Quantiles (day, level): exact for the first day, and from 4,000 simulations after it."""
+        errors = _filtered(np.diff(prices) - self.drift - self.ar * prices[:-1], self.ma)
+        price, error = prices[-1], errors[-1]
+        variance = np.clip(variance_after(self.parameters, errors), LEAST_VARIANCE, MOST_VARIANCE)
+        first = self._mean(price, error) + np.sqrt(variance) * self._shock_quantiles(levels)
         if days == 1:
             return first[None]
-        # Each day deals out the same evenly spread shocks, in another order.
-        shocks, moves = self._standard((np.arange(PATHS) + 0.5) / PATHS), np.empty((days, PATHS))
+        # Stratified sampling: each day uses the same evenly spread shocks, in a new order.
+        shocks, moves = (
+            self._shock_quantiles((np.arange(SIMULATIONS) + 0.5) / SIMULATIONS),
+            np.empty((days, SIMULATIONS)),
+        )
         for day in range(days):
-            centre, error = self._centre(price, error), np.sqrt(variance) * rng.permutation(shocks)
-            moves[day], price = centre + error, price + centre + error
-            variance = np.clip(next_variance(self.recursion, variance, error), *VARIANCES)
-        return simulated(first, moves, levels)
+            mean, error = self._mean(price, error), np.sqrt(variance) * rng.permutation(shocks)
+            moves[day], price = mean + error, price + mean + error
+            variance = np.clip(
+                next_variance(self.parameters, variance, error), LEAST_VARIANCE, MOST_VARIANCE
+            )
+        return quantiles_by_day(first, moves, levels)
 
-    def _centre(self, price: Floats, error: Floats) -> Floats:
-        return self.drift + self.pull * price + self.echo * error
+    def _mean(self, price: Floats, error: Floats) -> Floats:
+        return self.drift + self.ar * price + self.ma * error
 
-    def _standard(self, levels: Floats) -> Floats:
-        if np.isinf(self.freedom):
+    def _shock_quantiles(self, levels: Floats) -> Floats:
+        if np.isinf(self.nu):
             return ndtri(levels)
-        return stdtrit(self.freedom, levels) * np.sqrt(1 - 2 / self.freedom)
+        return stdtrit(self.nu, levels) * np.sqrt(1 - 2 / self.nu)
 
 
 class GarchT(Expert):
+    """The expert `garch_t`: a random walk with drift, GARCH(1,1) variance and Student's t errors."""
+
     fitted = FittedGarch
-    exponential, heavy = False, True
+    exponential, student_t = False, True
 
     def fit(self, history: History, at: int) -> FittedGarch:
+        """Fit the drift and the variance's recursion together, by maximum likelihood."""
         sample = Sample.known_at(history, at)
-        drift, recursion, freedom = fit_volatility(
-            sample.moves, self.exponential, self.heavy, centred=False
+        drift, parameters, nu = fit_volatility(
+            sample.moves, self.exponential, self.student_t, zero_mean=False
         )
-        return FittedGarch(
-            sample.scale, sample.last, history.seed, drift, 0.0, 0.0, recursion, freedom
-        )
+        return FittedGarch(sample.scale, sample.last, history.seed, drift, 0.0, 0.0, parameters, nu)
 
 
 class Egarch(GarchT):
-    exponential, heavy = True, False
+    """The expert `egarch`: a random walk with drift, EGARCH(1,1) variance and normal errors."""
+
+    exponential, student_t = True, False
 
 
 class ArmaGarch(Expert):
-    """`arch` has no moving-average term, so the mean is fitted first, by least squares."""
+    """The expert `arma_garch`: an ARMA(1,1) price, with GARCH(1,1) variance and normal errors."""
 
     fitted = FittedGarch
 
     def fit(self, history: History, at: int) -> FittedGarch:
+        """Fit the mean by least squares, as `arch` has no MA term, and GARCH on its errors."""
         from scipy.optimize import fminbound
 
+        def squared_error(ma: float) -> float:
+            _, _, errors = _arma(sample, ma)
+            return np.sum(errors**2)
+
         sample = Sample.known_at(history, at)
-        echo = float(np.asarray(fminbound(lambda e: np.sum(_arma(sample, e)[2] ** 2), -0.9, 0.9)))
-        drift, pull, errors = _arma(sample, echo)
-        _, recursion, freedom = fit_volatility(errors, exponential=False, heavy=False, centred=True)
-        return FittedGarch(
-            sample.scale, sample.last, history.seed, drift, pull, echo, recursion, freedom
+        ma = float(np.asarray(fminbound(squared_error, -0.9, 0.9)))
+        drift, ar, errors = _arma(sample, ma)
+        _, parameters, nu = fit_volatility(
+            errors, exponential=False, student_t=False, zero_mean=True
         )
+        return FittedGarch(sample.scale, sample.last, history.seed, drift, ar, ma, parameters, nu)
 
 
-def _arma(sample: Sample, echo: float) -> tuple[float, float, Floats]:
-    """The best drift and pull for one echo, and their errors. The pull never pushes away."""
+def _arma(sample: Sample, ma: float) -> tuple[float, float, Floats]:
+    """The least-squares `drift` and `ar` for a given `ma`, and the errors. `ar` is at most 0."""
     moves, ones, prices = (
-        _filtered(values, echo)
-        for values in (sample.moves, np.ones_like(sample.moves), sample.path[:-1])
+        _filtered(values, ma)
+        for values in (sample.moves, np.ones_like(sample.moves), sample.prices[:-1])
     )
-    drift, pull = np.linalg.lstsq(np.column_stack([ones, prices]), moves)[0]
-    if pull > 0:
-        drift, pull = ones @ moves / (ones @ ones), 0.0
-    return float(drift), float(pull), moves - drift * ones - pull * prices
+    drift, ar = np.linalg.lstsq(np.column_stack([ones, prices]), moves)[0]
+    if ar > 0:
+        drift, ar = ones @ moves / (ones @ ones), 0.0
+    return float(drift), float(ar), moves - drift * ones - ar * prices
 
 
-def _filtered(values: Floats, echo: float) -> Floats:
+def _filtered(values: Floats, ma: float) -> Floats:
+    """Undo a moving average: e[t] = values[t] - ma * e[t-1]."""
     from scipy.signal import lfilter
 
-    return np.asarray(lfilter([1], [1, echo], values))
+    return np.asarray(lfilter([1], [1, ma], values))

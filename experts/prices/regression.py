@@ -1,4 +1,4 @@
-"""Quantile regression of the next price on the last one and the size of the last move."""
+"""The expert `price_regression`."""
 
 from dataclasses import dataclass
 
@@ -8,35 +8,44 @@ from ...core.arrays import Floats
 from ...core.history import History
 from ...core.quantile_regression import fit_levels
 from ..base import Expert
-from .base import PATHS, FittedPrice, Sample, simulated
+from .base import SIMULATIONS, FittedPrice, Sample, quantiles_by_day
 
-LARGEST_MOVE = 10  # in simulation; a tail's slope above 1 would otherwise feed on itself
+LARGEST_MOVE = 10  # in simulation; a tail's slope above 1 would otherwise make the moves explode
 
 
 @dataclass(frozen=True)
 class FittedPriceRegression(FittedPrice):
-    coefficients: Floats
-    """(level, 3), for the move."""
+    """One linear model of the next move for each level."""
 
-    def ahead(self, path: Floats, days: int, levels: Floats, rng: np.random.Generator) -> Floats:
-        prices, sizes = np.full(PATHS, path[-1]), np.full(PATHS, abs(path[-1] - path[-2]))
-        first = np.sort(self.coefficients @ [1, prices[0], sizes[0]])
+    coefficients: Floats
+    """(level, 3): the intercept, and the slopes on the price and on the last move's size."""
+
+    def ahead(self, prices: Floats, days: int, levels: Floats, rng: np.random.Generator) -> Floats:
+        """Quantiles (day, level). Later days are simulated, drawing a level for each move."""
+        price, size = prices[-1], abs(prices[-1] - prices[-2])
+        first = np.sort(self.coefficients @ [1, price, size])
         if days == 1:
             return first[None]
-        moves, borders = np.empty((days, PATHS)), (levels[1:] + levels[:-1]) / 2
+        moves, borders = np.empty((days, SIMULATIONS)), (levels[1:] + levels[:-1]) / 2
         for day in range(days):
-            drawn = self.coefficients[np.searchsorted(borders, rng.random(PATHS))]
-            moves[day] = drawn[:, 0] + drawn[:, 1] * prices + drawn[:, 2] * sizes
-            prices, sizes = prices + moves[day], np.abs(moves[day]).clip(max=LARGEST_MOVE)
-        return simulated(first, moves, levels)
+            drawn = self.coefficients[np.searchsorted(borders, rng.random(SIMULATIONS))]
+            intercept, price_slope, size_slope = drawn.T
+            moves[day] = intercept + price_slope * price + size_slope * size
+            price, size = price + moves[day], np.abs(moves[day]).clip(max=LARGEST_MOVE)
+        return quantiles_by_day(first, moves, levels)
 
 
 class PriceRegression(Expert):
+    """Forecasts each quantile of the next move as a + b * price + c * |last move|."""
+
     fitted = FittedPriceRegression
 
     def fit(self, history: History, at: int) -> FittedPriceRegression:
+        """Minimise the pinball loss at each level."""
         sample = Sample.known_at(history, at)
         moves = sample.moves
-        features = np.column_stack([np.ones(len(moves) - 1), sample.path[1:-1], np.abs(moves[:-1])])
+        features = np.column_stack(
+            [np.ones(len(moves) - 1), sample.prices[1:-1], np.abs(moves[:-1])]
+        )
         coefficients = fit_levels(features, moves[1:], history.frame.levels)
         return FittedPriceRegression(sample.scale, sample.last, history.seed, coefficients)

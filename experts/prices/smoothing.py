@@ -1,4 +1,4 @@
-"""Simple exponential smoothing with additive normal errors."""
+"""The expert `smoothing`."""
 
 from dataclasses import dataclass
 
@@ -13,19 +13,28 @@ from .base import FittedPrice, Sample
 
 @dataclass(frozen=True)
 class FittedSmoothing(FittedPrice):
+    """The smoothing `rate` α, and the standard deviation `spread` σ of the errors, in moves."""
+
     rate: float
     spread: float
 
-    def ahead(self, path: Floats, days: int, levels: Floats, rng: np.random.Generator) -> Floats:
-        centre = (self.rate - 1) * _errors(np.diff(path), self.rate)[-1]
+    def ahead(self, prices: Floats, days: int, levels: Floats, rng: np.random.Generator) -> Floats:
+        """Normal quantiles (day, level) about the smoothed price: variance σ² (1 + (day - 1) α²)."""
+        mean = (self.rate - 1) * _errors(np.diff(prices), self.rate)[-1]
         spreads = self.spread * np.sqrt(1 + np.arange(days) * self.rate**2)
-        return centre + np.outer(spreads, ndtri(levels))
+        return mean + np.outer(spreads, ndtri(levels))
 
 
 class Smoothing(Expert):
+    """Simple exponential smoothing with additive normal errors, or ETS(A,N,N).
+
+    smoothed[t] = α * price[t] + (1 - α) * smoothed[t-1]
+    """
+
     fitted = FittedSmoothing
 
     def fit(self, history: History, at: int) -> FittedSmoothing:
+        """Choose α between 0 and 1 for the least squared one-day error."""
         from scipy.optimize import fminbound
 
         sample = Sample.known_at(history, at)

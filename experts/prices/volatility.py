@@ -1,4 +1,4 @@
-"""Volatility fits from `arch` that can be trusted, and their recursions.
+"""Fits GARCH and EGARCH with `arch`, checks the results, and runs the variance forward.
 
 `arch` only warns when a fit fails, and left to itself EGARCH fails on about one day in five: its
 likelihood is highest where the recursion is unstable. So the search is kept out of there, every
@@ -14,25 +14,32 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.errors import FitFailed
 
-MEAN_SIZE = float(np.sqrt(2 / np.pi))  # of a standard normal value
-VARIANCES = (0.01, 100.0)  # what is believable, where the sample's is 1
+MEAN_ABS_NORMAL = float(np.sqrt(2 / np.pi))  # of a standard normal value
+LEAST_VARIANCE, MOST_VARIANCE = 0.01, 100.0  # what is believable, where the sample's is 1
 
 
 def next_variance(parameters: Floats, variance: Any, error: Any) -> Any:
-    """One step of GARCH (omega, alpha, beta) or of EGARCH (omega, alpha, gamma, beta)."""
+    """The next variance, from the last variance v and error e. Both may be arrays.
+
+      GARCH, 3 parameters:   omega + alpha * e² + beta * v
+      EGARCH, 4 parameters:  exp(omega + alpha * (|z| - E|z|) + gamma * z + beta * ln v)
+
+    Here z = e / sqrt(v).
+    """
     if len(parameters) == 3:
-        return parameters[0] + parameters[1] * error**2 + parameters[2] * variance
+        omega, alpha, beta = parameters
+        return omega + alpha * error**2 + beta * variance
+    omega, alpha, gamma, beta = parameters
     z = error / variance**0.5
-    shock = parameters[1] * (abs(z) - MEAN_SIZE) + parameters[2] * z
-    logarithm = parameters[0] + shock + parameters[3] * np.log(variance)
+    logarithm = omega + (alpha * (abs(z) - MEAN_ABS_NORMAL) + gamma * z) + beta * np.log(variance)
     # One wild price must not send the exponential to infinity.
-    return np.exp(np.minimum(logarithm, np.log(VARIANCES[1])))
+    return np.exp(np.minimum(logarithm, np.log(MOST_VARIANCE)))
 
 
 def variance_after(parameters: Floats, errors: Floats) -> float:
-    """The variance of the next error, starting as `arch` does from the first ones' size."""
+    """The variance after `errors` (day,). Like `arch`, it starts from a mean of the first 75."""
     first = errors[:75] ** 2
-    variance = max(float(np.average(first, weights=0.94 ** np.arange(len(first)))), VARIANCES[0])
+    variance = max(float(np.average(first, weights=0.94 ** np.arange(len(first)))), LEAST_VARIANCE)
     values: Any = parameters.tolist()  # plain floats are much quicker in a loop
     for error in errors.tolist():
         variance = next_variance(values, variance, error)
@@ -40,36 +47,45 @@ def variance_after(parameters: Floats, errors: Floats) -> float:
 
 
 def fit_volatility(
-    moves: Floats, exponential: bool, heavy: bool, centred: bool
+    moves: Floats, exponential: bool, student_t: bool, zero_mean: bool
 ) -> tuple[float, Floats, float]:
-    """The mean, the recursion's parameters, and the degrees of freedom (infinite if normal)."""
-    model = _model(moves, exponential, heavy, centred)
+    """Fit GARCH(1,1), or EGARCH(1,1) if `exponential`, to `moves` (day,) by maximum likelihood.
+
+    Returns the mean (0 with `zero_mean`), the parameters of `next_variance`, and the degrees of
+    freedom nu (infinite without `student_t`). Raises FitFailed if none of four starts gives a
+    believable fit.
+    """
+    model = _model(moves, exponential, student_t, zero_mean)
     problem = ""
-    for recursion in _starts(exponential):
-        start = np.array([*[0.0] * (not centred), *recursion, *[6.0] * heavy])
+    for initial in _starts(exponential):
+        start = np.array([*[0.0] * (not zero_mean), *initial, *[6.0] * student_t])
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             result = model.fit(disp="off", starting_values=start, tol=1e-3, show_warning=False)
         found = np.asarray(result.params)
-        mean, parameters = (0.0, found) if centred else (float(found[0]), found[1:])
-        parameters, freedom = (parameters[:-1], float(found[-1])) if heavy else (parameters, np.inf)
+        mean, parameters = (0.0, found) if zero_mean else (float(found[0]), found[1:])
+        parameters, nu = (parameters[:-1], float(found[-1])) if student_t else (parameters, np.inf)
         if result.convergence_flag or not np.isfinite(found).all():
             problem = "The optimiser did not converge."
         elif (
             abs(mean) > 1
-            or not VARIANCES[0] < variance_after(parameters, moves - mean) < VARIANCES[1]
+            or not LEAST_VARIANCE < variance_after(parameters, moves - mean) < MOST_VARIANCE
         ):
             problem = "The forecast of the variance is not believable."
         else:
-            return mean, parameters, freedom
+            return mean, parameters, nu
     raise FitFailed(problem)
 
 
 def _starts(exponential: bool) -> Iterator[list[float]]:
-    for shock, memory in [(0.1, 0.95), (0.05, 0.99), (0.2, 0.8), (0.05, 0.3)]:
-        yield [0, 1.5 * shock, 0, memory] if exponential else [1 - memory, shock, memory - shock]
+    for shock, persistence in [(0.1, 0.95), (0.05, 0.99), (0.2, 0.8), (0.05, 0.3)]:
+        yield (
+            [0, 1.5 * shock, 0, persistence]
+            if exponential
+            else [1 - persistence, shock, persistence - shock]
+        )
 
 
-def _model(moves: Floats, exponential: bool, heavy: bool, centred: bool) -> Any:
+def _model(moves: Floats, exponential: bool, student_t: bool, zero_mean: bool) -> Any:
     from arch import univariate as arch
 
     class StableEgarch(arch.EGARCH):
@@ -89,9 +105,9 @@ def _model(moves: Floats, exponential: bool, heavy: bool, centred: bool) -> Any:
         def constraints(self) -> tuple[Any, Any]:
             return np.empty((0, 1)), np.empty(0)
 
-    return (arch.ZeroMean if centred else arch.ConstantMean)(
+    return (arch.ZeroMean if zero_mean else arch.ConstantMean)(
         moves,
         volatility=StableEgarch(1, 1, 1) if exponential else Garch(1, 0, 1),
-        distribution=StudentsT() if heavy else arch.Normal(),
+        distribution=StudentsT() if student_t else arch.Normal(),
         rescale=False,
     )

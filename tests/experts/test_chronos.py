@@ -8,7 +8,7 @@ import pytest
 from gridchorus.configs.experts import Chronos as Settings
 from gridchorus.experts.own.chronos import Chronos, _ChronosHere
 from gridchorus.experts.own.contract import CHECKS
-from gridchorus.pipeline.check_expert import simulated_frame, trial_of
+from gridchorus.pipeline.check_expert import contract_case, simulated_frame
 
 pytestmark = pytest.mark.skipif(
     not find_spec("chronos") and not os.environ.get("CI"), reason="The chronos extra is missing."
@@ -16,13 +16,13 @@ pytestmark = pytest.mark.skipif(
 
 
 def test_chronos_keeps_the_contract():
-    trial = trial_of(Chronos(Settings(context=128)), "load")
-    gates = trial.rows.gates  # three of them, as each takes the model a second
-    trial = replace(trial, rows=simulated_frame("load").schedule.rows(np.unique(gates)[11:14]))
+    case = contract_case(Chronos(Settings(context=128)), "load")
+    gates = case.rows.gates  # three of them, as each takes the model a second
+    case = replace(case, rows=simulated_frame("load").schedule.rows(np.unique(gates)[11:14]))
     for check in CHECKS:
-        check(trial)
-    in_this_process = replace(trial, expert=_ChronosHere(Settings(context=128)))
-    np.testing.assert_allclose(trial.answer, in_this_process.answer, rtol=1e-6)
+        check(case)
+    in_this_process = replace(case, expert=_ChronosHere(Settings(context=128)))
+    np.testing.assert_allclose(case.answer, in_this_process.answer, rtol=1e-6)
 
 
 def test_chronos_forecasts_a_series_with_late_outcomes(site):

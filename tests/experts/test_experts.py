@@ -22,17 +22,22 @@ from gridchorus.experts.load.linear import PENALTIES, fit_ridge
 from gridchorus.experts.own.contract import CHECKS
 from gridchorus.experts.pool import EXPERTS, WITH_SETTINGS
 from gridchorus.experts.refits import refit_times
-from gridchorus.pipeline.check_expert import FIT_AT, simulated_frame, simulated_history, trial_of
+from gridchorus.pipeline.check_expert import (
+    FIT_AT,
+    contract_case,
+    simulated_frame,
+    simulated_history,
+)
 
 PRICE_KINDS = get_args(PriceExpert.model_fields["kind"].annotation)
 VARIANTS = {"ridge": Ridge(), "ridge_seasonal": Ridge(seasonal=True, log=False)}
 
 
 @pytest.fixture(scope="module", params=[*EXPERTS, *VARIANTS])
-def trial(request):
+def case(request):
     name = request.param
     expert = EXPERTS[name]() if name in EXPERTS else WITH_SETTINGS["ridge"](VARIANTS[name])
-    return trial_of(expert, "price" if name in PRICE_KINDS else "load")
+    return contract_case(expert, "price" if name in PRICE_KINDS else "load")
 
 
 def test_only_kinds_with_a_suite_of_their_own_are_left_out():
@@ -40,20 +45,20 @@ def test_only_kinds_with_a_suite_of_their_own_are_left_out():
 
 
 @pytest.mark.parametrize("check", CHECKS)
-def test_the_contract_is_kept(trial, check):
-    check(trial)
+def test_the_contract_is_kept(case, check):
+    check(case)
 
 
-def test_answers_are_of_some_use_even_with_gaps(trial):
-    history = trial.history()
-    outcomes = history.values(NEVER, trial.rows.slots)
-    for answer in (trial.answer, trial.afresh(trial.history(missing=0.05))):
+def test_answers_are_of_some_use_even_with_gaps(case):
+    history = case.history()
+    outcomes = history.values(NEVER, case.rows.slots)
+    for answer in (case.answer, case.refit_and_predict(case.history(missing=0.05))):
         assert crps(outcomes, answer, history.frame.levels).mean() < 0.12 * outcomes.mean()
 
 
-def test_too_little_history_is_said_so(trial):
+def test_too_little_history_is_said_so(case):
     with pytest.raises(NotEnoughHistory, match="needs"):
-        trial.expert.fit(trial.history(days=0), FIT_AT + 3 * HOUR)
+        case.expert.fit(case.history(days=0), FIT_AT + 3 * HOUR)
 
 
 def test_ridge_takes_the_penalty_with_the_least_leave_one_out_error():
@@ -80,41 +85,41 @@ def test_our_walk_through_the_trees_is_lightgbms_prediction():
     table, unseen = rng.normal(size=(2, 2000, 6)).round(1)
     data = lightgbm.Dataset(table, table[:, 0] * table[:, 1] + rng.normal(size=2000))
     booster = lightgbm.train(boosting.PARAMETERS, data, 50)
-    found = boosting._walk(unseen, *boosting._flattened(booster))
+    found = boosting._walk(unseen, **boosting._flattened(booster))
     np.testing.assert_allclose(found, booster.predict(unseen), atol=1e-12)
 
 
 def test_a_gap_follows_the_day_before_and_meets_the_value_after_it():
     day = np.sin(np.arange(24.0))
-    path = np.concatenate([day, day + 1, day + 1])
-    path[[30, 31, 70, 71]] = np.nan
-    found = filled(path[None], 24)[0]
+    values = np.concatenate([day, day + 1, day + 1])
+    values[[30, 31, 70, 71]] = np.nan
+    found = filled(values[None], 24)[0]
     np.testing.assert_allclose(found[30:32], day[6:8] + 1, atol=0.002)
     np.testing.assert_allclose(found[70:], day[22:] + 1)
 
 
 def test_smoothed_temperatures_are_pandas_exponential_means():
-    path = np.append(np.nan, np.random.default_rng(0).normal(10, 5, 50))
-    plain = [pd.Series(path).ewm(alpha=rate, adjust=False).mean() for rate in weather.RATES]
-    np.testing.assert_allclose(weather._smooth(path[None], 1 - weather.RATES)[0].T, plain)
+    values = np.append(np.nan, np.random.default_rng(0).normal(10, 5, 50))
+    plain = [pd.Series(values).ewm(alpha=rate, adjust=False).mean() for rate in weather.RATES]
+    np.testing.assert_allclose(weather._smooth(values[None], 1 - weather.RATES)[0].T, plain)
 
 
 def test_the_kalman_filter_equals_its_matrix_form():
     rng = np.random.default_rng(0)
-    misses, loadings, noises = (
+    residuals, loadings, noises = (
         rng.normal(size=30),
         rng.normal(size=(30, 3)),
         np.array([0.1, 1, 0.2]),
     )
-    misses[[4, 29]] = np.nan
+    residuals[[4, 29]] = np.nan
     state, covariance, step = np.zeros(3), np.diag([1000.0, 3, 3]), np.diag([1, 0.9, 1])
-    for miss, loading in zip(misses, loadings, strict=True):
+    for residual, loading in zip(residuals, loadings, strict=True):
         state, covariance = step @ state, step @ covariance @ step + np.diag(noises)
-        if np.isfinite(miss):
+        if np.isfinite(residual):
             gain = covariance @ loading / (loading @ covariance @ loading + READING_NOISE)
-            state = state + gain * (miss - loading @ state)
+            state = state + gain * (residual - loading @ state)
             covariance = covariance - np.outer(gain, loading @ covariance)
-    np.testing.assert_allclose(_filter(misses[None], loadings[None], noises, 0.9)[0], state)
+    np.testing.assert_allclose(_filter(residuals[None], loadings[None], noises, 0.9)[0], state)
 
 
 def history_of(kind="load", zone=ZONE):

@@ -127,20 +127,20 @@ def test_a_price_without_a_logarithm_or_a_trading_day_is_refused(tmp_path):
         site.deliver(shifted).backfill()
 
 
-@pytest.mark.parametrize(("exponential", "heavy"), [(False, True), (True, False)])
-def test_our_recursion_forecasts_as_arch_does(exponential, heavy):
+@pytest.mark.parametrize(("exponential", "student_t"), [(False, True), (True, False)])
+def test_our_recursion_forecasts_as_arch_does(exponential, student_t):
     moves = np.diff(np.log(prices()["price"].to_numpy()))[-250:]
     moves /= moves.std()
-    drift, recursion, freedom = volatility.fit_volatility(moves, exponential, heavy, False)
-    theirs = volatility._model(moves, exponential, heavy, False).fix(
-        [drift, *recursion, *[freedom] * heavy]
+    drift, parameters, nu = volatility.fit_volatility(moves, exponential, student_t, False)
+    theirs = volatility._model(moves, exponential, student_t, False).fix(
+        [drift, *parameters, *[nu] * student_t]
     )
-    law = t(freedom, scale=np.sqrt(1 - 2 / freedom)) if heavy else norm()
+    law = t(nu, scale=np.sqrt(1 - 2 / nu)) if student_t else norm()
     rng = np.random.default_rng(0)
     paths = theirs.forecast(
         horizon=10, method="simulation", simulations=40_000, rng=lambda size: law.rvs(size, rng)
     )
-    fitted = FittedGarch(1.0, 0.0, 0, drift, 0.0, 0.0, recursion, freedom)
+    fitted = FittedGarch(1.0, 0.0, 0, drift, 0.0, 0.0, parameters, nu)
     ours = fitted.ahead(np.append(0, moves.cumsum()), 10, PERCENTILES, rng)
     first = drift + np.sqrt(paths.variance.iloc[-1, 0]) * law.ppf(PERCENTILES)
     np.testing.assert_allclose(ours[0], first, atol=2e-3)
