@@ -65,7 +65,7 @@ class Candidate(NamedTuple):
 
 
 class Options(Table):
-    """A method and its options. Given lists, every combination runs, and the best so far is used."""
+    """A method and its options. With lists, all combinations run, and the best so far is used."""
 
     method: str = "boa"
     gradient: Choices[StrictBool] | None = None
@@ -130,10 +130,8 @@ class Options(Table):
     def candidates(self) -> list[Candidate]:
         """Every combination of the values given for the options."""
         given = self._given()
-        combinations = (
-            dict(zip(given, values, strict=True)) for values in product(*given.values())
-        )
-        return [Candidate(self.method, **options) for options in combinations]
+        combinations = (zip(given, values, strict=True) for values in product(*given.values()))
+        return [Candidate(self.method, **dict(options)) for options in combinations]
 
     def _given(self) -> dict[str, tuple[Any, ...]]:
         given = {name: getattr(self, name) for name in Candidate._fields[1:]}

@@ -69,7 +69,7 @@ def _name(name: str) -> str:
 
 
 def within(periods: "Periods", moments: Times, zone: str) -> Mask:
-    """Whether each moment lies in one of some [from, to) periods, written in the time zone `zone`."""
+    """Whether each moment lies in one of some [from, to) periods, given in the time zone `zone`."""
     inside = np.zeros(len(moments), dtype=bool)
     for written in periods:
         start, end = (parse_moment(text, zone) for text in written)

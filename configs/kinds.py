@@ -8,18 +8,8 @@ from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from ..core.names import CLIMATOLOGY, RANDOM_WALK
-from .experts import (
-    Climatology,
-    Flexible,
-    GmmSpecialists,
-    Kalman,
-    LoadExpert,
-    OneExpert,
-    PriceExpert,
-    QuantileRegression,
-    Ridge,
-    SeasonalNaive,
-)
+from . import experts
+from .experts import OneExpert
 
 
 @dataclass(frozen=True)
@@ -59,16 +49,16 @@ LOAD = Traits(
     transform="none",
     aggregator={"smooth": 512, "eta": [1, 4], "recalibrate": True},
     experts=(
-        Ridge(),
-        Ridge(name="ridge_seasonal", seasonal=True),
-        Kalman(),
-        Flexible(kind="boosting"),
-        Flexible(kind="network"),
-        QuantileRegression(),
+        experts.Ridge(),
+        experts.Ridge(name="ridge_seasonal", seasonal=True),
+        experts.Kalman(),
+        experts.Flexible(kind="boosting"),
+        experts.Flexible(kind="network"),
+        experts.QuantileRegression(),
     ),
-    experts_with_temperature=(GmmSpecialists(panel=True),),
+    experts_with_temperature=(experts.GmmSpecialists(panel=True),),
     unsuited_experts=(),
-    baselines=(SeasonalNaive(), Climatology()),
+    baselines=(experts.SeasonalNaive(), experts.Climatology()),
     fallback=CLIMATOLOGY,
     least_days=14,
     data_checks=("zero", "unit", "flat", "spike"),
@@ -82,12 +72,12 @@ PRICE = Traits(
     transform="log",
     aggregator={"smooth": [0, *(2.0**x for x in range(-4, 14)), 2**30], "smooth_alpha": 0.5},
     experts=tuple(
-        PriceExpert(kind=kind)
+        experts.PriceExpert(kind=kind)
         for kind in ("smoothing", "price_regression", "arma_garch", "egarch", "garch_t")
     ),
     experts_with_temperature=(),
-    unsuited_experts=get_args(LoadExpert),
-    baselines=(PriceExpert(kind="random_walk"), Climatology()),
+    unsuited_experts=get_args(experts.LoadExpert),
+    baselines=(experts.PriceExpert(kind="random_walk"), experts.Climatology()),
     fallback=RANDOM_WALK,
     least_days=5,
     data_checks=("unit",),  # prices do jump, and do stand still

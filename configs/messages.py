@@ -11,7 +11,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def validated(model: type[Model], data: dict[str, Any], where: str) -> Model:
-    """Validate `data` as `model`, or raise BadInput about its first fault. `where` names the file."""
+    """Validate `data` as `model`, or raise BadInput about its first fault. `where` is the file."""
     try:
         return model.model_validate(data)
     except ValidationError as error:

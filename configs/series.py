@@ -107,11 +107,8 @@ class Series(Table):
         if self.step not in self.traits.steps:
             raise BadInput('kind = "price" and step = "trading_day" go together. Set both or none.')
         if self.step == "trading_day":
-            if (
-                schedule.every
-                or schedule.horizon == "next_day"
-                or schedule.horizon > LONGEST_PRICE_HORIZON
-            ):
+            horizon = schedule.horizon
+            if schedule.every or horizon == "next_day" or horizon > LONGEST_PRICE_HORIZON:
                 raise BadInput(
                     'Prices have one gate a day. Give schedule.at, such as "18:00", and a horizon '
                     f"of 1 to {LONGEST_PRICE_HORIZON} trading days."
@@ -209,9 +206,8 @@ class Series(Table):
         """What experts know of the series beside its data: schedule, calendar, levels, inputs."""
         schedule, calendar = self.schedule, self.calendar
         if self.step == "trading_day":
-            grid = TradingGrid(
-                self.time_zone, (schedule.at if self.close is None else self.close) or 0
-            )
+            close = schedule.at if self.close is None else self.close
+            grid = TradingGrid(self.time_zone, close or 0)
         else:
             grid = FixedGrid.local(self.time_zone, parse_duration(self.step))
         southern = calendar.hemisphere == "south" if calendar.hemisphere else lies_south(grid.zone)

@@ -99,7 +99,7 @@ class Expert(ABC):
 
     @abstractmethod
     def fit(self, history: History, at: int) -> Fitted:
-        """Fit on `history.training_slots(at)`, as known at the time `at` (seconds since 1970 UTC)."""
+        """Fit on `history.training_slots(at)`, as known at `at` (seconds since 1970 UTC)."""
 
 
 def answer_of(fitted: Any, history: History, gates: Times, leads: Ints) -> tuple[Floats, Floats]:

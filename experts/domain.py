@@ -31,15 +31,12 @@ class Domain:
         for part in self.parts:
             months = {*part.months, *(m for s in part.seasons for m in frame.calendar.months_of(s))}
             if months:
-                month = middle.month
-                distance = np.min([_circular_distance(month, m - 1, m, 12) for m in months], axis=0)
-                confidence *= _ramp(distance * YEAR / 12 / DAY, part.ramp_days)
+                away = np.min([_arc_distance(middle.month, m - 1, m, 12) for m in months], axis=0)
+                confidence *= _ramp(away * YEAR / 12 / DAY, part.ramp_days)
             if part.hours:
                 # Counted from the last interval inside, as the paper's hourly points are.
-                distance = _circular_distance(middle.hour, *part.hours, 24)
-                confidence *= _ramp(
-                    distance + (distance > 0) * frame.grid.step / 2 / HOUR, part.ramp_hours
-                )
+                away = _arc_distance(middle.hour, *part.hours, 24)
+                confidence *= _ramp(away + (away > 0) * frame.grid.step / 2 / HOUR, part.ramp_hours)
             if part.input and part.between:
                 values = known_or_filled(history, gates, slots, part.input)
                 confidence *= _ramp(_outside(values, *part.between), part.ramp)
@@ -65,7 +62,7 @@ def _outside(values: Floats, low: float, high: float) -> Floats:
     return np.nan_to_num(np.maximum(low - values, values - high).clip(min=0), nan=np.inf)
 
 
-def _circular_distance(values: Floats, start: float, end: float, period: float) -> Floats:
+def _arc_distance(values: Floats, start: float, end: float, period: float) -> Floats:
     """How far each value lies from the arc [start, end] on a circle of length `period`."""
     length = end - start if end > start else end - start + period
     along = (values - start) % period

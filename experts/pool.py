@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from ..configs import experts as kinds
+from ..configs import experts as config
 from ..configs.fields import digest
 from ..configs.series import Series
 from ..core.errors import BadInput
@@ -16,42 +16,31 @@ from ..core.time.calendar import SEASONS
 from .base import Expert, Fitted
 from .climatology import Climatology
 from .domain import Domain
-from .load.boosting import Boosting
-from .load.gmm import Gmm
-from .load.kalman import Kalman
-from .load.network import Network
-from .load.quantile_regression import QuantileRegression
-from .load.ridge import Ridge
-from .load.seasonal_naive import SeasonalNaive
-from .own.chronos import Chronos
-from .own.external import External
-from .own.factory import from_factory
-from .prices.garch import ArmaGarch, Egarch, GarchT
-from .prices.random_walk import RandomWalk
-from .prices.regression import PriceRegression
-from .prices.smoothing import Smoothing
+from .load import boosting, gmm, kalman, network, quantile_regression, ridge, seasonal_naive
+from .own import chronos, external, factory
+from .prices import garch, random_walk, regression, smoothing
 
 EXPERTS: dict[str, type[Expert]] = {
-    "gmm_specialists": Gmm,
-    "quantile_regression": QuantileRegression,
-    "seasonal_naive": SeasonalNaive,
+    "gmm_specialists": gmm.Gmm,
+    "quantile_regression": quantile_regression.QuantileRegression,
+    "seasonal_naive": seasonal_naive.SeasonalNaive,
     "climatology": Climatology,
-    "kalman": Kalman,
-    "boosting": Boosting,
-    "network": Network,
-    "smoothing": Smoothing,
-    "price_regression": PriceRegression,
-    "arma_garch": ArmaGarch,
-    "egarch": Egarch,
-    "garch_t": GarchT,
-    "random_walk": RandomWalk,
+    "kalman": kalman.Kalman,
+    "boosting": boosting.Boosting,
+    "network": network.Network,
+    "smoothing": smoothing.Smoothing,
+    "price_regression": regression.PriceRegression,
+    "arma_garch": garch.ArmaGarch,
+    "egarch": garch.Egarch,
+    "garch_t": garch.GarchT,
+    "random_walk": random_walk.RandomWalk,
 }
 """By `kind`, the experts that are made without arguments."""
 WITH_SETTINGS: dict[str, Callable[[Any], Expert]] = {
-    "ridge": Ridge,
-    "external": External,
-    "python": from_factory,
-    "chronos": Chronos,
+    "ridge": ridge.Ridge,
+    "external": external.External,
+    "python": factory.from_factory,
+    "chronos": chronos.Chronos,
 }
 """By `kind`, the experts that are made from their table of settings."""
 _PARTS_OF_DAY = {"night": (0, 6), "morning": (6, 12), "afternoon": (12, 18), "evening": (18, 24)}
@@ -62,7 +51,7 @@ class PoolMember:
     """One expert in the pool of one series. All but `expert` follows from the settings alone."""
 
     name: str
-    settings: kinds.OneExpert
+    settings: config.OneExpert
     trains_on: Domain
     awake_in: Domain
     mixed: bool = True
@@ -89,7 +78,7 @@ def build_pool(series: Series) -> list[PoolMember]:
     """Every expert of a series: those to mix, and then the baselines that are not among them."""
     pool = [member for settings in series.pool for member in _members_for(settings)]
     panels = {member.panel for member in pool if member.panel}
-    delivered = [delivered_name(s.name) for s in pool if isinstance(s.settings, kinds.External)]
+    delivered = [delivered_name(s.name) for s in pool if isinstance(s.settings, config.External)]
     taken = Counter([PUBLISHED, UNIFORM, POINT_MEAN, *panels, *delivered, *(s.name for s in pool)])
     for name, count in taken.items():
         if count > 1:
@@ -103,9 +92,9 @@ def build_pool(series: Series) -> list[PoolMember]:
     return pool
 
 
-def _members_for(settings: kinds.OneExpert) -> list[PoolMember]:
+def _members_for(settings: config.OneExpert) -> list[PoolMember]:
     own = (settings.domain,) if settings.domain else ()
-    if not isinstance(settings, kinds.GmmSpecialists):
+    if not isinstance(settings, config.GmmSpecialists):
         return [PoolMember(settings.label, settings, Domain(own), Domain(own))]
     return [
         PoolMember(
@@ -119,11 +108,13 @@ def _members_for(settings: kinds.OneExpert) -> list[PoolMember]:
     ]
 
 
-def _specialist_domains(smooth: bool) -> dict[str, tuple[kinds.DomainSettings, ...]]:
+def _specialist_domains(smooth: bool) -> dict[str, tuple[config.DomainSettings, ...]]:
     """All times, each season, and each part of the day in each season: 21 in all."""
-    domains: dict[str, tuple[kinds.DomainSettings, ...]] = {"all": ()}
+    domains: dict[str, tuple[config.DomainSettings, ...]] = {"all": ()}
     for season in SEASONS:
-        whole = kinds.DomainSettings.model_validate({"seasons": [season], "ramp_days": 45 * smooth})
+        whole = config.DomainSettings.model_validate(
+            {"seasons": [season], "ramp_days": 45 * smooth}
+        )
         domains[season] = (whole,)
         for part, hours in _PARTS_OF_DAY.items():
             update = {"hours": hours, "ramp_hours": 2.0 * smooth}

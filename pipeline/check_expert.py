@@ -67,14 +67,9 @@ def contract_case(expert: Expert, kind: str) -> ContractCase:
 def simulated_frame(kind: str, zone: str = ZONE) -> Frame:
     """The frame of a simulated series: hourly load with four gates a day, or a daily price."""
     source = {"path": "simulated", "column": "simulated"}
-    by_kind = {
-        "load": {
-            "step": "1h",
-            "schedule": {"every": "6h", "horizon": 6},
-            "inputs": {TEMPERATURE: source},
-        },
-        "price": {"step": "trading_day", "schedule": {"at": "18:00", "horizon": 3}},
-    }
+    hourly = {"step": "1h", "schedule": {"every": "6h", "horizon": 6}}
+    daily = {"step": "trading_day", "schedule": {"at": "18:00", "horizon": 3}}
+    by_kind = {"load": hourly | {"inputs": {TEMPERATURE: source}}, "price": daily}
     common = {"name": "simulated", "kind": kind, "time_zone": zone, "target": source}
     return validated(Series, common | by_kind.get(kind, {}), "check_expert").frame
 

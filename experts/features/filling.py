@@ -25,20 +25,20 @@ def filled(values: Floats, per_day: int) -> Floats:
 @compiled
 def _fill(timelines: Floats, per_day: int, decay: float) -> Floats:
     for row in range(timelines.shape[0]):
-        difference, gap = 0.0, 0
+        difference, missing = 0.0, 0
         for t in range(1, timelines.shape[1]):
             day_before = timelines[row, t - per_day] if t >= per_day else np.nan
             if np.isnan(day_before):
                 if np.isnan(timelines[row, t]):
                     timelines[row, t] = timelines[row, t - 1]
             elif np.isnan(timelines[row, t]):
-                difference, gap = difference * decay, gap + 1
+                difference, missing = difference * decay, missing + 1
                 timelines[row, t] = day_before + difference
             else:
                 residual = timelines[row, t] - day_before - difference * decay
-                for back in range(1, gap + 1 if gap < per_day else 0):
-                    timelines[row, t - back] += residual * (1 - back / (gap + 1))
-                difference, gap = timelines[row, t] - day_before, 0
+                for back in range(1, missing + 1 if missing < per_day else 0):
+                    timelines[row, t - back] += residual * (1 - back / (missing + 1))
+                difference, missing = timelines[row, t] - day_before, 0
     return timelines
 
 

@@ -1,10 +1,10 @@
 """The features that the load experts share. Arrays are (case, feature) unless said otherwise."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, Mask
+from ...core.arrays import Floats, Ints
 from ...core.history import TARGET, TEMPERATURE
 from ...core.time.calendar import Calendar, LocalTime
 from ...core.time.moments import DAY, weekday_of
@@ -26,22 +26,14 @@ _LAG_DIFFERENCES = (
 """Pairs of lags whose differences are features in `table`."""
 
 
-class Block(NamedTuple):
-    """Some columns of a ridge regression that are penalised alike."""
-
-    features: Floats
-    penalty_scale: float
-    """A coefficient b costs (b / penalty_scale)², so a larger scale shrinks it less."""
-    standardised: bool = False
-    """Whether the scale applies to the feature divided by its standard deviation."""
-
-
 class Design(NamedTuple):
-    """A design matrix (case, feature), with the two settings of `Block` for each feature."""
+    """Features (case, feature) of a ridge regression, and how all or each of them are penalised."""
 
     features: Floats
-    penalty_scale: Floats
-    standardised: Mask
+    penalty_scale: Any
+    """A coefficient b costs (b / penalty_scale)², so a larger scale shrinks it less."""
+    standardised: Any = False
+    """Whether the scale applies to the feature divided by its standard deviation."""
 
 
 def day_kinds(cases: Cases, columns: Ints) -> Floats:
@@ -51,11 +43,9 @@ def day_kinds(cases: Cases, columns: Ints) -> Floats:
     year's end, before a holiday, after one, and between two days off; a holiday at a weekend; a day
     off at the year's end; and a day off next to a holiday.
     """
-    timelines = cases.timelines
-    first, last = int(timelines.clock[:, 0].min()) // DAY, int(timelines.clock[:, -1].max()) // DAY
-    table = timelines.derived(
-        "days", lambda: _days(timelines.frame.calendar, np.arange(first - 1, last + 2))
-    )
+    clock, calendar = cases.timelines.clock, cases.timelines.frame.calendar
+    first, last = int(clock[:, 0].min()) // DAY, int(clock[:, -1].max()) // DAY
+    table = cases.timelines.derived("days", lambda: _days(calendar, np.arange(first - 1, last + 2)))
     return table[cases.clock(columns) // DAY - first + 1]
 
 
@@ -77,14 +67,12 @@ def lag_columns(cases: Cases) -> dict[str, Ints]:
     that is known. `origin_day_ago` and `origin_week_ago` lie as far before the origin. `before_` is
     one step earlier, and `after_` one hour later.
     """
-    days, weeks = cases.days_back, cases.weeks_back
-    hour = cases.grid.per_hour
-    day_ago, week_ago = cases.days_before(days), cases.days_before(7 * weeks)
-    origin_day_ago = cases.days_before(days, cases.origin)
+    days, weeks, hour = cases.days_back, cases.weeks_back, cases.grid.per_hour
+    day_ago, origin_day_ago = cases.days_before(days), cases.days_before(days, cases.origin)
     return {
         "origin": cases.origin,
         "day_ago": day_ago,
-        "week_ago": week_ago,
+        "week_ago": cases.days_before(7 * weeks),
         "origin_day_ago": origin_day_ago,
         "origin_week_ago": cases.days_before(7 * weeks, cases.origin),
         "two_days_ago": cases.days_before(days + 1),
@@ -115,7 +103,7 @@ def further_inputs(cases: Cases) -> Floats:
 def naive_forecast(cases: Cases, loads: dict[str, Floats]) -> Floats:
     """The forecast (case,) that the tabular models correct, on the scale of `loads`.
 
-    day_ago + (origin - origin_day_ago) * 0.9^(gap in hours - 1)
+    forecast = day_ago + (origin - origin_day_ago) * 0.9^(gap in hours - 1)
     """
     change = loads["origin"] - loads["origin_day_ago"]
     return loads["day_ago"] + change * 0.9 ** (cases.gap_hours - 1).clip(min=0)
@@ -155,15 +143,13 @@ def table(cases: Cases, loads: dict[str, Floats], has_weather: bool, annual: boo
     return np.hstack(parts)
 
 
-def season_blocks(cases: Cases, harmonics: int) -> list[Block]:
+def season_blocks(cases: Cases, harmonics: int) -> list[Design]:
     """The Fourier terms of the time of year, and the first pair again for days off alone."""
     day_off = day_kinds(cases, cases.column)[:, [DAY_OFF]]
-    return [Block(seasons(cases, harmonics), 1.0), Block(seasons(cases, 1) * day_off, 0.5)]
+    return [Design(seasons(cases, harmonics), 1.0), Design(seasons(cases, 1) * day_off, 0.5)]
 
 
-def temperature_interactions(
-    cases: Cases, temperatures: Floats, knots: Floats, annual: bool
-) -> Floats:
+def interactions(cases: Cases, temperatures: Floats, knots: Floats, annual: bool) -> Floats:
     """Three-piece splines of `temperatures` (case, n), times the indicator of a day off.
 
     With `annual` they are also multiplied by the cosine and by the sine of the time of year.
@@ -174,13 +160,11 @@ def temperature_interactions(
     return np.hstack([coarse * factor[:, None] for factor in factors])
 
 
-def design_of(blocks: list[Block]) -> Design:
-    """Put blocks side by side in one design matrix."""
-    features, penalty_scale, standardised = zip(*blocks, strict=True)
+def design_of(blocks: list[Design]) -> Design:
+    """Put blocks of features side by side. The result has one penalty scale for each feature."""
+    features, scales, standardised = zip(*blocks, strict=True)
     widths = [block.shape[1] for block in features]
-    return Design(
-        np.hstack(features), np.repeat(penalty_scale, widths), np.repeat(standardised, widths)
-    )
+    return Design(np.hstack(features), np.repeat(scales, widths), np.repeat(standardised, widths))
 
 
 def _days(calendar: Calendar, days: Ints) -> Floats:

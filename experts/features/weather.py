@@ -53,13 +53,12 @@ def ahead(cases: Cases, earlier: int = 0) -> Floats:
     foreseen = _smoothed(cases, forecast_of(TEMPERATURE))
     origin = np.minimum(cases.origin, columns)
     error = foreseen[cases.timeline, origin] - past(cases, origin)
-    return foreseen[cases.timeline, columns] - error * _decay(
-        cases.with_gap(columns - origin), RATES
-    )
+    decay = _decay(cases.with_gap(columns - origin), RATES)
+    return foreseen[cases.timeline, columns] - error * decay
 
 
 def recent_splines(cases: Cases, knots: Floats, days: int) -> Floats:
-    """The mean, over `days` up to the origin, of the splines of the FAST smoothing: (case, piece)."""
+    """The splines of the FAST smoothing, averaged over `days` up to the origin: (case, piece)."""
 
     def on_timelines() -> Floats:
         smoothed = _smoothed(cases, TEMPERATURE)[:, :, FAST]
@@ -79,11 +78,8 @@ def _decay(cases: Cases, rates: Floats) -> Floats:
 
 
 def _smoothed(cases: Cases, variable: str) -> Floats:
-    timelines = cases.timelines
-    decays = (1 - RATES) ** cases.grid.hours
-    return timelines.derived(
-        ("smoothed", variable), lambda: _smooth(timelines.variables[variable], decays)
-    )
+    values, decays = cases.timelines.variables[variable], (1 - RATES) ** cases.grid.hours
+    return cases.timelines.derived(("smoothed", variable), lambda: _smooth(values, decays))
 
 
 @compiled

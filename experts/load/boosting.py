@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Arrays, Floats, Ints, Mask
+from ...core.arrays import Floats, Ints, Mask
 from ...core.compiled import compiled
 from ...core.errors import Unavailable
 from .tabular import FittedTabular, TableSpec, Tabular
@@ -61,7 +61,7 @@ class Boosting(Tabular):
         return FittedBoosting(**asdict(spec), **_flattened(booster))
 
 
-def _flattened(booster: Any) -> Arrays:
+def _flattened(booster: Any) -> dict[str, Any]:
     nodes = [tree["tree_structure"] for tree in booster.dump_model()["tree_info"]]
     roots, left = np.arange(len(nodes)), []
     for node in nodes:  # the list grows as children are found

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..base import Expert, Fitted, require
 from ..features.filling import known_or_filled
 
 MOST_POINTS = 3000  # ample for 17 parameters
-STARTS = 3  # one start of EM can land badly
+STARTS = {1: 1, 2: 3, 3: 3}  # by the number of components; one start of EM can land badly
 X, Y = 0, 1  # the places of temperature and of load
 
 
@@ -74,16 +75,9 @@ class Gmm(Expert):
         if not (np.ptp(points, axis=0) > 0).all():
             raise FitFailed("The temperature or the load never changes.")
         points = (points - centre) / scale
+        make = partial(GaussianMixture, reg_covar=1e-4, random_state=history.seed)
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            mixtures = [
-                GaussianMixture(
-                    count,
-                    n_init=STARTS if count > 1 else 1,
-                    reg_covar=1e-4,
-                    random_state=history.seed,
-                ).fit(points)
-                for count in (1, 2, 3)
-            ]
+            mixtures = [make(count, n_init=starts).fit(points) for count, starts in STARTS.items()]
         best = min(mixtures, key=lambda mixture: mixture.bic(points))
         return FittedGmm(
             np.asarray(best.weights_),

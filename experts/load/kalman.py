@@ -12,9 +12,9 @@ from ..base import Expert, Fitted
 from ..features import regressors as features
 from ..features import weather
 from ..features.cases import Cases
-from ..features.regressors import Block, Design
+from ..features.regressors import Design
 from ..features.scale import Scale
-from .linear import fit_robustly
+from .linear import fit_huber
 
 FILTER_DAYS = 14
 FEWEST_DAYS = 14
@@ -42,13 +42,11 @@ class FittedKalman(Fitted):
         stop = int(cases.column[0] - leads[0]) + 1
         columns = np.arange(stop - FILTER_DAYS * grid.per_day, stop)
         residuals = np.empty((len(timelines.first), len(columns)))
-        for timeline in range(len(residuals)):
-            past = Cases(
-                timelines, np.full_like(columns, timeline), columns, np.zeros_like(columns)
-            )
+        for row in range(len(residuals)):
+            past = Cases(timelines, np.full_like(columns, row), columns, np.zeros_like(columns))
             smoothed = weather.past(past, columns) if len(self.knots) else None
             residual = scale.forward(past.read(columns)) - self._explained(past, smoothed)
-            residuals[timeline] = np.where(timelines.known[timeline, columns], residual, np.nan)
+            residuals[row] = np.where(timelines.known[row, columns], residual, np.nan)
         noises = hours * np.array([LEVEL_NOISE, 1, *[SHAPE_NOISE] * 2 * HARMONICS])
         loadings = _loadings(timelines.clock[:, columns].ravel()).reshape(*residuals.shape, -1)
         states = _filter(residuals, loadings, noises, PERSISTENCE**hours)[cases.timeline]
@@ -83,34 +81,30 @@ class Kalman(Expert):
         scale, knots = Scale.of(cases.read(cases.column)), weather.knots_for(cases)
         smoothed = weather.past(cases, cases.column) if len(knots) else None
         design, penalty_scale, _ = _design(cases, smoothed, knots, cases.cover_a_year)
-        outcomes, complete = (
-            scale.forward(cases.read(cases.column)),
-            np.isfinite(design).all(axis=1),
-        )
+        outcomes = scale.forward(cases.read(cases.column))
+        complete = np.isfinite(design).all(axis=1)
         age, time_of_day = cases.slots[-1] - cases.slots, cases.time_of_day
         weights = DAILY_DISCOUNT ** (age / grid.per_day)
         coefficients = np.full((grid.per_day, len(penalty_scale) + 1), np.nan)
         # The slow drift of the level belongs to the filter, and must not bend the coefficients.
         half_year = 182 * grid.per_day
         drift = (age[:, None] / half_year - np.arange(age[0] // half_year + 1)).clip(0, 1)
-        design, penalty_scale = (
-            np.hstack([design, drift]),
-            np.append(penalty_scale, np.ones(drift.shape[1])),
-        )
+        design = np.hstack([design, drift])
+        penalty_scale = np.append(penalty_scale, np.ones(drift.shape[1]))
         for time in range(grid.per_day):
             if (rows := complete & (time_of_day == time)).sum() >= 3:
-                solution = fit_robustly(design[rows], outcomes[rows], weights[rows], penalty_scale)
+                solution = fit_huber(design[rows], outcomes[rows], weights[rows], penalty_scale)
                 coefficients[time] = np.append(solution[: coefficients.shape[1] - 1], solution[-1])
         return FittedKalman(knots, scale.asinh_scale, cases.cover_a_year, coefficients)
 
 
 def _design(cases: Cases, temperatures: Floats | None, knots: Floats, annual: bool) -> Design:
-    blocks = [Block(features.day_kinds(cases, cases.column), 1.0)]
+    blocks = [Design(features.day_kinds(cases, cases.column), 1.0)]
     blocks += features.season_blocks(cases, harmonics=4) if annual else []
     if temperatures is not None:
         unit, fast = 4 / (np.ptp(knots) + 1e-9), temperatures[:, [weather.FAST]]
-        crossed = features.temperature_interactions(cases, fast, knots, annual)
-        blocks += [Block(weather.splines(temperatures, knots), unit), Block(crossed, unit / 2)]
+        crossed = features.interactions(cases, fast, knots, annual)
+        blocks += [Design(weather.splines(temperatures, knots), unit), Design(crossed, unit / 2)]
     return features.design_of(blocks)
 
 

@@ -28,9 +28,7 @@ def fit_ridge(features: Floats, outcomes: Floats, weights: Floats, penalty_scale
     return np.append(coefficients, level - centre @ coefficients)
 
 
-def fit_robustly(
-    features: Floats, outcomes: Floats, weights: Floats, penalty_scale: Floats
-) -> Floats:
+def fit_huber(features: Floats, outcomes: Floats, weights: Floats, penalty_scale: Floats) -> Floats:
     """`fit_ridge` after one round of Huber's reweighting, so that storms and outages count less.
 
     A case's weight is multiplied by min(1, c / |r|), where r is its residual in a rough first fit
@@ -42,6 +40,5 @@ def fit_robustly(
     rough = np.linalg.solve(weighted @ design + 3 * np.eye(len(penalty_scale)), weighted @ centred)
     residuals = np.abs(centred - design @ rough)
     limit = 1.5 * (weights @ residuals / weights.sum()) + 1e-12
-    return fit_ridge(
-        features, outcomes, weights * limit / np.maximum(residuals, limit), penalty_scale
-    )
+    huber_weights = weights * limit / np.maximum(residuals, limit)
+    return fit_ridge(features, outcomes, huber_weights, penalty_scale)

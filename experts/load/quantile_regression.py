@@ -12,8 +12,10 @@ from ...core.time.calendar import LocalTime
 from ..base import Expert, Fitted, require
 from ..features.cases import Cases
 from ..features.model_keys import assign_models, model_keys, training_sets
+from ..features.regressors import lag_columns
 
 LEVELS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98])  # the others are interpolated
+LAGS = ("origin", "before_origin", "day_ago", "origin_day_ago", "week_ago")
 CASES_PER_FEATURE = 4
 
 
@@ -68,22 +70,14 @@ class QuantileRegression(Expert):
 
 
 def _features(cases: Cases, knots: Floats) -> Floats:
-    frame = cases.timelines.frame
-    day_ago = cases.days_before(cases.days_back)
-    lags = [
-        cases.origin,
-        cases.origin - 1,
-        day_ago,
-        cases.days_before(cases.days_back, cases.origin),
-        cases.days_before(7 * cases.weeks_back),
-    ]
-    columns = [np.ones(len(cases)), *(cases.read(lag) for lag in lags)]
-    for moment in (cases.column, day_ago):
+    frame, lags = cases.timelines.frame, lag_columns(cases)
+    columns = [np.ones(len(cases)), *(cases.read(lags[name]) for name in LAGS)]
+    for moment in (cases.column, lags["day_ago"]):
         local = LocalTime(cases.clock(moment))
         columns += [frame.calendar.is_day_off(local.day), local.weekday == 5]
     if len(knots):
         latest = cases.column if TEMPERATURE in frame.foreseen else cases.origin
-        for moment in (latest, day_ago):
+        for moment in (latest, lags["day_ago"]):
             temperature = cases.read(moment, TEMPERATURE)
             columns += [temperature, *(np.maximum(temperature - knot, 0) for knot in knots)]
     return np.column_stack(columns).astype(np.float64)

@@ -13,10 +13,10 @@ from ..features import regressors as features
 from ..features import weather
 from ..features.cases import Cases, relative_error
 from ..features.model_keys import assign_models, model_keys, training_sets
-from ..features.regressors import Block, Design
+from ..features.regressors import Design
 from ..features.scale import Scale
 from ..features.weather import FAST, MEDIUM, UNSMOOTHED
-from .linear import fit_robustly
+from .linear import fit_huber
 
 DAILY_DISCOUNT = 0.9995
 SEASON_DAYS = 30
@@ -82,7 +82,7 @@ class Ridge(Expert):
         self.settings = settings
 
     def fit(self, history: History, at: int) -> FittedRidge:
-        """Fit every model with `fit_robustly`. A case's weight is 0.9995^(its age in days)."""
+        """Fit every model with `fit_huber`. A case's weight is 0.9995^(its age in days)."""
         fewest = SEASONAL_FEWEST_DAYS if self.settings.seasonal else FEWEST_DAYS
         cases, grid = Cases.to_fit(history, at, fewest), history.frame.grid
         days = cases.days
@@ -97,17 +97,14 @@ class Ridge(Expert):
         for model, chosen in enumerate(training_sets(cases, keys)):
             if len(chosen) >= FEWEST_DAYS // 2:
                 design, prior = _design(chosen, scale, knots, annual)
-                complete = np.isfinite(design.features).all(axis=1)
+                rows = np.isfinite(design.features).all(axis=1)
                 outcomes = scale.forward(chosen.read(chosen.column)) - prior
                 weights = self._weights((at - grid.start(chosen.slots)) / DAY)
                 # With little history the lags, which are the standardised features, shrink more.
                 share = np.where(design.standardised, _history_share(days, chosen.gap_hours[0]), 1)
-                if complete.sum() >= 3:
-                    coefficients[model] = fit_robustly(
-                        design.features[complete],
-                        outcomes[complete],
-                        weights[complete],
-                        penalty_scale * share,
+                if rows.sum() >= 3:
+                    coefficients[model] = fit_huber(
+                        design.features[rows], outcomes[rows], weights[rows], penalty_scale * share
                     )
         return FittedRidge(keys, knots, scale.asinh_scale, annual, days, coefficients)
 
@@ -151,21 +148,21 @@ def _design(cases: Cases, scale: Scale, knots: Floats, annual: bool) -> tuple[De
     older = [cases.days_before(cases.days_back + days) for days in range(2, 6)]
     older += [cases.origin - hours * hour for hours in (4, 7, 11, 16)]
     blocks = [
-        Block(recent - level, LAG_PENALTY_SCALE, standardised=True),
-        Block(scale.forward(cases.read(np.array(older)).T) - level, 1.0, standardised=True),
-        Block(level, 1.0, standardised=True),
-        Block(features.day_kinds(cases, cases.column), 1.0),
-        Block(features.day_kinds(cases, lags["day_ago"])[:, special], 0.7),
-        Block(features.day_kinds(cases, lags["week_ago"])[:, special], 0.4),
-        Block(features.further_inputs(cases), 1.0, standardised=True),
+        Design(recent - level, LAG_PENALTY_SCALE, standardised=True),
+        Design(scale.forward(cases.read(np.array(older)).T) - level, 1.0, standardised=True),
+        Design(level, 1.0, standardised=True),
+        Design(features.day_kinds(cases, cases.column), 1.0),
+        Design(features.day_kinds(cases, lags["day_ago"])[:, special], 0.7),
+        Design(features.day_kinds(cases, lags["week_ago"])[:, special], 0.4),
+        Design(features.further_inputs(cases), 1.0, standardised=True),
         *(features.season_blocks(cases, harmonics=3) if annual else ()),
     ]
     if len(knots):
         now, unit, inner = weather.ahead(cases), 6 / (np.ptp(knots) + 1e-9), knots[1:-1]
-        crossed = features.temperature_interactions(cases, now[:, [FAST, MEDIUM]], knots, annual)
+        crossed = features.interactions(cases, now[:, [FAST, MEDIUM]], knots, annual)
         then = [weather.past(cases, lags[name])[:, rates] for name, rates in _LAG_WEATHER.items()]
         then.append(weather.ahead(cases, earlier=hour)[:, [UNSMOOTHED]])
-        blocks += [Block(weather.splines(now, knots), unit), Block(crossed, unit / 2)]
-        blocks.append(Block(weather.splines(np.hstack(then), inner), unit))
-        blocks += [Block(weather.recent_splines(cases, inner, days), unit) for days in (1, 7)]
+        blocks += [Design(weather.splines(now, knots), unit), Design(crossed, unit / 2)]
+        blocks.append(Design(weather.splines(np.hstack(then), inner), unit))
+        blocks += [Design(weather.recent_splines(cases, inner, days), unit) for days in (1, 7)]
     return features.design_of(blocks), _prior_forecast(cases, loads)

@@ -48,9 +48,8 @@ class FittedTabular(TableSpec, Fitted):
         table = features.table(cases, loads, self.has_weather, self.annual)
         complete = np.isfinite(table).all(axis=1) & np.logical_not(cases.outdated)
         corrections = self.regress(np.where(complete[:, None], table, 0)) * self.unit
-        points = features.naive_forecast(cases, loads) + corrections * relative_error(
-            cases.gap_hours
-        )
+        naive = features.naive_forecast(cases, loads)
+        points = naive + corrections * relative_error(cases.gap_hours)
         return np.where(complete, scale.back(points), np.nan)
 
 
@@ -76,11 +75,9 @@ class Tabular(Expert):
         cases = _with_scheduled_gaps(cases[np.sort(rng.permutation(len(cases))[:MOST_CASES])], rng)
         loads = features.load_lags(cases, scale)
         table = features.table(cases, loads, has_weather, annual)
-        outcomes = scale.forward(cases.read(cases.column))
+        errors = scale.forward(cases.read(cases.column)) - features.naive_forecast(cases, loads)
         # Corrections grow with the gap. Dividing that out makes short leads count as much.
-        targets = (outcomes - features.naive_forecast(cases, loads)) / relative_error(
-            cases.gap_hours
-        )
+        targets = errors / relative_error(cases.gap_hours)
         complete = np.isfinite(table).all(axis=1) & cases.origin_known
         require(complete.sum(), FEWEST_DAYS, "whole cases")
         unit = float(np.abs(targets[complete]).mean()) or 1.0

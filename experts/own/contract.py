@@ -43,10 +43,8 @@ class ContractCase:
         gates, leads = self.rows.gates, self.rows.leads
         if together and self.expert.together:
             return answer_of(fitted, history, gates, leads)[0]
-        alone = [
-            answer_of(fitted, history, gates[gates == g], leads[gates == g])
-            for g in np.unique(gates)
-        ]
+        each_gate = (gates == gate for gate in np.unique(gates))
+        alone = [answer_of(fitted, history, gates[rows], leads[rows]) for rows in each_gate]
         return np.concatenate([answer for answer, _ in alone])
 
     def refit_and_predict(self, history: History) -> Floats:
@@ -92,10 +90,8 @@ def gates_together_equal_gates_alone(case: ContractCase) -> None:
 def nothing_known_later_changes_an_answer(case: ContractCase) -> None:
     """Changing or revising data after a gate leaves that gate's answer as it was."""
     moment = int(np.median(case.rows.gates))
-    answer, early = (
-        case.refit_and_predict(case.history(changed_after=moment)),
-        case.rows.gates <= moment,
-    )
+    answer = case.refit_and_predict(case.history(changed_after=moment))
+    early = case.rows.gates <= moment
     _require(
         np.array_equal(answer[early], case.answer[early]),
         "An answer changes with data known after its gate. Read each row's data at its own gate.",
@@ -112,12 +108,9 @@ def gaps_in_the_history_are_bridged(case: ContractCase) -> None:
 @_check
 def a_saved_fit_answers_alike(case: ContractCase) -> None:
     """If fits can be saved, they are plain arrays and answer the same once loaded."""
-    if case.expert.fitted is not None:
-        saved = {name: np.array(array) for name, array in case.fitted.save().items()}
-        _require(
-            not any(a.dtype.hasobject for a in saved.values()), "Save plain arrays, not objects."
-        )
-        answer = case.predict(case.expert.fitted.load(saved), case.history())
-        _require(
-            np.array_equal(answer, case.answer), "A fit answers differently once it is loaded."
-        )
+    if case.expert.fitted is None:
+        return
+    saved = {name: np.array(array) for name, array in case.fitted.save().items()}
+    _require(not any(a.dtype.hasobject for a in saved.values()), "Save plain arrays, not objects.")
+    answer = case.predict(case.expert.fitted.load(saved), case.history())
+    _require(np.array_equal(answer, case.answer), "A fit answers differently once it is loaded.")

@@ -5,6 +5,7 @@ training. A day without a price is skipped. Prices are logarithms, unless `trans
 """
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -107,6 +108,20 @@ def quantiles_by_day(first: Floats, moves: Floats, levels: Floats) -> Floats:
     `moves` is (day, simulation).
     """
     return np.vstack([first, np.quantile(np.cumsum(moves, axis=0)[1:], levels, axis=1).T])
+
+
+def ma_errors(values: Floats, ma: float) -> Floats:
+    """The errors e (day,) of the moving average values[t] = e[t] + ma * e[t-1]."""
+    from scipy.signal import lfilter
+
+    return np.asarray(lfilter([1], [1, ma], values))
+
+
+def least_squares(errors: Callable[[float], Floats], low: float, high: float) -> float:
+    """The parameter x between `low` and `high` with the least sum of squared `errors(x)`."""
+    from scipy.optimize import fminbound
+
+    return float(np.asarray(fminbound(lambda x: np.sum(errors(x) ** 2), low, high)))
 
 
 def _without_flat_runs(changes: Floats) -> Floats:

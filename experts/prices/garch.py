@@ -8,8 +8,8 @@ from scipy.special import ndtri, stdtrit
 from ...core.arrays import Floats
 from ...core.history import History
 from ..base import Expert
-from .base import SIMULATIONS, FittedPrice, Sample, quantiles_by_day
-from .volatility import LEAST_VARIANCE, MOST_VARIANCE, fit_volatility, next_variance, variance_after
+from .base import SIMULATIONS, FittedPrice, Sample, least_squares, ma_errors, quantiles_by_day
+from .volatility import VARIANCE_BOUNDS, fit_volatility, next_variance, variance_after
 
 
 @dataclass(frozen=True)
@@ -32,23 +32,19 @@ class FittedGarch(FittedPrice):
 
     def ahead(self, prices: Floats, days: int, levels: Floats, rng: np.random.Generator) -> Floats:
         """Quantiles (day, level): exact for the first day, and from 4,000 simulations after it."""
-        errors = _filtered(np.diff(prices) - self.drift - self.ar * prices[:-1], self.ma)
+        errors = ma_errors(np.diff(prices) - self.drift - self.ar * prices[:-1], self.ma)
         price, error = prices[-1], errors[-1]
-        variance = np.clip(variance_after(self.parameters, errors), LEAST_VARIANCE, MOST_VARIANCE)
+        variance = np.clip(variance_after(self.parameters, errors), *VARIANCE_BOUNDS)
         first = self._mean(price, error) + np.sqrt(variance) * self._shock_quantiles(levels)
         if days == 1:
             return first[None]
         # Stratified sampling: each day uses the same evenly spread shocks, in a new order.
-        shocks, moves = (
-            self._shock_quantiles((np.arange(SIMULATIONS) + 0.5) / SIMULATIONS),
-            np.empty((days, SIMULATIONS)),
-        )
+        shocks = self._shock_quantiles((np.arange(SIMULATIONS) + 0.5) / SIMULATIONS)
+        moves = np.empty((days, SIMULATIONS))
         for day in range(days):
             mean, error = self._mean(price, error), np.sqrt(variance) * rng.permutation(shocks)
             moves[day], price = mean + error, price + mean + error
-            variance = np.clip(
-                next_variance(self.parameters, variance, error), LEAST_VARIANCE, MOST_VARIANCE
-            )
+            variance = np.clip(next_variance(self.parameters, variance, error), *VARIANCE_BOUNDS)
         return quantiles_by_day(first, moves, levels)
 
     def _mean(self, price: Floats, error: Floats) -> Floats:
@@ -61,7 +57,7 @@ class FittedGarch(FittedPrice):
 
 
 class GarchT(Expert):
-    """The expert `garch_t`: a random walk with drift, GARCH(1,1) variance and Student's t errors."""
+    """The expert `garch_t`: a random walk with drift, GARCH(1,1) and Student's t errors."""
 
     fitted = FittedGarch
     exponential, student_t = False, True
@@ -69,9 +65,7 @@ class GarchT(Expert):
     def fit(self, history: History, at: int) -> FittedGarch:
         """Fit the drift and the variance's recursion together, by maximum likelihood."""
         sample = Sample.known_at(history, at)
-        drift, parameters, nu = fit_volatility(
-            sample.moves, self.exponential, self.student_t, zero_mean=False
-        )
+        drift, parameters, nu = fit_volatility(sample.moves, self.exponential, self.student_t)
         return FittedGarch(sample.scale, sample.last, history.seed, drift, 0.0, 0.0, parameters, nu)
 
 
@@ -88,35 +82,20 @@ class ArmaGarch(Expert):
 
     def fit(self, history: History, at: int) -> FittedGarch:
         """Fit the mean by least squares, as `arch` has no MA term, and GARCH on its errors."""
-        from scipy.optimize import fminbound
-
-        def squared_error(ma: float) -> float:
-            _, _, errors = _arma(sample, ma)
-            return np.sum(errors**2)
-
         sample = Sample.known_at(history, at)
-        ma = float(np.asarray(fminbound(squared_error, -0.9, 0.9)))
+        ma = least_squares(lambda ma: _arma(sample, ma)[-1], -0.9, 0.9)
         drift, ar, errors = _arma(sample, ma)
-        _, parameters, nu = fit_volatility(
-            errors, exponential=False, student_t=False, zero_mean=True
-        )
+        _, parameters, nu = fit_volatility(errors, zero_mean=True)
         return FittedGarch(sample.scale, sample.last, history.seed, drift, ar, ma, parameters, nu)
 
 
 def _arma(sample: Sample, ma: float) -> tuple[float, float, Floats]:
     """The least-squares `drift` and `ar` for a given `ma`, and the errors. `ar` is at most 0."""
     moves, ones, prices = (
-        _filtered(values, ma)
+        ma_errors(values, ma)
         for values in (sample.moves, np.ones_like(sample.moves), sample.prices[:-1])
     )
     drift, ar = np.linalg.lstsq(np.column_stack([ones, prices]), moves)[0]
     if ar > 0:
         drift, ar = ones @ moves / (ones @ ones), 0.0
     return float(drift), float(ar), moves - drift * ones - ar * prices
-
-
-def _filtered(values: Floats, ma: float) -> Floats:
-    """Undo a moving average: e[t] = values[t] - ma * e[t-1]."""
-    from scipy.signal import lfilter
-
-    return np.asarray(lfilter([1], [1, ma], values))

@@ -43,9 +43,7 @@ class PriceRegression(Expert):
     def fit(self, history: History, at: int) -> FittedPriceRegression:
         """Minimise the pinball loss at each level."""
         sample = Sample.known_at(history, at)
-        moves = sample.moves
-        features = np.column_stack(
-            [np.ones(len(moves) - 1), sample.prices[1:-1], np.abs(moves[:-1])]
-        )
+        moves, prices = sample.moves, sample.prices
+        features = np.column_stack([np.ones(len(moves) - 1), prices[1:-1], np.abs(moves[:-1])])
         coefficients = fit_levels(features, moves[1:], history.frame.levels)
         return FittedPriceRegression(sample.scale, sample.last, history.seed, coefficients)

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from ...core.arrays import Floats
 from ...core.history import History
 from ..base import Expert
-from .base import FittedPrice, Sample
+from .base import FittedPrice, Sample, least_squares, ma_errors
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,8 @@ class FittedSmoothing(FittedPrice):
     spread: float
 
     def ahead(self, prices: Floats, days: int, levels: Floats, rng: np.random.Generator) -> Floats:
-        """Normal quantiles (day, level) about the smoothed price: variance σ² (1 + (day - 1) α²)."""
-        mean = (self.rate - 1) * _errors(np.diff(prices), self.rate)[-1]
+        """Normal quantiles (day, level) at the smoothed price, with variance σ²(1 + (day-1)α²)."""
+        mean = (self.rate - 1) * ma_errors(np.diff(prices), self.rate - 1)[-1]
         spreads = self.spread * np.sqrt(1 + np.arange(days) * self.rate**2)
         return mean + np.outer(spreads, ndtri(levels))
 
@@ -35,15 +35,7 @@ class Smoothing(Expert):
 
     def fit(self, history: History, at: int) -> FittedSmoothing:
         """Choose α between 0 and 1 for the least squared one-day error."""
-        from scipy.optimize import fminbound
-
         sample = Sample.known_at(history, at)
-        rate = float(np.asarray(fminbound(lambda r: np.sum(_errors(sample.moves, r) ** 2), 0, 1)))
-        spread = float(np.sqrt(np.mean(_errors(sample.moves, rate) ** 2)))
+        rate = least_squares(lambda rate: ma_errors(sample.moves, rate - 1), 0, 1)
+        spread = float(np.sqrt(np.mean(ma_errors(sample.moves, rate - 1) ** 2)))
         return FittedSmoothing(sample.scale, sample.last, history.seed, rate, spread)
-
-
-def _errors(moves: Floats, rate: float) -> Floats:
-    from scipy.signal import lfilter
-
-    return np.asarray(lfilter([1], [1, rate - 1], moves))

@@ -6,7 +6,6 @@ result is checked, and other starts are tried.
 """
 
 import warnings
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from ...core.arrays import Floats
 from ...core.errors import FitFailed
 
 MEAN_ABS_NORMAL = float(np.sqrt(2 / np.pi))  # of a standard normal value
-LEAST_VARIANCE, MOST_VARIANCE = 0.01, 100.0  # what is believable, where the sample's is 1
+VARIANCE_BOUNDS = LOWEST, HIGHEST = 0.01, 100.0  # what is believable, where the sample's is 1
 
 
 def next_variance(parameters: Floats, variance: Any, error: Any) -> Any:
@@ -33,13 +32,13 @@ def next_variance(parameters: Floats, variance: Any, error: Any) -> Any:
     z = error / variance**0.5
     logarithm = omega + (alpha * (abs(z) - MEAN_ABS_NORMAL) + gamma * z) + beta * np.log(variance)
     # One wild price must not send the exponential to infinity.
-    return np.exp(np.minimum(logarithm, np.log(MOST_VARIANCE)))
+    return np.exp(np.minimum(logarithm, np.log(HIGHEST)))
 
 
 def variance_after(parameters: Floats, errors: Floats) -> float:
     """The variance after `errors` (day,). Like `arch`, it starts from a mean of the first 75."""
     first = errors[:75] ** 2
-    variance = max(float(np.average(first, weights=0.94 ** np.arange(len(first)))), LEAST_VARIANCE)
+    variance = max(float(np.average(first, weights=0.94 ** np.arange(len(first)))), LOWEST)
     values: Any = parameters.tolist()  # plain floats are much quicker in a loop
     for error in errors.tolist():
         variance = next_variance(values, variance, error)
@@ -47,7 +46,7 @@ def variance_after(parameters: Floats, errors: Floats) -> float:
 
 
 def fit_volatility(
-    moves: Floats, exponential: bool, student_t: bool, zero_mean: bool
+    moves: Floats, exponential: bool = False, student_t: bool = False, zero_mean: bool = False
 ) -> tuple[float, Floats, float]:
     """Fit GARCH(1,1), or EGARCH(1,1) if `exponential`, to `moves` (day,) by maximum likelihood.
 
@@ -57,7 +56,9 @@ def fit_volatility(
     """
     model = _model(moves, exponential, student_t, zero_mean)
     problem = ""
-    for initial in _starts(exponential):
+    for alpha, persistence in [(0.1, 0.95), (0.05, 0.99), (0.2, 0.8), (0.05, 0.3)]:
+        garch = [1 - persistence, alpha, persistence - alpha]
+        initial = [0, 1.5 * alpha, 0, persistence] if exponential else garch
         start = np.array([*[0.0] * (not zero_mean), *initial, *[6.0] * student_t])
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             result = model.fit(disp="off", starting_values=start, tol=1e-3, show_warning=False)
@@ -66,23 +67,11 @@ def fit_volatility(
         parameters, nu = (parameters[:-1], float(found[-1])) if student_t else (parameters, np.inf)
         if result.convergence_flag or not np.isfinite(found).all():
             problem = "The optimiser did not converge."
-        elif (
-            abs(mean) > 1
-            or not LEAST_VARIANCE < variance_after(parameters, moves - mean) < MOST_VARIANCE
-        ):
+        elif abs(mean) > 1 or not LOWEST < variance_after(parameters, moves - mean) < HIGHEST:
             problem = "The forecast of the variance is not believable."
         else:
             return mean, parameters, nu
     raise FitFailed(problem)
-
-
-def _starts(exponential: bool) -> Iterator[list[float]]:
-    for shock, persistence in [(0.1, 0.95), (0.05, 0.99), (0.2, 0.8), (0.05, 0.3)]:
-        yield (
-            [0, 1.5 * shock, 0, persistence]
-            if exponential
-            else [1 - persistence, shock, persistence - shock]
-        )
 
 
 def _model(moves: Floats, exponential: bool, student_t: bool, zero_mean: bool) -> Any:
