@@ -44,6 +44,8 @@ class Planned(BaseModel):
 
 
 class Plan(BaseModel):
+    """All the deployments that `serve` wants for one store, by name."""
+
     store: str
     store_tag: str
     """The tag that marks this store's deployments on a server that others use too."""

@@ -16,11 +16,14 @@ from ..pipeline.runs.workers import Pending, Submit, Workers, connected, on_one_
 
 @task(cache_policy=NO_CACHE, persist_result=False)
 def work(call: Callable[[], Any]) -> Any:
+    """The task that runs a piece of work on a worker."""
     return on_one_core(call)
 
 
 @dataclass(frozen=True)
 class TaskRunners(Workers):
+    """The same pool of workers, started by Prefect."""
+
     @contextmanager
     def started(self) -> Iterator[Submit]:  # pyright: ignore[reportIncompatibleMethodOverride]
         # Told of no server, each worker would start a temporary one of its own.

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 
 class Kind(NamedTuple):
+    """What a kind of condition means, and what to do about it."""
+
     meaning: str
     remedy: str
 

@@ -44,6 +44,7 @@ class Plan:
 
     @property
     def is_rebuild(self) -> bool:
+        """Whether the gates are to be issued afresh, whatever the store has."""
         return isinstance(self.request, Backfill) and self.request.rebuild
 
     @property
@@ -65,10 +66,12 @@ class Span(NamedTuple):
 
     @property
     def first(self) -> int:
+        """Its first gate."""
         return int(self.gates[0])
 
     @property
     def last(self) -> int:
+        """Its last gate."""
         return int(self.gates[-1])
 
 

@@ -30,6 +30,7 @@ class Ingested:
 
     @property
     def count(self) -> int:
+        """The number of new versions."""
         return sum(map(len, self.versions.values()))
 
 
@@ -45,6 +46,7 @@ class SpanInputs(NamedTuple):
 
     @classmethod
     def read(cls, job: Job, span: Span) -> "SpanInputs":
+        """Read what a span starts from. Observations are read when an expert first asks."""
         rows = job.series.frame.schedule.rows(span.gates)
         return cls(span, rows, job.history(span.first), job.store.state())
 

@@ -8,6 +8,7 @@ from ..core.arrays import Arrays
 
 
 def pack(arrays: Arrays) -> memoryview:
+    """Named arrays as the bytes of an uncompressed `.npz` file."""
     buffer = io.BytesIO()
     np.savez(buffer, allow_pickle=False, **arrays)
     return buffer.getbuffer()

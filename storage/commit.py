@@ -69,6 +69,7 @@ class Commit:
         self.write(path, rows)
 
     def replace_whole(self, table: str, rows: pa.Table) -> None:
+        """Put `rows` in place of a table that is one file, such as the leaderboard."""
         self.write(f"{table}/{table}.parquet", rows)
 
     def write(self, path: str, rows: pa.Table) -> None:
@@ -86,6 +87,7 @@ class Commit:
         return [between(rows, str(TABLES[table].time), start, end) for rows in files if rows]
 
     def keep_learners(self, arrays: Arrays, last_gate: int, path: str = LEARNERS) -> None:
+        """Save the learners' state, as it is after `last_gate`."""
         self._stage(path, pack(arrays | {"last_gate": np.array(last_gate)}))
 
     def adopt(self, folder: str, files: dict[str, FileRecord], unrecorded: list[str]) -> None:
@@ -106,6 +108,7 @@ class Commit:
                 self.remove(path)
 
     def finish(self) -> None:
+        """Write the state, which makes the commit final, and move the staged files into place."""
         state, store = self.state, self._store
         if len(state.files) > MOST_RECORDS_IN_STATE:
             self._write_manifest()

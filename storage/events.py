@@ -16,6 +16,8 @@ Severity = Literal["info", "warning", "error"]
 
 
 class Event(NamedTuple):
+    """One row of the table `events`. `at` is in seconds."""
+
     at: int
     severity: Severity
     kind: str
@@ -23,6 +25,7 @@ class Event(NamedTuple):
 
 
 def events_table(events: Sequence[Event]) -> pa.Table:
+    """At least one event as a table, in order of time."""
     at, severity, kind, message = zip(*sorted(events, key=lambda event: event.at), strict=True)
     return pa.table(
         {"at": timestamps(np.array(at)), "severity": severity, "kind": kind, "message": message}
@@ -30,12 +33,13 @@ def events_table(events: Sequence[Event]) -> pa.Table:
 
 
 def append_events(commit: Commit, events: Sequence[Event]) -> None:
+    """Add events, if there are any, to a commit."""
     if events:
         commit.append("events", events_table(events))
 
 
 def recent_events(store: Store, count: int) -> list[Event]:
-    """The latest first."""
+    """The last `count` events of a series, the latest first."""
     found: list[Event] = []
     for _, paths in groupby(reversed(store.files("events")), period_of):
         for table in map(store.read_file, paths):

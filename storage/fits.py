@@ -10,16 +10,20 @@ FITS = "_fits/*/*.npz"
 
 
 class FitCache:
+    """A series' saved fits, by the expert's key and the refit time `at`."""
+
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
 
     def get(self, key: str, at: int) -> Arrays | None:
+        """A saved fit, or None if it is missing or damaged."""
         try:
             return unpack(self._folder.read(f"_fits/{key}/{at}.npz"))
         except (FileNotFoundError, ValueError):
             return None
 
     def put(self, key: str, at: int, arrays: Arrays) -> None:
+        """Save a fit."""
         self._folder.write(f"_fits/{key}/{at}.npz", pack(arrays), durable=False)
 
     def drop_from(self, moment: int) -> None:
@@ -38,7 +42,7 @@ class FitCache:
                 self._folder.remove(path)
 
     def last_refits(self) -> dict[str, int]:
-        """By the experts' names."""
+        """The latest refit time of each expert, by name."""
         times = sorted((max(fits)[0], key) for key, fits in self._by_key().items())
         return {key.rpartition("-")[0]: at for at, key in times}
 

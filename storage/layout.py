@@ -19,6 +19,8 @@ Unit = Literal["D", "M", "Y"]
 
 @dataclass(frozen=True)
 class Layout:
+    """How a table is cut into files."""
+
     time: str | None
     """The column that rows are filed, and narrowed, by."""
     unit: Unit = "M"
@@ -59,6 +61,7 @@ PUBLIC = [name for name, layout in TABLES.items() if layout.public]
 
 
 def file_unit(table: str, rows_per_day: int) -> Unit:
+    """Whether one file of a table holds a day, a month or a year."""
     layout = TABLES[table]
     return "D" if layout.bulky and rows_per_day > BUSY_ROWS_PER_DAY else layout.unit
 
@@ -82,6 +85,7 @@ def file_of(table: str, period: np.datetime64, part: str = "") -> str:
 
 
 def period_of(path: str) -> np.datetime64:
+    """The day, month or year that a file's name stands for."""
     return np.datetime64(path.rpartition("/")[2].partition(".")[0])
 
 

@@ -59,6 +59,7 @@ def stored_versions(store: Store, variable: str, start: int, end: int = NEVER) -
 
 
 def is_stored(store: Store, variable: str) -> bool:
+    """Whether the store has any value of a variable."""
     return bool(store.files("observations", part=_part(variable)))
 
 
@@ -78,7 +79,10 @@ def _part(variable: str) -> str:
 
 
 def as_versions(rows: pd.DataFrame, grid: Grid, scoring: bool = False) -> Versions:
-    """A flag withdraws a value. One that the operator excluded is real, so it is still scored."""
+    """Stored rows as `Versions`, in which a flagged value is NaN.
+
+    A value that the operator has excluded is real, so with `scoring` it counts.
+    """
     # An old vintage that arrives late must not overrule a newer one.
     rows = rows.iloc[np.lexsort((rows["version"], rows["dated_at"]))]
     slots = grid.slot(rows["start"].to_numpy())
@@ -87,6 +91,7 @@ def as_versions(rows: pd.DataFrame, grid: Grid, scoring: bool = False) -> Versio
 
 
 def append_versions(commit: Commit, variable: str, rows: pd.DataFrame) -> None:
+    """Add rows of start, version, value, known_at, dated_at and flag to a commit."""
     dated_at = rows["dated_at"].to_numpy()
     table = {
         "variable": labels([variable], np.zeros(len(rows), np.int64)),

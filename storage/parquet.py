@@ -14,24 +14,29 @@ _MICROSECONDS = 1_000_000  # the finest unit that Spark reads
 
 
 def timestamps(moments: Times, missing: Any = None) -> pa.Array:
+    """Seconds as a column of UTC timestamps, with nulls where the mask `missing` is true."""
     return pa.array(moments * _MICROSECONDS, pa.timestamp("us", "UTC"), mask=missing)
 
 
 def moments_in(table: pa.Table, column: str, missing: int = 0) -> Times:
+    """A column of timestamps as seconds, with `missing` for a null."""
     values = table[column].cast(pa.int64()).fill_null(missing * _MICROSECONDS)
     return values.to_numpy() // _MICROSECONDS
 
 
 def labels(choices: Sequence[str], chosen: Ints) -> pa.Array:
+    """A column of text that has `choices[chosen[i]]` in row i."""
     return pa.array(choices, pa.string()).take(pa.array(chosen, pa.int64()))
 
 
 def quantile_columns(quantiles: Floats, levels: Floats) -> dict[str, Floats]:
+    """(row, level) quantiles as float32 columns called q01, q02, …"""
     by_level = np.ascontiguousarray(quantiles.T, dtype=np.float32)
     return dict(zip(map(level_name, levels), by_level, strict=True))
 
 
 def quantiles_in(table: pa.Table, levels: Floats) -> Floats:
+    """The columns of these levels as a (row, level) array."""
     return np.stack([table[level_name(level)].to_numpy() for level in levels]).T.astype(np.float64)
 
 
@@ -42,6 +47,7 @@ def matrix_of(values: Floats) -> pa.Array:
 
 
 def matrix_in(table: pa.Table, column: str) -> Floats:
+    """A column that `matrix_of` made, as a (row, value) array."""
     width = table.schema.field(column).type.byte_width // 4
     return np.frombuffer(b"".join(table[column].to_pylist()), "<f4").reshape(len(table), width)
 

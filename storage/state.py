@@ -23,9 +23,11 @@ class FileRecord(NamedTuple):
 
     @classmethod
     def of(cls, data: bytes | memoryview, rows: int = 0) -> "FileRecord":
+        """The record of a file with this content."""
         return cls(len(data), zlib.crc32(data), rows)
 
     def matches(self, data: bytes) -> bool:
+        """Whether this is the content that was committed."""
         return self == FileRecord.of(data, self.rows)
 
 

@@ -16,8 +16,7 @@ from .backends.location import open_folder
 from .layout import FORMAT, TABLES, covers, partitions
 from .parquet import between, decode
 from .state import Condition as Condition
-from .state import FileRecord, parse_state
-from .state import State as State
+from .state import FileRecord, State, parse_state
 
 DESCRIPTION = "series.json"
 STATE = "_state/state.json"
@@ -30,11 +29,14 @@ RECORDS = TypeAdapter(dict[str, FileRecord])
 
 
 def series_names(location: str) -> list[str]:
+    """The series that a store holds."""
     found = open_folder(location).find(f"*/{DESCRIPTION}")
     return [path.partition("/")[0] for path in found]
 
 
 class Store:
+    """The folder of the series `name` in the store at `location`. Writing is a `Commit`'s job."""
+
     def __init__(self, location: str, name: str) -> None:
         self.folder = open_folder(location).below(name)
         self.patience: float = PATIENCE
@@ -69,6 +71,7 @@ class Store:
             self.folder.write(DESCRIPTION, json.dumps(description, indent=2).encode())
 
     def state(self) -> State:
+        """Where the series stands. A state that is damaged or lost raises `Damaged`."""
         if not self.folder.exists(STATE):
             if self.files("forecasts"):
                 raise self.damaged(STATE)
@@ -126,7 +129,7 @@ class Store:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Be the only writer."""
+        """Be the series' only writer, waiting up to `patience` seconds for another to finish."""
         with self.folder.locked(self.patience, fence=STATE):
             try:
                 yield
@@ -148,6 +151,7 @@ class Store:
         return state
 
     def damaged(self, path: str) -> Damaged:
+        """The error for a file that is not as it should be, with the remedy."""
         by_itself = path.startswith("_state/") or path == DESCRIPTION
         remedy = "The next run rebuilds it." if by_itself else "Run `gridchorus verify --repair`."
         return Damaged(f"{self.folder}/{path}", remedy)

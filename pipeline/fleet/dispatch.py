@@ -101,6 +101,7 @@ def dispatch(fleet: Fleet, request: Request, executor: Executor) -> list[Summary
 
 
 def retired_notice(names: list[str]) -> str:
+    """The message for series that a request leaves out because they are retired."""
     return (
         f"Left out as retired: {listed(names)}. `gridchorus retire NAME --undo` brings a series "
         "back."

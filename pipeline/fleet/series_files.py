@@ -77,6 +77,7 @@ class Fleet:
 
     @property
     def all_names(self) -> list[str]:
+        """Every series that the files stand for, also those that are refused or retired."""
         return list(dict.fromkeys(name for names in self.names.values() for name in names))
 
     def refusal(self) -> GridchorusError:

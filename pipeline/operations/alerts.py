@@ -15,7 +15,8 @@ from typing import NamedTuple
 from ...core.errors import GridchorusError
 from ...storage.bookkeeping.alerts import AlertLog, alerts_locked
 from ...storage.events import Event
-from ...storage.store import Condition, Store
+from ...storage.state import Condition
+from ...storage.store import Store
 from ..alert_kinds import remedy_for
 from ..conditions import cause_of
 from ..queries.health import look_up
@@ -40,6 +41,7 @@ class Alert(NamedTuple):
 
     @property
     def summary(self) -> str:
+        """Such as "Alert stale_feed on north: …"."""
         word = "Cleared" if self.cleared else "Changed" if self.changed else "Alert"
         names = listed(self.series)
         names = f"{len(self.series)} series ({names})" if len(self.series) > 1 else names

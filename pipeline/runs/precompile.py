@@ -16,6 +16,7 @@ from ..check_expert import FIT_AT, simulated_frame, simulated_history
 
 @contextmanager
 def compiling_ahead() -> Iterator[None]:
+    """Compile the learners in another process, for as long as the context lasts."""
     with subprocess.Popen([sys.executable, "-m", __name__], stderr=subprocess.DEVNULL) as process:
         try:
             yield

@@ -5,7 +5,8 @@ from contextlib import suppress
 from ...core.errors import Damaged
 from ...storage.fits import FITS
 from ...storage.layout import OBSERVATIONS
-from ...storage.store import CHECKPOINT, LEARNERS, State
+from ...storage.state import State
+from ...storage.store import CHECKPOINT, LEARNERS
 from ..job import Job
 from ..requests import Replay
 from .run import run_steps

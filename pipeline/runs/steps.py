@@ -3,18 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..job import Job
-from ..plan import Plan, Span
-from ..results import (
-    Evaluated,
-    Fits,
-    Ingested,
-    Learned,
-    PoolForecasts,
-    Processed,
-    Published,
-    SpanInputs,
-)
+from ..results import Evaluated, Fits, Ingested, Learned, PoolForecasts, Processed, Published
 from ..steps.evaluate import evaluate
 from ..steps.forecast import forecast
 from ..steps.ingest import ingest
@@ -29,14 +18,14 @@ from .commits import commit_span
 class Steps:
     """What `run_steps` calls. Each is safe to repeat after a failure."""
 
-    ingest: Callable[[Job, Plan], Ingested] = ingest
-    retrain: Callable[[Job, SpanInputs, Fits], Fits] = retrain
-    forecast: Callable[[Job, SpanInputs, Fits], PoolForecasts] = forecast
-    learn: Callable[[Job, SpanInputs, PoolForecasts], Learned] = learn
-    postprocess: Callable[[Job, SpanInputs, PoolForecasts, Learned], Processed] = postprocess
-    publish: Callable[[Job, SpanInputs, PoolForecasts, Learned, Processed], Published] = publish
-    commit: Callable[[Job, Span, Learned, Processed, Published], None] = commit_span
-    evaluate: Callable[[Job], Evaluated | None] = evaluate
+    ingest: Callable[..., Ingested] = ingest
+    retrain: Callable[..., Fits] = retrain
+    forecast: Callable[..., PoolForecasts] = forecast
+    learn: Callable[..., Learned] = learn
+    postprocess: Callable[..., Processed] = postprocess
+    publish: Callable[..., Published] = publish
+    commit: Callable[..., None] = commit_span
+    evaluate: Callable[..., Evaluated | None] = evaluate
 
 
 DIRECT = Steps()

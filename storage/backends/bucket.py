@@ -17,6 +17,8 @@ _held: ContextVar[tuple[Lease, ...]] = ContextVar("leases", default=())
 
 @dataclass(frozen=True)
 class Bucket(Folder):
+    """A prefix in a bucket. S3 cannot rename, so a move is a copy and then a delete."""
+
     objects: Objects
     prefix: str
     """Empty, or with a slash at its end."""

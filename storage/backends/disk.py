@@ -16,6 +16,8 @@ from .folder import STAGING, Folder
 
 @dataclass(frozen=True)
 class Disk(Folder):
+    """A folder whose files are replaced by renaming, which is atomic."""
+
     root: Path
 
     def __str__(self) -> str:

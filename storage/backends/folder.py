@@ -10,7 +10,7 @@ STAGING = ".staging"
 
 
 class Folder(ABC):
-    """On a disk or in a bucket. As text it is its path or URL."""
+    """A folder on a disk or in a bucket. As text it is its path or URL."""
 
     @abstractmethod
     def exists(self, path: str) -> bool:
@@ -34,10 +34,11 @@ class Folder(ABC):
 
     @abstractmethod
     def stage(self, data: bytes | memoryview, durable: bool = True) -> str:
-        """Write under a hidden name, which no reader of tables looks at."""
+        """Write a file under a hidden name, which no reader of tables looks at, and return that."""
 
     @abstractmethod
-    def move(self, source: str, target: str) -> None: ...
+    def move(self, source: str, target: str) -> None:
+        """Put a file in place of another. A reader sees the old one or the new one."""
 
     @abstractmethod
     def remove(self, path: str) -> None:
@@ -48,21 +49,28 @@ class Folder(ABC):
         """Remove a folder, if it is there."""
 
     @abstractmethod
-    def below(self, path: str) -> "Folder": ...
+    def below(self, path: str) -> "Folder":
+        """A folder within this one. It need not exist."""
 
     @abstractmethod
     def locked(self, patience: float, fence: str | None = None) -> AbstractContextManager[None]:
-        """Be the only writer. One who has lost the lock can no longer write the file `fence`."""
+        """Be the folder's only writer, waiting up to `patience` seconds for another to finish.
+
+        `fence` names the file that commits changes. A writer that has lost the lock, as it can on
+        S3 by stalling, is no longer able to write that file.
+        """
 
     def write(self, path: str, data: bytes | memoryview, durable: bool = True) -> None:
         """A reader sees the old file or the new one, never a part."""
         self.move(self.stage(data, durable), path)
 
     def copy_to(self, other: "Folder", patterns: Iterable[str]) -> None:
+        """Copy the files that match some globs to the same paths in another folder."""
         for path in (path for pattern in patterns for path in self.find(pattern)):
             other.write(path, self.read(path), durable=False)
 
     def busy(self, patience: float) -> Busy:
+        """The error for a lock that was not had within `patience` seconds."""
         return Busy(
             f"Another run has been writing to {self} for over {patience:g} s. "
             "Try again when it has finished."

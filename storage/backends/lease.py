@@ -19,6 +19,8 @@ _FREE = b"free"
 
 
 class Lease:
+    """The lock that is the object `key`. `fence` is the key of the file that commits changes."""
+
     def __init__(self, objects: Objects, key: str, fence: str | None) -> None:
         self._objects, self._key, self.fence = objects, key, fence
         self._lapse = parse_duration(os.environ.get("GRIDCHORUS_LOCK_LAPSE", "60s"))
@@ -28,6 +30,7 @@ class Lease:
         self._renewing = threading.Thread(target=self._keep_renewing, daemon=True)
 
     def acquire(self, patience: float) -> bool:
+        """Wait up to `patience` seconds for the lock, and return whether it was had."""
         began, seen, since = time.monotonic(), None, 0.0
         while time.monotonic() - began <= patience:
             try:
@@ -44,6 +47,7 @@ class Lease:
         return False
 
     def release(self) -> None:
+        """Stop renewing, and mark the lock as free."""
         self._stop.set()
         self._renewing.join()
         with suppress(StoreError):  # it will lapse

@@ -11,10 +11,12 @@ BESIDE_A_BUCKET = "gridchorus-data"
 
 
 def is_remote(location: str) -> bool:
+    """Whether a store is given by a URL."""
     return "://" in location
 
 
 def open_folder(location: str) -> Folder:
+    """The top folder of a store, on a disk or on S3."""
     if not is_remote(location):
         return local_folder(location)
     if not location.startswith("s3://") or "@" in location:

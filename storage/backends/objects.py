@@ -21,6 +21,8 @@ class Overtaken(Busy):
 
 @dataclass(frozen=True)
 class Objects:
+    """The objects of one bucket. A key that is absent raises FileNotFoundError."""
+
     bucket: str
 
     def get(self, key: str) -> tuple[bytes, str]:
@@ -30,6 +32,7 @@ class Objects:
             return reply["Body"].read(), reply["ETag"]
 
     def tag(self, key: str) -> str | None:
+        """An object's ETag, or None if it is absent."""
         try:
             with self._request(key) as s3:
                 return s3.head_object(Bucket=self.bucket, Key=key)["ETag"]
@@ -37,6 +40,7 @@ class Objects:
             return None
 
     def put(self, key: str, data: bytes | memoryview) -> None:
+        """Write an object, whatever was there."""
         with self._request(key) as s3:
             s3.put_object(Bucket=self.bucket, Key=key, Body=bytes(data))
 
@@ -53,11 +57,13 @@ class Objects:
         raise self._overtaken(key)
 
     def copy(self, source: str, target: str) -> None:
+        """Copy an object on the server."""
         with self._request(source) as s3:
             origin = {"Bucket": self.bucket, "Key": source}
             s3.copy_object(Bucket=self.bucket, Key=target, CopySource=origin)
 
     def delete(self, key: str) -> None:
+        """Delete an object, if it is there."""
         with self._request(key) as s3:
             s3.delete_object(Bucket=self.bucket, Key=key)
 

@@ -10,7 +10,8 @@ from ..backends.location import open_folder
 from ..events import Event, events_table
 from ..layout import file_of, periods
 from ..parquet import encode
-from ..store import Condition, Store
+from ..state import Condition
+from ..store import Store
 
 _HEARD = TypeAdapter(dict[str, Condition])
 
@@ -21,22 +22,26 @@ def alerts_locked(location: str) -> AbstractContextManager[None]:
 
 
 class AlertLog:
+    """What each channel has been told about one series. Change it under `alerts_locked`."""
+
     def __init__(self, store: Store) -> None:
         self._store, self._own = store, store.folder.below("_alerts")
 
     def heard(self, channel: str) -> dict[str, Condition]:
+        """The alerts that a channel knows to be open, by subject."""
         try:
             return _HEARD.validate_json(self._own.read(f"{channel}.json"))
         except (FileNotFoundError, ValueError):
             return {}  # at worst an alert is sent twice
 
     def note(self, channel: str, subject: str, condition: Condition | None) -> None:
-        """With None, the channel has heard that it cleared."""
+        """Note that a channel has heard of a condition or, with None, that it has cleared."""
         heard = {name: one for name, one in self.heard(channel).items() if name != subject}
         heard |= {subject: condition} if condition else {}
         self._own.write(f"{channel}.json", _HEARD.dump_json(heard))
 
     def append(self, event: Event) -> None:
+        """Add an event to the alerts' own file of its month."""
         path = file_of("events", periods(np.array([event.at]), "M")[0], part="alerts")
         before = [self._store.read_file(path)] if self._store.folder.exists(path) else []
         staged = self._own.stage(encode(pa.concat_tables([*before, events_table([event])])))

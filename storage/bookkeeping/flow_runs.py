@@ -13,6 +13,8 @@ _PATH = "_flow_runs.json"
 
 
 class FlowRun(BaseModel):
+    """One run of a Prefect flow: when it ended, its page, and how it went for this series."""
+
     at: int
     name: str
     url: str | None
@@ -32,6 +34,7 @@ def flow_runs(folder: Folder) -> list[FlowRun]:
 
 
 def note_run(folder: Folder, run: FlowRun) -> None:
+    """Add a flow run to a series' list, and drop the oldest."""
     with suppress(OSError):  # it is only a link
         runs = _worth_keeping([run, *flow_runs(folder)])
         folder.write(_PATH, _RUNS.dump_json(runs), durable=False)

@@ -29,9 +29,11 @@ class Marks:
 
     @classmethod
     def of(cls, location: str, name: str) -> "Marks":
+        """The marks of the series `name` in the store at `location`."""
         return cls(Store(location, name))
 
     def failure(self) -> Failure | None:
+        """Why the latest run failed, or None if it did not."""
         try:
             return Failure.model_validate_json(self._folder.read(_FAILURE))
         except (FileNotFoundError, NotADirectoryError):
@@ -40,6 +42,7 @@ class Marks:
             return Failure(message="A run failed, and the record of why is damaged.", since=0)
 
     def record_failure(self, message: str, at: int) -> None:
+        """Record a failed run. `since` stays that of the first failure in a row."""
         before = self.failure()
         failure = Failure(message=message, since=(before and before.since) or at)
         if failure != before:
@@ -53,12 +56,15 @@ class Marks:
 
     @property
     def retired(self) -> bool:
+        """Whether `retire` has ended the series' runs and alerts."""
         return self._folder.exists(_RETIRED)
 
     def retire(self) -> None:
+        """Mark the series as retired."""
         self._folder.write(_RETIRED, b"{}")
 
     def bring_back(self) -> None:
+        """Undo `retire`."""
         self._folder.remove(_RETIRED)
 
     @property
@@ -67,15 +73,18 @@ class Marks:
         return self._folder.exists(_WATCHED)
 
     def watch(self) -> None:
+        """Expect the series' gates from now on."""
         if not self.watched:
             self._folder.write(_WATCHED, b"{}")
 
 
 def failing_names(location: str) -> list[str]:
+    """The series of a store whose latest run failed."""
     return _names_with(location, _FAILURE)
 
 
 def retired_names(location: str) -> list[str]:
+    """The series of a store that are retired."""
     return _names_with(location, _RETIRED)
 
 

@@ -13,6 +13,7 @@ def roster(location: str, fleet: str) -> list[str]:
 
 
 def keep_roster(location: str, fleet: str, labels: list[str]) -> None:
+    """Add labels to a fleet's roster."""
     if set(labels) - set(before := roster(location, fleet)):
         _write(location, digest(fleet), list(dict.fromkeys([*before, *labels])))
 
@@ -23,6 +24,7 @@ def names_of_file(location: str, file: Path) -> list[str]:
 
 
 def keep_names_of_file(location: str, file: Path, names: list[str]) -> None:
+    """Record which series a series file stands for."""
     if names != names_of_file(location, file):
         _write(location, _file_key(file), names)
 
