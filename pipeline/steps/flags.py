@@ -27,7 +27,8 @@ def flags(series: Series, new: pd.DataFrame, stored: pd.DataFrame) -> np.ndarray
     grid = series.frame.grid
     raw = as_versions(pd.concat([stored, new]).assign(flag=""), grid)
     slots = grid.slot(new["start"].to_numpy())
-    found = verdicts(raw, grid, slots, new["known_at"].to_numpy(), new["value"].to_numpy())
+    known_at, values = new["known_at"].to_numpy(), new["value"].to_numpy()
+    found = verdicts(raw, grid, slots, known_at, values, series.traits.data_checks)
     excluded, trusted = _excluded_and_trusted(series, new)
     return np.where(excluded, EXCLUDED, np.where(trusted, "", found))
 

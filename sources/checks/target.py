@@ -10,7 +10,6 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, Mask, Times
 from ...core.time.grid import Grid, TradingGrid
-from ...core.time.moments import DAY
 from ...core.versions import Versions
 
 DAYS = np.array([1, 2, 3, 4, 5, 6, 7, 14, 21, 28])
@@ -35,7 +34,7 @@ def verdicts(
     slots: Ints,
     known_at: Times,
     values: Floats,
-    checks: tuple[str, ...] = FLAGS,
+    checks: tuple[str, ...],
 ) -> np.ndarray:
     """Return the flag of each value, or "" if it passes all of `checks`.
 
@@ -46,8 +45,6 @@ def verdicts(
     def before(steps: Ints) -> Floats:
         return raw.at(known_at[:, None], slots[:, None] - steps)
 
-    if grid.step == DAY and checks == FLAGS:  # until the caller passes `traits.data_checks`
-        checks = ("unit",)
     days, hour = DAYS * grid.per_day, grid.per_hour
     weeks = TRADING_WEEKS if isinstance(grid, TradingGrid) else WEEKS * grid.per_day
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # rows with no past

@@ -7,7 +7,7 @@ from helpers import ISSUED, Site, assert_same_tables, feed, stamp
 
 from gridchorus.core.time.grid import FixedGrid
 from gridchorus.core.versions import Versions
-from gridchorus.sources.checks.target import verdicts
+from gridchorus.sources.checks.target import FLAGS, verdicts
 
 FAULT = stamp("2024-03-05T10:00")
 HOUR = pd.Timedelta(hours=1)
@@ -91,7 +91,12 @@ def test_a_hurricane_and_a_level_shift_are_believed(shared, file, column, start,
     slots, values = rows.index.to_numpy(), rows[column].to_numpy(float)
     known = (slots + 1) * 3600
     found = verdicts(
-        Versions(slots, known, values), FixedGrid("UTC", 3600, 0), slots, known, values
+        Versions(slots, known, values),
+        FixedGrid("UTC", 3600, 0),
+        slots,
+        known,
+        values,
+        FLAGS,
     )
     assert np.sum(found[rows["hour_ending"].between(start, end)] != "") <= most
 
