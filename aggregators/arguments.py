@@ -13,6 +13,7 @@ from ..core.errors import BadInput
 
 
 def checked_options(method: str, options: dict[str, Any]) -> Options:
+    """Validate the keyword options of `combine`. An option that is None keeps its default."""
     plain = {name: _plain(value) for name, value in options.items() if value is not None}
     if isinstance(basis := options.get("basis"), np.ndarray) and basis.ndim == 2:
         plain["basis"] = [plain["basis"]]  # one matrix, not a grid of its rows
@@ -20,6 +21,7 @@ def checked_options(method: str, options: dict[str, Any]) -> Options:
 
 
 def checked_delay(delay: ArrayLike, steps: int) -> Ints:
+    """Turn one delay, or one for each step, into (steps,) whole numbers of at most `steps`."""
     values = numbers("delay", delay, (steps,) if np.ndim(delay) else ())
     if not (np.isfinite(values) & (values >= 0) & (values == np.floor(values))).all():
         raise BadInput(f"delay must be a whole number of steps, 0 or more; found {delay!r}.")
@@ -27,7 +29,7 @@ def checked_delay(delay: ArrayLike, steps: int) -> Ints:
 
 
 def contiguous(values: Floats) -> Floats:
-    """The one layout that the kernels are compiled for. It copies only if it must."""
+    """Return writable float64 in C order, as the compiled loops need. It copies only if it must."""
     return np.require(values, np.float64, ["C", "W"])
 
 

@@ -1,57 +1,69 @@
 """The order in which a learner forecasts and learns.
 
-A *plan* is an integer array of moves. Move `r >= 0` issues the forecast of row r; move `~r`
-learns from that row's outcome. Late, missing and out-of-order outcomes are just other plans,
-so one loop serves a whole backtest, an hourly run and a single step by hand.
+A *row* is one forecast: one step in `combine`, or one gate and lead in the pipeline. Two *events*
+can happen to it. It is issued, and later the learner learns from its outcome. A `Plan` lists the
+events in order. Late, missing and out-of-order outcomes only change the plan, so one loop serves a
+whole backtest, an hourly run and a single step by hand.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Arrays, Floats, Ints, Mask
 
 
-def make_plan(issued_at: Ints, learned_at: Ints) -> Ints:
-    """The moves for rows with these step numbers; -1 is no move. A step learns, then issues."""
-    rows = np.arange(len(issued_at))
-    steps, moves = np.concatenate([learned_at, issued_at]), np.concatenate([~rows, rows])
-    return moves[steps >= 0][np.argsort(steps[steps >= 0], kind="stable")]
+class Plan(NamedTuple):
+    """Events in the order in which they happen."""
+
+    rows: Ints
+    """(event,): the row that each event concerns."""
+    learns: Mask
+    """(event,): true to learn from the row's outcome, false to issue its forecast."""
 
 
-def rows_of(plan: Ints) -> Ints:
-    return np.where(plan < 0, ~plan, plan)
+def make_plan(issued_at: Ints, learned_at: Ints, learns: Mask) -> Plan:
+    """Put events in order of their step numbers. Within a step, learning comes before issuing.
+
+    Args:
+        issued_at: (new row,), the step at which each new row is issued. The new rows are the last
+            ones; any before them were issued earlier.
+        learned_at: (row,), the step at which each row's outcome is known.
+        learns: (row,), whether the row is learned from in this plan.
+    """
+    rows = np.arange(len(learns))
+    learned, issued = rows[learns], rows[len(rows) - len(issued_at) :]
+    order = np.argsort(np.concatenate([learned_at[learns], issued_at]), kind="stable")
+    return Plan(np.concatenate([learned, issued])[order], order < len(learned))
 
 
-@dataclass(frozen=True)
-class Turn:
-    """One span as every link of the chain sees it: the rows held from before, then the new ones."""
+class SpanPlan(NamedTuple):
+    """What happens in one span of gates, for every learner of the chain.
 
-    plan: Ints
+    Its rows are first those *held* from earlier spans, which still wait for their outcome, and then
+    the new ones. A *lane* is the set of rows that share a learner's state: see `Schedule.lanes`.
+    """
+
+    plan: Plan
     lanes: Ints
+    """(row,): the lane of each row."""
     outcomes: Floats
+    """(row,): NaN unless the row is learned from in this span."""
     held: int
     """How many of the rows were issued before this span."""
     waiting: Mask
-    """The rows to hold for the next span."""
+    """(row,): the rows to hold for the next span."""
 
-    def joined(self, held: Arrays, new: Arrays) -> Arrays:
-        """A link's held rows, followed by its new ones. A link that just joined held nothing."""
-        return {
-            name: np.concatenate([held.get(name, _blank(self.held, rows)), rows])
-            for name, rows in new.items()
-        }
+    def all_rows(self, held: Arrays, new: Arrays) -> Arrays:
+        """Put a learner's held rows before its new ones. Zeros fill in for a new learner's."""
+        held = held or {n: np.zeros((self.held, *a.shape[1:]), a.dtype) for n, a in new.items()}
+        return {name: np.concatenate([held[name], new[name]]) for name in new}
 
-    def kept(self, rows: Arrays) -> Arrays:
+    def rows_to_hold(self, rows: Arrays) -> Arrays:
+        """Keep, of each array, the rows that still wait for their outcome when the span ends."""
         return {name: array[self.waiting] for name, array in rows.items()}
 
-    def lane(self, lane: int) -> tuple[Ints, Ints]:
-        """The rows of one lane, and its plan in terms of their positions."""
-        rows = np.flatnonzero(self.lanes == lane)
-        moves = self.plan[self.lanes[rows_of(self.plan)] == lane]
-        positions = np.searchsorted(rows, rows_of(moves))
-        return rows, np.where(moves < 0, ~positions, positions)
-
-
-def _blank(count: int, like: np.ndarray) -> np.ndarray:
-    return np.zeros((count, *like.shape[1:]), like.dtype)
+    def lane(self, lane: int) -> tuple[Ints, Plan]:
+        """Return the rows of one lane, and a plan of their events that numbers them from 0."""
+        rows, events = np.flatnonzero(self.lanes == lane), self.lanes[self.plan.rows] == lane
+        return rows, Plan(np.searchsorted(rows, self.plan.rows[events]), self.plan.learns[events])

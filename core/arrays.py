@@ -22,6 +22,6 @@ def nest(prefix: str, arrays: Arrays) -> Arrays:
 
 
 def unnest(prefix: str, arrays: Arrays) -> Arrays:
-    """Undo `nest` for one part."""
+    """Return the arrays that `nest` put under `prefix`, with their own names again."""
     head = f"{prefix}/"
     return {name[len(head) :]: array for name, array in arrays.items() if name.startswith(head)}

@@ -8,7 +8,10 @@ from .errors import BadInput
 
 
 def numbers(name: str, values: ArrayLike, shape: tuple[int | str, ...]) -> Floats:
-    """An array of floats of this shape, in which a word stands for any length."""
+    """Return `values` as floats of this shape, or raise `BadInput` about the argument `name`.
+
+    A word in `shape` stands for any length. Masked values become NaN.
+    """
     try:
         if np.ma.isMaskedArray(values):
             values = np.ma.filled(np.ma.asarray(values, float), np.nan)
@@ -24,6 +27,7 @@ def numbers(name: str, values: ArrayLike, shape: tuple[int | str, ...]) -> Float
 
 
 def checked_levels(levels: ArrayLike) -> Floats:
+    """Return (levels,) probabilities, which must increase and lie strictly between 0 and 1."""
     values = numbers("levels", levels, ("levels",)).astype(np.float64)
     if not len(values) or not ((values > 0) & (values < 1)).all():
         raise BadInput(f"levels must lie strictly between 0 and 1; found {values}.")
@@ -33,6 +37,7 @@ def checked_levels(levels: ArrayLike) -> Floats:
 
 
 def checked_confidence(confidence: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
+    """Return confidences of this shape, which must lie in [0, 1]. None gives all ones."""
     if confidence is None:
         return np.broadcast_to(1.0, shape)
     values = numbers("confidence", confidence, shape)
@@ -44,7 +49,7 @@ def checked_confidence(confidence: ArrayLike | None, shape: tuple[int, ...]) -> 
 def checked_forecasts(
     outcomes: ArrayLike, quantiles: ArrayLike, size: int | str
 ) -> tuple[Floats, Floats]:
-    """Outcomes (steps,) and the experts' quantiles (steps, experts, size)."""
+    """Return outcomes (steps,) and the experts' quantiles (steps, experts, size) as floats."""
     answers = numbers("quantiles", quantiles, ("steps", "experts", "levels"))
     if 0 in answers.shape[1:]:
         raise BadInput(f"quantiles has shape {answers.shape}. Give at least one expert and level.")

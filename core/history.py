@@ -1,4 +1,10 @@
-"""The only view that experts have of the data."""
+"""What an expert sees: the data in `History`, and the fixed facts of the series in `Frame`.
+
+- A *moment* is a whole number of seconds since 1970-01-01 UTC.
+- A *gate* is a moment at which a forecast is due.
+- A *slot* is the number of an interval. Consecutive intervals have consecutive slots.
+- *Lead* 1 is the first interval that starts at or after the gate.
+"""
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
@@ -21,45 +27,67 @@ T = TypeVar("T")
 
 
 def forecast_of(variable: str) -> str:
+    """Return the name of the variable that holds the forecasts of an input."""
     return f"{variable}.forecast"
 
 
 @dataclass(frozen=True)
 class Frame:
-    """What is fixed about a series, whatever its data."""
+    """What is fixed about a series, whatever its data. An expert finds it in `history.frame`.
+
+    Its methods convert between gates, leads, slots and local time. They take NumPy arrays.
+
+    Example:
+        >>> from gridchorus.core.time.grid import FixedGrid
+        >>> from gridchorus.core.time.moments import parse_moment
+        >>> hourly = Schedule(FixedGrid.local("Europe/Paris", 3600), horizon=24, every=3600)
+        >>> frame = Frame(hourly, Calendar("Europe/Paris"), levels=np.array([0.1, 0.5, 0.9]))
+        >>> gate = parse_moment("2025-03-03T10:00", "Europe/Paris")
+        >>> slots = frame.slots(np.array([gate, gate]), leads=np.array([1, 3]))
+        >>> frame.local(slots).hour
+        array([10., 12.])
+    """
 
     schedule: Schedule
+    """When forecasts are due, and which intervals they cover."""
     calendar: Calendar
+    """The time zone, holidays and seasons."""
     levels: Floats
+    """(level,): the increasing probabilities at which an expert gives its quantiles."""
     inputs: tuple[str, ...] = ()
+    """The names of the inputs, such as "temperature", which `History.values` takes as `variable`.
+    """
     foreseen: frozenset[str] = frozenset()
     """The inputs that have values for intervals after the gate."""
     delay: int = 0
     """Seconds from the end of an interval until its outcome should be known."""
     transform: Transform = field(default_factory=Transform)
+    """The scale of the target's values and of the experts' forecasts: as they are, or logarithms.
+    """
 
     @property
     def grid(self) -> Grid:
+        """The time grid, which says when each slot starts and ends."""
         return self.schedule.grid
 
     def slots(self, gates: Times, leads: Ints) -> Ints:
-        """The interval that each gate and lead names."""
+        """Return the slot that each pair of gate and lead forecasts. The two are broadcast."""
         return self.grid.first_slot(gates) + leads - 1
 
     def expected(self, gates: Times) -> Ints:
-        """The latest interval whose outcome should be known at each gate."""
+        """Return the latest slot whose outcome should be known at each gate, given `delay`."""
         return self.grid.slot(gates - self.delay) - 1
 
     def local(self, slots: Ints) -> LocalTime:
-        """The local time at which each interval starts."""
+        """Return the local time at which each slot starts, with its `hour`, `weekday` and so on."""
         return self.calendar.local(self.grid.start(slots))
 
     def time_of_day(self, slots: Ints) -> Ints:
-        """Steps since midnight, by the local clock."""
+        """Return each slot's number within its day, by the local clock. Midnight is 0."""
         return self.local(slots).clock % DAY // self.grid.step
 
     def days_before(self, slots: Ints, days: Ints | int) -> Ints:
-        """The interval at the same local time some days earlier, across a clock change too."""
+        """Return the slot at the same local time `days` earlier, also across a clock change."""
         earlier = slots - days * self.grid.per_day
         drift = self.local(slots).clock - self.local(earlier).clock - days * DAY
         return earlier + drift // self.grid.step
@@ -74,9 +102,19 @@ class Window(NamedTuple):
 
 @dataclass(frozen=True)
 class History:
-    """Observations. Every accessor takes gates, and gives what was known and unflagged at each."""
+    """The observations of a series, as they were known at any gate.
+
+    An expert reads data only through this class. Its methods take gates, and answer with what was
+    known at each, so a backtest cannot see the future. A value that had not arrived, or that a data
+    check had flagged, is NaN. With `transform = "log"`, the target's values are logarithms.
+
+    In `fit(history, at)`, read the training data with `history.values(at, slots)`, where `slots` is
+    `history.training_slots(at)`. In `predict(history, gates, leads)`, find the intervals to
+    forecast with `history.frame.slots(gates, leads)`, and read earlier ones with `history.values`.
+    """
 
     frame: Frame
+    """The series' time grid, calendar and levels."""
     _variables: Mapping[str, Versions]
     _window: Window = field(default=Window(3 * YEAR))
     _inside: Callable[["History", Times, Ints], Mask] | None = None
@@ -86,9 +124,16 @@ class History:
     _shared: dict[Hashable, Any] = field(default_factory=dict)
 
     def values(self, gates: Times | int, slots: Ints, variable: str = TARGET) -> Floats:
-        """The values of `slots` as known at `gates`, NaN where unknown. The two are broadcast.
+        """Return the values of some intervals, as they were known at some gates.
 
-        An input that has not been observed yet is taken from its forecast, if it has one.
+        Args:
+            gates: one moment, or an array that broadcasts against `slots`.
+            slots: the intervals wanted.
+            variable: "target", or the name of an input. Where an input has not been observed yet,
+                its latest forecast is given, if it has one.
+
+        Returns:
+            An array of the broadcast shape, with NaN where nothing was known.
         """
         moments = np.minimum(gates, self._until)
         values = self._variables[variable].at(moments, slots)
@@ -99,16 +144,19 @@ class History:
 
     @property
     def variables(self) -> list[str]:
+        """The names that `values` accepts: the target, the inputs and any forecasts of them."""
         return list(self._variables)
 
     def newest(self, gates: Times, variable: str = TARGET) -> Ints:
-        """The latest slot with a value at each gate, or -1 if there is none."""
+        """Return the latest slot that had a value at each gate: (gate,), -1 if there was none."""
         return self._variables[variable].newest(np.minimum(gates, self._until))
 
     def latest(self, gates: Times, count: int, before: Ints | None = None) -> Floats:
-        """The last `count` outcomes at each gate, skipping gaps: (gate, count), NaN-padded.
+        """Return the last `count` outcomes known at each gate, oldest first: (gate, count).
 
-        With `before`, only intervals earlier than those slots count.
+        Intervals without an outcome are skipped, looking back at most 2 · count + 20 intervals. If
+        too few are found, the row starts with NaN. With `before`, (gate,), only earlier slots
+        count.
         """
         newest = (
             self.newest(gates) if before is None else np.minimum(self.newest(gates), before - 1)
@@ -118,19 +166,27 @@ class History:
         return np.take_along_axis(values, order[:, -count:], axis=1)
 
     def stale(self, gates: Times) -> Mask:
-        """Whether an outcome that was due by each gate had not come."""
+        """Return whether the outcomes were late at each gate, so that the newest is overdue."""
         return self.newest(gates) < self.frame.expected(gates) - self.frame.grid.longest_gap
 
     def oldest(self, gates: Times) -> Ints:
-        """The earliest slot with an outcome at each gate, or -1 if there is none."""
+        """Return the earliest slot with an outcome at each gate: (gate,), -1 if there was none."""
         return self._variables[TARGET].oldest(np.minimum(gates, self._until))
 
     def first_known(self, gates: Times, slots: Ints, not_before: Times) -> tuple[Ints, Floats]:
-        """For each slot, the index of the first gate that knew its outcome, and that outcome."""
+        """Find the first of the increasing `gates` at which each slot's outcome was known.
+
+        Gates before `not_before`, (slot,), do not count. Returns the gate's index and the outcome
+        as known then, both (slot,). Where no gate knew it, the index is past the last open gate and
+        the outcome is NaN.
+        """
         return self._variables[TARGET].first_known(slots, gates[gates <= self._until], not_before)
 
     def training_slots(self, at: int) -> Ints:
-        """The intervals to fit on: in the expert's window and domain, and with an outcome."""
+        """Return the increasing slots to train on at the moment `at`.
+
+        They lie in the expert's `window` and `domain`, and their outcomes were known at `at`.
+        """
         slots = self.frame.grid.slots_between(at - self._window.seconds, at)
         slots = slots[np.isfinite(self.values(at, slots))][-(self._window.outcomes or 0) :]
         if self._inside is None:
@@ -140,15 +196,15 @@ class History:
     def narrowed(
         self, window: Window, inside: Callable[["History", Times, Ints], Mask] | None, seed: int = 0
     ) -> "History":
-        """The same data, with one expert's choice of training intervals."""
+        """Return the same data with one expert's seed, training window and domain (`inside`)."""
         return replace(self, _window=window, _inside=inside, seed=seed)
 
     def until(self, moment: int) -> "History":
-        """The same data, closed at a moment: asking about a later gate reveals nothing more."""
+        """Return the same data closed at `moment`: a later gate then reveals nothing more."""
         return replace(self, _until=min(moment, self._until))
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Compute once what several experts derive alike from this data."""
+        """Return `compute()`, cached under `key`, for features that several experts use."""
         if (key := (key, self._until)) not in self._shared:
             if len(self._shared) >= 4:  # they are large
                 del self._shared[next(iter(self._shared))]

@@ -1,29 +1,33 @@
-"""The fixed mix of experts with the least pinball loss, when experts may sleep.
+"""The fixed mix of experts with the least pinball loss, when experts may be asleep.
 
-Weights that can be negative cannot be renormalised over whoever is awake. So, as far as an expert
-sleeps, the confidence-weighted mean of the others stands in for it, in fitting and in use alike.
+Weights that can be negative cannot be renormalised over the experts that are awake. So a sleeping
+expert's value is imputed, in fitting and in forecasting alike. With confidences c, the value xₖ
+becomes aₖ xₖ + (1 - aₖ) m, where aₖ = cₖ / max c and m = Σ cⱼ xⱼ / Σ cⱼ.
 """
 
 import numpy as np
 
 from .arrays import Floats, Ints
 from .compiled import compiled
-from .quantile_regression import PULL, descend, tie_breaks
+from .quantile_regression import NO_BASIS, SHRINKAGE, simplex, tie_breaks
 
 
 @compiled
-def stand_in(weights: Floats, confidence: Floats, out: Floats) -> None:
-    """The weights that the experts' own answers end up with. With nobody awake, `weights`."""
-    most, total, lent = confidence.max(), confidence.sum(), 0.0
+def effective_weights(weights: Floats, confidence: Floats, out: Floats) -> None:
+    """Write into `out` the weight that each expert's own value has once sleepers are imputed.
+
+    All three arrays are (expert,). If no expert is awake, `weights` is copied.
+    """
+    most, total, imputed = confidence.max(), confidence.sum(), 0.0
     for k in range(len(weights) if most else 0):
-        lent += weights[k] * (1 - confidence[k] / most)
+        imputed += weights[k] * (1 - confidence[k] / most)
     for k in range(len(weights)):
-        out[k] = confidence[k] * (weights[k] / most + lent / total) if most else weights[k]
+        out[k] = confidence[k] * (weights[k] / most + imputed / total) if most else weights[k]
 
 
 @compiled
-def with_stand_ins(values: Floats, confidence: Floats, out: Floats) -> None:
-    """The same, applied to (expert, round) values. A round with nobody awake becomes NaN."""
+def impute_sleepers(values: Floats, confidence: Floats, out: Floats) -> None:
+    """Write the imputed (expert, round) values into `out`; NaN in a round where all are asleep."""
     count, rounds = values.shape
     for i in range(rounds):
         most = total = mean = 0.0
@@ -36,14 +40,24 @@ def with_stand_ins(values: Floats, confidence: Floats, out: Floats) -> None:
 
 
 @compiled
-def fit_mix(values: Floats, outcomes: Floats, levels: Floats, convex: bool, basis: Ints) -> Floats:
-    """Weights for (expert, round) values, each round with its own level. NaN rounds are left out.
+def fit_mix(
+    values: Floats, outcomes: Floats, levels: Floats, convex: bool, basis: Ints
+) -> tuple[Floats, bool]:
+    """Find the weights w that minimise Σᵢ pinball(outcomeᵢ, Σₖ wₖ valueₖᵢ) at each round's level.
 
-    `basis` (expert,) carries the solution from call to call; -1 in front starts afresh.
+    Args:
+        values: (expert, round). Rounds with NaN are left out.
+        outcomes: (round,).
+        levels: (round,).
+        convex: whether the weights must be 0 or more, and sum to 1.
+        basis: (expert,), the simplex basis to start from, or `NO_BASIS`. It is updated in place.
+
+    Returns:
+        The weights, (expert,), and whether the simplex finished within its limit.
     """
     count, rounds = values.shape
     free = count - convex  # in a convex mix the last weight is what the others leave
-    first = 2 * count  # rows that pull to equal weights, rows that bound them, and then the data
+    first = 2 * count  # rows that shrink to equal weights, rows that bound them, then the data
     columns, targets = np.zeros((free, first + rounds)), np.zeros(first + rounds)
     above, below = np.zeros(first + rounds), np.zeros(first + rounds)
     size = 0.0
@@ -60,21 +74,22 @@ def fit_mix(values: Floats, outcomes: Floats, levels: Floats, convex: bool, basi
         for k in range(free):
             columns[k, i] /= size
     for k in range(count):
-        # Unequal pulls leave one best mix even among identical experts.
-        above[k] = below[k] = PULL * (1 + k / count)
+        # Unequal penalties leave one best mix even among identical experts.
+        above[k] = below[k] = SHRINKAGE * (1 + k / count)
         if k < free:
             columns[k, k] = columns[k, count + k] = 1.0
             targets[k], above[count + k] = 1 / count, 4.0 * rounds * convex
         else:
             columns[:, k] = columns[:, count + k] = 1.0
             targets[k], targets[count + k], below[count + k] = 1 - 1 / count, 1.0, 4.0 * rounds
-    if basis[0] < 0:
+    if basis[0] == NO_BASIS:
         for k in range(free):
             basis[k] = k
     weights = np.ones(count)
-    solution = descend(columns, targets + tie_breaks(len(targets)), above, below, basis[:free])
+    targets += tie_breaks(len(targets))
+    solution, solved = simplex(columns, targets, above, below, basis[:free])
     for k in range(free):
         weights[k] = max(solution[k], 0.0) if convex else solution[k]
     if convex:
         weights[free] = max(1 - weights[:free].sum(), 0.0)
-    return weights
+    return weights, solved

@@ -8,5 +8,5 @@ CLIMATOLOGY = "climatology"
 
 
 def delivered_name(expert: str) -> str:
-    """Under this name an external expert's points are scored before they get a spread."""
+    """Return the name under which an external expert's points are scored, without a spread."""
     return f"{expert}_delivered"

@@ -4,35 +4,54 @@ General LP solvers take a hundred times longer over a row of neighbouring levels
 start warm. A solution passes through as many rows as there are coefficients: its *basis*.
 """
 
+import warnings
+
 import numpy as np
 
 from .arrays import Floats, Ints
 from .compiled import cached
 
-PULL = 1e-7  # towards a default: it settles what the data leave open, and gives a first basis
+SHRINKAGE = 1e-7  # towards a default: it settles what the data leave open, and gives a first basis
+NO_BASIS = -1  # in the first place of a basis: there is no earlier solution to start from
+MAX_PIVOTS, MAX_PIVOTS_PER_FEATURE = 1000, 100  # their sum stops a simplex that cycles
+
+
+def warn_if_unsolved(solved: bool) -> None:
+    """Warn that a simplex stopped short. It is no error, since a forecast is still due."""
+    if not solved:
+        message = (
+            "A quantile regression reached its limit of iterations, so its fit may not be the "
+            "best. Look for experts or features that are nearly copies, and drop one of them."
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
 
 
 def fit_levels(features: Floats, outcomes: Floats, levels: Floats) -> Floats:
-    """The coefficients of least pinball loss: (n, feature), (n,), (level,) -> (level, feature)."""
+    """Fit a linear quantile regression at each level: the β that minimises Σ pinball(y, Xβ).
+
+    `features` is (row, feature), with a column of ones if an intercept is wanted. `outcomes` is
+    (row,). Returns (level, feature) coefficients.
+    """
     count = features.shape[1]
     sizes = np.abs(features).mean(axis=0)
     sizes[sizes == 0] = 1
     size = np.abs(outcomes).mean() or 1.0
     design = np.vstack([np.eye(count), features / sizes])
     targets = np.concatenate([np.zeros(count), outcomes / size]) + tie_breaks(len(design))
-    above, below = np.full(len(design), PULL), np.full(len(design), PULL)
+    above, below = np.full(len(design), SHRINKAGE), np.full(len(design), SHRINKAGE)
     basis = np.arange(count)
     columns = np.ascontiguousarray(design.T)
     solutions = np.empty((len(levels), count))
     for index, level in enumerate(levels):
         above[count:], below[count:] = level, 1 - level
-        solutions[index] = descend(columns, targets, above, below, basis)
+        solutions[index], solved = simplex(columns, targets, above, below, basis)
+        warn_if_unsolved(solved)
     return solutions * size / sizes
 
 
 @cached(nogil=True)
 def tie_breaks(count: int) -> Floats:
-    """Tiny irregular offsets for the targets. Exact ties would stall the simplex."""
+    """Return `count` tiny irregular offsets for the targets. Exact ties would stall the simplex."""
     offsets, state = np.empty(count), 1
     for i in range(count):
         state = state * 48271 % 2147483647  # Lehmer's generator
@@ -41,17 +60,20 @@ def tie_breaks(count: int) -> Floats:
 
 
 @cached(nogil=True, fastmath=True)
-def descend(columns: Floats, targets: Floats, above: Floats, below: Floats, basis: Ints) -> Floats:
-    """Minimise the cost of residuals, priced `above` or `below` zero by row. Updates `basis`.
+def simplex(
+    columns: Floats, targets: Floats, above: Floats, below: Floats, basis: Ints
+) -> tuple[Floats, bool]:
+    """Minimise Σᵢ aboveᵢ max(rᵢ, 0) + belowᵢ max(-rᵢ, 0), for residuals r = targets - columns'β.
 
-    `columns` is the design matrix as (feature, row).
+    `columns` is the design matrix as (feature, row). `basis`, (feature,), names the rows to start
+    from, and is updated in place. Returns β, and whether it was found within the limit of pivots.
     """
     count, rows = columns.shape
     coefficients = np.zeros(count)
-    residuals, moves, prices = np.empty(rows), np.empty(rows), np.empty(rows)
-    inverse, pull = np.empty((count, count)), np.empty(count)
-    distances, blockers = np.empty(rows), np.empty(rows, np.int64)
-    for _ in range(100 * count + 1000):
+    residuals, shifts, slopes = np.empty(rows), np.empty(rows), np.empty(rows)
+    inverse, gradient = np.empty((count, count)), np.empty(count)
+    distances, crossing = np.empty(rows), np.empty(rows, np.int64)
+    for _ in range(MAX_PIVOTS + MAX_PIVOTS_PER_FEATURE * count):
         _invert_basis(columns, basis, inverse)
         for i in range(rows):
             residuals[i] = targets[i]
@@ -63,77 +85,77 @@ def descend(columns: Floats, targets: Floats, above: Floats, below: Floats, basi
             for i in range(rows):
                 residuals[i] -= value * columns[f, i]
         for i in range(rows):
-            prices[i] = above[i] if residuals[i] > 0 else -below[i]
+            slopes[i] = above[i] if residuals[i] > 0 else -below[i]
         for b in range(count):
-            prices[basis[b]] = 0.0
+            slopes[basis[b]] = 0.0
         for f in range(count):
             total = 0.0
             for i in range(rows):
-                total += prices[i] * columns[f, i]
-            pull[f] = total
+                total += slopes[i] * columns[f, i]
+            gradient[f] = total
 
         # The edge of steepest descent frees one row of the basis, to one side.
-        leaving, sign, slope = -1, 0.0, -1e-10
+        leaving, sign, slope = count, 0.0, -1e-10
         for b in range(count):
             gain = 0.0
             for f in range(count):
-                gain += pull[f] * inverse[f, b]
+                gain += gradient[f] * inverse[f, b]
             if below[basis[b]] - gain < slope:
                 leaving, sign, slope = b, 1.0, below[basis[b]] - gain
             if above[basis[b]] + gain < slope:
                 leaving, sign, slope = b, -1.0, above[basis[b]] + gain
-        if leaving < 0:
-            break
+        if leaving == count:
+            return coefficients, True
 
         for i in range(rows):
-            moves[i] = 0.0
+            shifts[i] = 0.0
         for f in range(count):
             direction = sign * inverse[f, leaving]
             for i in range(rows):
-                moves[i] += direction * columns[f, i]
+                shifts[i] += direction * columns[f, i]
         for b in range(count):
-            moves[basis[b]] = 0.0
+            shifts[basis[b]] = 0.0
         found = 0
         for i in range(rows):
-            if abs(moves[i]) > 1e-11 and (residuals[i] > 0) == (moves[i] > 0):
-                distances[found], blockers[found] = residuals[i] / moves[i], i
+            if abs(shifts[i]) > 1e-11 and (residuals[i] > 0) == (shifts[i] > 0):
+                distances[found], crossing[found] = residuals[i] / shifts[i], i
                 found += 1
-        entering = _turning_row(distances, blockers, found, moves, above, below, -float(slope))
-        if entering < 0:
-            break
-        basis[leaving] = entering
-    return coefficients
+        if not found:
+            return coefficients, True
+        descent = -float(slope)
+        basis[leaving] = _entering_row(distances, crossing, found, shifts, above, below, descent)
+    return coefficients, False
 
 
 @cached(nogil=True)
-def _turning_row(
+def _entering_row(
     distances: Floats,
-    blockers: Ints,
+    crossing: Ints,
     found: int,
-    moves: Floats,
+    shifts: Floats,
     above: Floats,
     below: Floats,
     descent: float,
 ) -> int:
     """The row along an edge at which the cost stops falling: a weighted quickselect."""
-    low, high, row = 0, found, -1
+    low, high, row = 0, found, 0
     while low < high:
         middle = (low + high) // 2
-        pivot, row = distances[middle], blockers[middle]
+        pivot, row = distances[middle], crossing[middle]
         high -= 1
-        distances[middle], blockers[middle] = distances[high], blockers[high]
+        distances[middle], crossing[middle] = distances[high], crossing[high]
         nearer, rise = low, 0.0
         for j in range(low, high):
             if distances[j] < pivot:
-                i = blockers[j]
-                rise += abs(moves[i]) * (above[i] + below[i])
+                i = crossing[j]
+                rise += abs(shifts[i]) * (above[i] + below[i])
                 distances[j], distances[nearer] = distances[nearer], distances[j]
-                blockers[j], blockers[nearer] = blockers[nearer], i
+                crossing[j], crossing[nearer] = crossing[nearer], i
                 nearer += 1
         if rise >= descent:
             high = nearer
         else:
-            descent -= float(rise + abs(moves[row]) * (above[row] + below[row]))
+            descent -= float(rise + abs(shifts[row]) * (above[row] + below[row]))
             if descent <= 0:
                 break
             low = nearer

@@ -11,7 +11,7 @@ PERCENTILES = np.arange(1, 100) / 100
 
 
 def level_name(level: float) -> str:
-    """The column for a level: q05 for 0.05, q50 for 0.5, q975 for 0.975."""
+    """Return the column name for a level: q05 for 0.05, q50 for 0.5, q975 for 0.975."""
     return "q" + f"{level:.8f}"[2:].rstrip("0").ljust(2, "0")
 
 
@@ -21,7 +21,10 @@ def named_level(name: str) -> float | None:
 
 
 def at_levels(quantiles: Floats, levels: Floats, wanted: Floats) -> Floats:
-    """Quantiles at other levels. Lines are drawn in normal scores, so a normal law stays exact."""
+    """Interpolate (..., level) quantiles to the `wanted` levels: (..., wanted).
+
+    It is linear in Φ⁻¹(level), also beyond the outer levels, so a normal distribution stays exact.
+    """
     if len(levels) == 1:
         return np.repeat(quantiles, len(wanted), axis=-1)
     known, asked = ndtri(levels), ndtri(wanted)
@@ -51,16 +54,24 @@ def cdf(values: Floats, quantiles: Floats, levels: Floats) -> Floats:
 
 
 def masses(levels: Floats) -> Floats:
-    """The probability that each quantile stands for: all that is nearer its level than another."""
+    """Return the probability that each quantile stands for: (level,), summing to 1.
+
+    A quantile takes all of [0, 1] that is nearer to its level than to any other.
+    """
     return np.diff(np.concatenate([[0.0], (levels[1:] + levels[:-1]) / 2, [1.0]]))
 
 
 def mean(quantiles: Floats, levels: Floats) -> Floats:
+    """Return the mean of each distribution, Σ mass · quantile: (..., level) -> (...,)."""
     return (quantiles * masses(levels)).sum(axis=-1)
 
 
 def normal_mixture(weights: Floats, means: Floats, spreads: Floats, levels: Floats) -> Floats:
-    """Quantiles of mixtures of normal laws: three of (n, component), (level,) -> (n, level)."""
+    """Return the quantiles of mixtures of normal distributions: (n, level).
+
+    Each solves Σ weight · Φ((q - mean) / spread) = level. `weights`, `means` and `spreads`, the
+    standard deviations, are all (n, component).
+    """
     alone = means[:, :, None] + spreads[:, :, None] * ndtri(levels)
     weights, means, spreads = (part[:, :, None] for part in (weights, means, spreads))
     low, high = alone.min(axis=1), alone.max(axis=1)

@@ -6,11 +6,17 @@ from .arrays import Floats
 
 
 def pinball(outcomes: Floats, quantiles: Floats, levels: Floats) -> Floats:
-    """(...,), (..., level), (level,) -> (..., level)."""
+    """The pinball loss (y - q) (p - 1{y < q}) of each quantile q at level p, for the outcome y.
+
+    Shapes: (...,), (..., level), (level,) -> (..., level).
+    """
     miss = np.asarray(outcomes)[..., None] - quantiles
     return miss * (levels - (miss < 0))
 
 
 def crps(outcomes: Floats, quantiles: Floats, levels: Floats) -> Floats:
-    """Twice the mean pinball loss over the levels: (...,), (..., level), (level,) -> (...,)."""
+    """The continuous ranked probability score, as twice the mean pinball loss over the levels.
+
+    Shapes: (...,), (..., level), (level,) -> (...,).
+    """
     return 2 * pinball(outcomes, quantiles, levels).mean(axis=-1)

@@ -7,9 +7,11 @@ from .time.moments import NEVER
 
 
 class Versions:
-    """Values by slot. Of those known at a moment, the one given last counts.
+    """Every value that a variable's intervals have had, and the moment at which each became known.
 
-    A NaN value is a version too: it withdraws the earlier ones, as a flag does.
+    The three arguments have one entry for each version. Of a slot's versions that are known at a
+    moment, the one listed last counts. A NaN is a version too: it withdraws the earlier ones, which
+    is how a flagged value goes missing.
     """
 
     def __init__(self, slots: Ints, known_at: Times, values: Floats) -> None:

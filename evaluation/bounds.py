@@ -12,6 +12,12 @@ _FACTORS = {"aa": 0.5, "wa": 2.0}
 
 @dataclass(frozen=True)
 class Bound:
+    """The most regret that AA or WA can have against an expert, in the target's unit.
+
+    After T outcomes of one lead, with K experts and fixed share α, it is (ln K - T ln(1 - α)) / η.
+    For outcomes in [a, b], 1 / η is (b - a) / 2 for AA, and 2 (b - a) for WA.
+    """
+
     experts: tuple[str, ...]
     scale: float = np.nan
     """1 over the learning rate; NaN where the settings give no guarantee."""
@@ -22,6 +28,11 @@ class Bound:
 
     @classmethod
     def of(cls, series: Series, experts: list[str]) -> "Bound":
+        """Return the bound for a series that mixes these experts, if its settings give one.
+
+        That takes `aa` or `wa` with `bounds`, one candidate, and no prior, recalibration or
+        transform.
+        """
         settings, schedule = series.aggregator, series.frame.schedule
         first, *others = settings.candidates()
         is_plain = not (others or first.prior or settings.recalibrate or series.frame.transform.log)
@@ -33,12 +44,13 @@ class Bound:
         return cls(tuple(dict.fromkeys(experts)), scale, first.fixed_share, prompt, schedule.lanes)
 
     def by_lead(self, names: list[str], leads: Ints, rounds: Floats) -> Floats:
-        """(forecaster, lead), given how many outcomes each lead has had."""
+        """Return (forecaster, lead) bounds, NaN where none holds. `rounds` is each lead's T."""
         with np.errstate(divide="ignore", invalid="ignore"):
             cost = np.log(len(self.experts)) - rounds * np.log1p(-self.fixed_share)
         holds = np.isin(names, self.experts)[:, None] & (leads <= self.prompt_leads)
         return np.where(holds, self.scale * cost, np.nan)
 
     def overall(self, names: list[str], rounds: float) -> Floats:
+        """Return (forecaster,) bounds summed over leads, which share `rounds` equally."""
         leads = np.arange(self.leads) + 1
         return self.by_lead(names, leads, np.full(self.leads, rounds / self.leads)).sum(axis=1)

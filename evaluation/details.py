@@ -1,4 +1,8 @@
-"""Sums by lead, hour of the day, level and PIT, and the tables that are made of them."""
+"""Sums of scores by lead, hour of the day, level and PIT, and the tables that are made of them.
+
+The PIT (probability integral transform) of an outcome is the probability that the forecast gave to
+that value or less. It is uniform on [0, 1] if the forecasts are calibrated.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -20,22 +24,29 @@ Columns = dict[str, Any]
 
 @dataclass(frozen=True)
 class Details:
-    """A row for each forecaster and day, or month. A *cell* is a lead, or after them an hour."""
+    """Sums of scores, with one row for each forecaster and day, or forecaster and month.
+
+    Each score is counted in two *cells*: that of its lead, and that of its local hour. The cells of
+    the leads come first, and then those of the 24 hours.
+    """
 
     days: Times
     names: np.ndarray
     splits: Floats
-    """(row, cell × term)"""
+    """(row, cell × term): the sums of `totals.TERMS`."""
     excess: Floats
-    """(row, day × cell): its loss minus ours on each day of the row; NaN where it slept."""
+    """(row, day × cell): its CRPS less the published forecast's, by day; NaN where it slept."""
     pinball: Floats
-    """(row, level), and after the levels the count."""
+    """(row, level + 1): the summed pinball loss at each level, and then the number of scores."""
     pit: Floats
+    """(row, bin): the histogram of the PIT."""
 
     def only(self, rows: Mask) -> "Details":
+        """Select some rows."""
         return Details(*(part[rows] for part in vars(self).values()))
 
     def by_month(self) -> "Details":
+        """Merge daily rows into monthly ones. `excess` keeps its days, for significance tests."""
         row, days, names = groups(month_start(self.days), self.names)
         excess = np.full((len(days), 31, self.excess.shape[1]), np.nan, np.float32)
         excess[row, (self.days - days[row]) // DAY] = self.excess
@@ -60,9 +71,20 @@ def daily_details(
     pinball: Floats,
     pit: Floats,
 ) -> Details:
-    """From single scores. `cells` has each one's lead and local hour."""
+    """Sum single scores into one row for each forecaster and day.
+
+    Args:
+        days: (score,), the start of the day on which each forecast was issued.
+        forecasters: (score,), their names.
+        cells: each score's lead, and its local hour.
+        longest_lead: the number of cells for leads.
+        added: the result of `totals.terms`.
+        pinball: (score, level) losses, NaN where the quantiles are no longer stored.
+        pit: (score,).
+    """
     (row, days, names), width = groups(days, forecasters), longest_lead + HOURS
-    places = row * width + cells[0] - 1, row * width + longest_lead + cells[1]
+    leads, hours = cells
+    places = row * width + leads - 1, row * width + longest_lead + hours
     sums = {
         term: np.add(*(np.bincount(place, values, len(days) * width) for place in places))
         for term, values in added.items()
@@ -78,15 +100,16 @@ def daily_details(
 
 
 def by_split(details: Details, window: str, overlap_days: int, bound: Bound) -> Columns:
-    """The rows of the table `evaluation`."""
+    """Make the table `evaluation`: each forecaster's measures by lead and by hour of the day."""
     who, labels = pd.factorize(details.names, sort=True)
     width = details.splits.shape[1] // len(TERMS)
     names, leads = list(labels), np.arange(width - HOURS) + 1
-    sums = summed(who, details.splits).reshape(len(names), width, len(TERMS))
-    found = measures(dict(zip(TERMS, np.moveaxis(sums, 2, 0), strict=True)))
+    stacked = summed(who, details.splits).reshape(len(names), width, len(TERMS))
+    sums = dict(zip(TERMS, np.moveaxis(stacked, 2, 0), strict=True))
+    found = measures(sums)
     found["regret_bound"] = np.full((len(names), width), np.nan)
     if window == "all" and PUBLISHED in names:
-        rounds = sums[names.index(PUBLISHED), : len(leads), 0]
+        rounds = sums["n"][names.index(PUBLISHED), : len(leads)]
         found["regret_bound"][:, : len(leads)] = bound.by_lead(names, leads, rounds)
     period, periods = pd.factorize(details.days, sort=True)
     excess = np.full((len(periods), len(names), details.excess.shape[1]), np.nan, np.float32)
@@ -95,7 +118,7 @@ def by_split(details: Details, window: str, overlap_days: int, bound: Bound) -> 
     excess = excess.reshape(len(periods), len(names), days, width).swapaxes(1, 2)
     excess = excess.reshape(len(periods) * days, len(names), width)
     found["dm_p"] = p_values(excess[np.isfinite(excess).any(axis=(1, 2))], names, overlap_days)
-    name, cell = np.nonzero(sums[:, :, 0])
+    name, cell = np.nonzero(sums["n"])
     keys = {
         "split": np.where(cell < len(leads), "lead", "hour"),
         "key": np.append(leads, np.arange(HOURS))[cell],
@@ -104,16 +127,16 @@ def by_split(details: Details, window: str, overlap_days: int, bound: Bound) -> 
 
 
 def by_level(details: Details, window: str, levels: Floats) -> Columns:
-    """The rows of the table `pinball`."""
+    """Make the table `pinball`: each forecaster's mean pinball loss at each level."""
     who, names = pd.factorize(details.names, sort=True)
-    sums = summed(who, details.pinball)
-    losses = sums[:, :-1] / np.where(sums[:, -1:] > 0, sums[:, -1:], np.nan)
+    sums, counts = np.hsplit(summed(who, details.pinball), [-1])
+    losses = sums / np.where(counts > 0, counts, np.nan)
     values = {"level": np.tile(levels, len(names)), "loss": losses.ravel()}
     return _keys(window, names.repeat(len(levels))) | values
 
 
 def by_pit(details: Details, window: str) -> Columns:
-    """The rows of the table `pit`."""
+    """Make the table `pit`: each forecaster's histogram of the PIT."""
     who, names = pd.factorize(details.names, sort=True)
     counts, bins = summed(who, details.pit), np.tile(np.arange(PIT_BINS), len(names))
     return _keys(window, names.repeat(PIT_BINS)) | {

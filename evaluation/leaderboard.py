@@ -14,12 +14,17 @@ WINDOW_DAYS = {"all": None, "30d": 30, "7d": 7}
 
 
 def in_window(days: Times, window: str) -> Mask:
-    """A window ends with the last day that has scores."""
+    """Whether each day lies in a window of `WINDOW_DAYS`, which ends with the last of `days`."""
     return days.max(initial=0) - days < (WINDOW_DAYS.get(window) or np.inf) * DAY
 
 
 def leaderboard(totals: pd.DataFrame, window: str, overlap_days: int, bound: Bound) -> pd.DataFrame:
-    """One row for each forecaster, best first, each judged only where it was awake."""
+    """Rank the forecasters over a window, from the result of `totals.daily_totals`.
+
+    Each row has a forecaster's `totals.measures`, its regret bound and its `p_values`. A forecaster
+    is judged only where it was awake, so the order is by CRPS relative to the published forecast's
+    on the same intervals. `overlap_days` is how many days' forecasts in a row share outcomes.
+    """
     totals = totals[in_window(seconds_of(totals["day"]), window)]
     (who, names), (day, days) = (pd.factorize(totals[k], sort=True) for k in ("forecaster", "day"))
     sums = {
@@ -36,7 +41,11 @@ def leaderboard(totals: pd.DataFrame, window: str, overlap_days: int, bound: Bou
 
 
 def p_values(excess: Floats, names: list[str], overlap_days: int) -> Floats:
-    """Of each one's excess over our loss, (day, forecaster, ...). Ours is against uniform."""
+    """Return Diebold-Mariano p-values of each forecaster against the published forecast.
+
+    `excess` is (day, forecaster, ...): its CRPS less the published one. The published forecast
+    itself is tested against the uniform mix. The result is (forecaster, ...).
+    """
     if not len(excess):
         return np.full(excess.shape[1:], np.nan)
     p = diebold_mariano(excess, overlap_days).p

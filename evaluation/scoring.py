@@ -10,7 +10,24 @@ from ..core.scores import crps
 
 
 def crps_quantiles(outcomes: ArrayLike, quantiles: ArrayLike, levels: ArrayLike) -> Floats:
-    """Twice the mean pinball loss: (steps,), (steps, levels), (levels,) -> (steps,)."""
+    """Score quantile forecasts by the continuous ranked probability score. Lower is better.
+
+    The CRPS extends the absolute error to distributions. Here it is twice the mean, over the levels
+    p, of the pinball loss (y - q) (p - 1{y < q}). With many evenly spaced levels that tends to the
+    exact CRPS (Berrisch and Ziel, "CRPS Learning").
+
+    Args:
+        outcomes: (steps,), the observed values y.
+        quantiles: (steps, levels), the forecast quantiles q.
+        levels: (levels,), increasing probabilities strictly between 0 and 1.
+
+    Returns:
+        (steps,) scores in the outcomes' unit; NaN where an input is NaN.
+
+    Example:
+        >>> crps_quantiles([10, 14], [[8, 10, 12], [8, 10, 12]], [0.25, 0.5, 0.75]).round(2)
+        array([0.67, 3.33])
+    """
     levels, outcomes = checked_levels(levels), numbers("outcomes", outcomes, ("steps",))
     return crps(outcomes, numbers("quantiles", quantiles, (len(outcomes), len(levels))), levels)
 
@@ -18,9 +35,26 @@ def crps_quantiles(outcomes: ArrayLike, quantiles: ArrayLike, levels: ArrayLike)
 def crps_ensemble(
     outcomes: ArrayLike, members: ArrayLike, weights: ArrayLike | None = None, fair: bool = False
 ) -> Floats:
-    """The CRPS of (steps, members) as a step function, with weights by member or equal ones.
+    """Score ensemble forecasts by the CRPS: Σ uₘ |xₘ - y| - ½ Σ Σ uₘ uₖ |xₘ - xₖ|. Lower is better.
 
-    `fair` scores the law that the members were drawn from, whatever their number (Ferro).
+    That score favours an ensemble that is too narrow, the more so the fewer members M it has. The
+    *fair* score multiplies the second term by M / (M - 1), and so judges the distribution that the
+    members were drawn from. Both are as in Thorey, Mallet and Baudin; see `crps_classes`.
+
+    Args:
+        outcomes: (steps,), the observed values y.
+        members: (steps, members), the forecast values x.
+        weights: u, as (members,) or (steps, members), summing to 1. By default they are equal.
+        fair: whether to give the fair score. It needs two members or more, and no weights.
+
+    Returns:
+        (steps,) scores in the outcomes' unit.
+
+    Example:
+        >>> crps_ensemble([1.0], [[0.0, 2.0]])
+        array([0.5])
+        >>> crps_ensemble([1.0], [[0.0, 2.0]], fair=True)
+        array([0.])
     """
     outcomes = numbers("outcomes", outcomes, ("steps",))
     members = numbers("members", members, (len(outcomes), "members"))
@@ -32,9 +66,25 @@ def crps_ensemble(
 def crps_classes(
     outcomes: ArrayLike, members: ArrayLike, weights: ArrayLike | None = None
 ) -> Floats:
-    """Thorey, Mallet and Baudin's class CRPS of (steps, classes, members), padded with NaN.
+    """Score a weighted mix of ensembles by the class CRPS. Lower is better.
 
-    `weights` is (classes,) or (steps, classes) and sums to 1; by default classes weigh the same.
+    A *class* is a group of members drawn from one distribution, such as one weather model's. The
+    score is Σ Wc E|Xc - y| - ½ Σ Σ Wc Wd E|Xc - Xd|, where the mean distance within a class leaves
+    out each member's distance to itself. So a small class is not taken for a narrow one (Thorey,
+    Mallet and Baudin, "Online learning with the Continuous Ranked Probability Score for ensemble
+    forecasting", equation 11).
+
+    Args:
+        outcomes: (steps,), the observed values y.
+        members: (steps, classes, members). Pad smaller classes with NaN.
+        weights: W, as (classes,) or (steps, classes), summing to 1. By default they are equal.
+
+    Returns:
+        (steps,) scores in the outcomes' unit; NaN where a class with weight has no members.
+
+    Example:
+        >>> crps_classes([1.0], [[[0.0, 2.0], [5.0, np.nan]]], weights=[0.5, 0.5])
+        array([1.25])
     """
     outcomes = numbers("outcomes", outcomes, ("steps",))
     members = numbers("members", members, (len(outcomes), "classes", "members"))

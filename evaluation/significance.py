@@ -1,4 +1,4 @@
-"""Is one forecaster really better than another?"""
+"""The Diebold-Mariano test of whether one forecaster is really better than another."""
 
 from typing import NamedTuple
 
@@ -7,10 +7,12 @@ from scipy.special import stdtr
 
 from ..core.arrays import Floats, Ints
 
-FEWEST = 5
+MIN_TERMS = 5
 
 
-class Verdict(NamedTuple):
+class DieboldMariano(NamedTuple):
+    """The result of the test. Each field is shaped as the differences, less their time axis."""
+
     statistic: Floats
     """The mean difference over its Newey-West standard error."""
     lags: Ints
@@ -18,8 +20,11 @@ class Verdict(NamedTuple):
     """Two-sided; NaN with too few terms, or none that differs from 0."""
 
 
-def diebold_mariano(differences: Floats, overlap: int = 0) -> Verdict:
+def diebold_mariano(differences: Floats, overlap: int = 0) -> DieboldMariano:
     """Test that loss differences, (time, ...), have mean 0. NaN is a time at which one slept.
+
+    The statistic is the mean difference over its Newey-West standard error, with
+    max(4 · overlap, 1.8 √n) lags for n terms.
 
     `overlap` terms in a row share outcomes. Errors stay correlated for longer than that, and with
     the textbook's few lags the test rejects far too often. So it takes many (Lazarus, Lewis, Stock
@@ -41,5 +46,5 @@ def diebold_mariano(differences: Floats, overlap: int = 0) -> Verdict:
         statistic = total / np.sqrt(variance)
     share = (lags + 1) / count
     unbiased = np.abs(statistic) * np.sqrt(1 - share + share**2 / 3)
-    p = np.where(count >= FEWEST, 2 * stdtr(np.maximum(1.5 / share, 3), -unbiased), np.nan)
-    return Verdict(*(part.reshape(shape) for part in (statistic, lags, p)))
+    p = np.where(count >= MIN_TERMS, 2 * stdtr(np.maximum(1.5 / share, 3), -unbiased), np.nan)
+    return DieboldMariano(*(part.reshape(shape) for part in (statistic, lags, p)))

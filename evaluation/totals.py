@@ -21,7 +21,10 @@ TERMS = (
 
 
 def terms(scores: pd.DataFrame, baseline: str) -> dict[str, Floats]:
-    """What each score adds to each sum. Others' losses are those on the same gate and lead."""
+    """Return what each row of the table `scores` adds to each sum of `TERMS`, as (score,) arrays.
+
+    `published_crps` and `baseline_crps` are those forecasters' scores for the same gate and lead.
+    """
     row, _ = pd.factorize(scores["issued_at"].astype("int64") + scores["lead"])
     crps, outcome = scores["crps"].to_numpy(), scores["outcome"].to_numpy()
 
@@ -53,7 +56,7 @@ def terms(scores: pd.DataFrame, baseline: str) -> dict[str, Floats]:
 
 
 def groups(days: Times, names: Any) -> tuple[Ints, Times, np.ndarray]:
-    """Each row's group, and each group's day and name, in order."""
+    """Group rows by day and name. Returns each row's group, then each group's day and name."""
     who, labels = pd.factorize(names, sort=True)
     row, keys = pd.factorize(days * len(labels) + who, sort=True)
     day, label = np.divmod(keys, max(len(labels), 1))
@@ -61,7 +64,7 @@ def groups(days: Times, names: Any) -> tuple[Ints, Times, np.ndarray]:
 
 
 def daily_totals(scores: pd.DataFrame, added: dict[str, Floats]) -> pd.DataFrame:
-    """Sums for each forecaster and UTC day of the gate."""
+    """Sum the result of `terms` for each forecaster and UTC day of the gate."""
     row, days, names = groups(seconds_of(scores["issued_at"]) // DAY * DAY, scores["forecaster"])
     keys = {"day": pd.to_datetime(days, unit="s", utc=True).as_unit("us"), "forecaster": names}
     return pd.DataFrame(
@@ -70,6 +73,16 @@ def daily_totals(scores: pd.DataFrame, added: dict[str, Floats]) -> pd.DataFrame
 
 
 def measures(sums: Mapping[str, Floats]) -> dict[str, np.ndarray]:
+    """Turn sums of `TERMS` into the measures that tables show. Each has the shape of the sums.
+
+    - `crps`, `mae`, `bias` and the widths of the central intervals are means, in the target's unit.
+      The errors are those of the median, less the outcome.
+    - `mape` and the coverages are fractions. `mape` leaves out outcomes of 0.
+    - `relative` is the CRPS over the published forecast's, and `skill` is 1 less the CRPS over the
+      baseline's, both on the same intervals.
+    - `regret` is Σ confidence · (the published forecast's CRPS - this forecaster's).
+    """
+
     def ratio(above: str, below: str = "n") -> Floats:
         return sums[above] / np.where(sums[below] > 0, sums[below], np.nan)
 

@@ -1,7 +1,7 @@
 """The chain of learners: spread, then panels, then the mix, then recalibration."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,45 +10,51 @@ from ...core.arrays import Arrays, Floats, Mask, nest, unnest
 from ...core.history import Frame, History
 from ...core.names import POINT_MEAN
 from ...core.time.schedule import Rows
-from ..plan import Turn
+from ..plan import SpanPlan
 from .mix import Mix, Mixed
-from .pending import Ledger
+from .pending import PendingForecasts
 from .recalibration import Recalibration
 from .spread import Spread
 
 PANEL = Options.model_validate({"method": "aa", "fixed_share": 0.001})
+Learner = PendingForecasts | Spread | Mix | Recalibration
 
 
 class Role(NamedTuple):
-    """What the chain needs to know of one expert."""
+    """How the chain treats one expert."""
 
     name: str
     gives_points: bool = False
-    """It may answer with the same value at every level."""
+    """It may give a point forecast, as the same value at every level, which then gets a spread."""
     in_mean: bool = False
+    """Its points go into the mean of point forecasts, which joins the mix as one more expert."""
     panel: str | None = None
+    """The panel that it belongs to, if any. A panel is a mix that then acts as one expert."""
 
 
 @dataclass(frozen=True)
 class ExpertForecasts:
-    """Forecasters side by side."""
+    """The forecasts of several experts for the same rows. A row is one gate and lead."""
 
     names: list[str]
     quantiles: Floats
-    """(row, forecaster, level); 0 where the confidence is."""
+    """(row, expert, level); 0 where the confidence is 0."""
     confidence: Floats
+    """(row, expert), in [0, 1]."""
 
     @classmethod
     def one(cls, name: str, quantiles: Floats, of: "ExpertForecasts") -> "ExpertForecasts":
-        """A forecaster that is made of others, and as awake as the most awake of them."""
+        """Make one expert of (row, level) quantiles, with the highest confidence among `of`."""
         rounded = quantiles.astype(of.quantiles.dtype)
         return cls([name], rounded[:, None], of.confidence.max(axis=1)[:, None])
 
     def only(self, names: list[str]) -> "ExpertForecasts":
+        """Select these experts, in this order."""
         places = [self.names.index(name) for name in names]
         return ExpertForecasts(names, self.quantiles[:, places], self.confidence[:, places])
 
     def beside(self, other: "ExpertForecasts") -> "ExpertForecasts":
+        """Append the experts of `other`."""
         quantiles = np.concatenate([self.quantiles, other.quantiles], axis=1)
         confidence = np.hstack([self.confidence, other.confidence])
         return ExpertForecasts(self.names + other.names, quantiles, confidence)
@@ -56,29 +62,37 @@ class ExpertForecasts:
 
 @dataclass(frozen=True)
 class Issued:
+    """What the chain produced for one span, on the transformed scale (see `Transform`)."""
+
     experts: ExpertForecasts
-    """What entered the mix."""
+    """The forecasts that entered the mix, after points got their spread."""
     members: ExpertForecasts
-    """What entered the panels."""
+    """The forecasts that entered the panels."""
     mixed: Mixed
+    """The mix and its weights, before recalibration."""
     published: Floats
+    """(row, level): the final quantiles; NaN where every expert was asleep."""
     outcomes: Floats
     """The outcomes that were learned from."""
 
 
-class Link(Protocol):
-    def save(self) -> Arrays: ...
-
-    def restore(self, saved: Arrays) -> None: ...
-
-
 class Chain:
+    """The learners of one series, with their state.
+
+    - `Spread` turns point forecasts into quantiles.
+    - Each panel, a `Mix` by the aggregating algorithm, turns its members into one expert.
+    - The main `Mix` combines the experts by the method in the settings.
+    - `Recalibration`, if it is on, corrects the width of the result.
+
+    `PendingForecasts` decides for all of them when each forecast is learned from.
+    """
+
     def __init__(self, settings: AggregatorSettings, frame: Frame, roles: list[Role]) -> None:
         self.frame, levels, lanes = frame, frame.levels, frame.schedule.lanes
         averaged = [role.name for role in roles if role.in_mean]
         self.averaged = averaged if len(averaged) > 1 else []
         mean = [POINT_MEAN] * bool(self.averaged)
-        self.ledger = Ledger(settings.learn_after, settings.learn_within)
+        self.pending = PendingForecasts(settings.learn_after, settings.learn_within)
         self.spread = Spread(
             [role.name for role in roles if role.gives_points] + mean, self.averaged, frame
         )
@@ -94,53 +108,63 @@ class Chain:
         self.recalibration = Recalibration(frame) if settings.recalibrate else None
 
     def run(self, history: History, rows: Rows, answers: ExpertForecasts, detailed: Mask) -> Issued:
-        """Issue the rows of one span, learning from each outcome as it becomes known."""
-        turn = self.ledger.turn(history, rows)
+        """Issue the rows of one span, learning from each outcome as it becomes known.
+
+        Args:
+            history: the outcomes, and when each became known.
+            rows: the gates and leads to forecast.
+            answers: the experts' forecasts for them, on the transformed scale.
+            detailed: (row,), the rows whose weights are wanted level by level.
+        """
+        span = self.pending.plan_span(history, rows)
         if self.averaged:
             answers = answers.beside(_mean_of_points(answers.only(self.averaged)))
         elif self.spread.names:  # the caller's points must stay as they were delivered
             answers = replace(answers, quantiles=answers.quantiles.copy())
         if self.spread.names:
-            self._give_spread(turn, history, rows, answers)
+            self._give_spread(span, history, rows, answers)
         experts = answers.only([name for name in self.mix.names if name not in self.panels])
         members = answers.only([name for panel in self.panels.values() for name in panel.names])
         for name, panel in self.panels.items():
             own = members.only(panel.names)
-            said = panel.play(turn, own.quantiles, own.confidence, np.zeros_like(detailed))
-            experts = experts.beside(ExpertForecasts.one(name, np.nan_to_num(said.quantiles), own))
-        mixed = self.mix.play(turn, experts.quantiles, experts.confidence, detailed)
+            mixed = panel.run(span, own.quantiles, own.confidence, np.zeros_like(detailed))
+            experts = experts.beside(ExpertForecasts.one(name, np.nan_to_num(mixed.quantiles), own))
+        mixed = self.mix.run(span, experts.quantiles, experts.confidence, detailed)
         published = mixed.quantiles
         if self.recalibration:
-            published = self.recalibration.play(turn, published)
-        return Issued(experts, members, mixed, published, turn.outcomes[np.isfinite(turn.outcomes)])
+            published = self.recalibration.run(span, published)
+        return Issued(experts, members, mixed, published, span.outcomes[np.isfinite(span.outcomes)])
 
     def save(self) -> Arrays:
+        """Return the state of every learner as named plain arrays."""
         saved: Arrays = {}
-        for name, link in self._links().items():
-            saved |= nest(name, link.save())
+        for name, learner in self._learners().items():
+            saved |= nest(name, learner.save())
         return saved
 
     def restore(self, saved: Arrays) -> None:
-        """A link that has just joined starts afresh."""
-        for name, link in self._links().items():
+        """Resume from what `save` returned. A learner that is not in it starts afresh."""
+        for name, learner in self._learners().items():
             if own := unnest(name, saved):
-                link.restore(own)
+                learner.restore(own)
 
-    def _links(self) -> dict[str, Link]:
-        links: dict[str, Link] = {"ledger": self.ledger, "spread": self.spread, "mix": self.mix}
-        links |= {f"panel {name}": panel for name, panel in self.panels.items()}
-        return links | ({"recalibration": self.recalibration} if self.recalibration else {})
+    def _learners(self) -> dict[str, Learner]:
+        """Each part that has a state, by the name under which stores keep it."""
+        always = {"ledger": self.pending, "spread": self.spread, "mix": self.mix}
+        panels = {f"panel {name}": panel for name, panel in self.panels.items()}
+        last = {"recalibration": self.recalibration} if self.recalibration else {}
+        return {**always, **panels, **last}
 
     def _give_spread(
-        self, turn: Turn, history: History, rows: Rows, answers: ExpertForecasts
+        self, span: SpanPlan, history: History, rows: Rows, answers: ExpertForecasts
     ) -> None:
-        """Replace the points among the answers."""
+        """Replace each point forecast in `answers` by quantiles, in place."""
         places = np.array([answers.names.index(name) for name in self.spread.names])
         lowest, highest = answers.quantiles[:, places, 0], answers.quantiles[:, places, -1]
         is_point = (lowest == highest) & (answers.confidence[:, places] > 0)
         points = np.where(is_point, lowest, np.nan).astype(np.float64, order="C")
         hours = self.frame.local(rows.slots).hour.astype(np.int64)
-        quantiles = self.spread.play(turn, points, hours, _widening(history, rows))
+        quantiles = self.spread.run(span, points, hours, _lateness_factor(history, rows))
         row, who = np.nonzero(is_point)
         answers.quantiles[row, places[who]] = quantiles[row, who]
 
@@ -154,8 +178,11 @@ def _mean_of_points(points: ExpertForecasts) -> ExpertForecasts:
     )
 
 
-def _widening(history: History, rows: Rows) -> Floats:
-    """How much larger errors are for outcomes being late. They grow fast for hours, then slowly."""
+def _lateness_factor(history: History, rows: Rows) -> Floats:
+    """How much larger errors are because recent outcomes are late: (row,), 1 if they are on time.
+
+    Errors are taken to grow fast for the first hours since the newest outcome, and then slowly.
+    """
     frame = history.frame
 
     def growth(newest: np.ndarray) -> Floats:

@@ -1,4 +1,4 @@
-"""The recent distribution of some standardised errors, as counts in fixed bins that fade."""
+"""A histogram of standardised errors, in fixed bins that are narrowest near zero."""
 
 import numpy as np
 
@@ -6,19 +6,20 @@ from ...core.arrays import Floats
 from ...core.compiled import inner
 
 BINS = 320
-REACH = 4.0  # in asinh of the error: the outer edges are at ±27
-EDGES = np.sinh(np.linspace(-REACH, REACH, BINS + 1))
+LIMIT = 4.0  # in asinh of the error: the outer edges are at ±27
+EDGES = np.sinh(np.linspace(-LIMIT, LIMIT, BINS + 1))
 
 
 @inner
-def count(counts: Floats, value: float, weight: float) -> None:
-    place = (np.arcsinh(value) + REACH) / (2 * REACH) * BINS
+def add(counts: Floats, value: float, weight: float) -> None:
+    """Add `weight` to the bin of `value`. A value beyond the edges goes into the outermost bin."""
+    place = (np.arcsinh(value) + LIMIT) / (2 * LIMIT) * BINS
     counts[int(min(max(place, 0.0), BINS - 1.0))] += weight
 
 
 @inner
-def read(counts: Floats, prior: Floats, levels: Floats, out: Floats) -> None:
-    """The quantiles of the counts together with those of a prior."""
+def quantiles(counts: Floats, prior: Floats, levels: Floats, out: Floats) -> None:
+    """Write the quantiles of `counts + prior` into `out`, (level,), interpolating within a bin."""
     total = 0.0
     for i in range(BINS):
         total += counts[i] + prior[i]

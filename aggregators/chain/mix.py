@@ -1,4 +1,4 @@
-"""The link of the chain that mixes experts, with one aggregator for each lane."""
+"""The learner of the chain that combines experts."""
 
 from dataclasses import dataclass
 
@@ -6,72 +6,79 @@ import numpy as np
 
 from ...configs.aggregator import Options
 from ...core.arrays import Arrays, Floats, Mask, nest, unnest
-from ..methods.candidates import Grid, Memos
-from ..methods.rule import places_of, regrouped
-from ..plan import Turn
+from ..methods.candidates import CandidateSet
+from ..methods.rule import ExpertMatch, Rounds
+from ..plan import SpanPlan
 
 _EXPERT_AXIS = {"quantiles": 1, "confidence": 1, "shares": 2}
 
 
 @dataclass(frozen=True)
 class Mixed:
+    """The combined forecasts of a span's new rows, and the weights behind them."""
+
     quantiles: Floats
     """(row, level); NaN where every expert was asleep."""
     weights: Floats
     """(row, expert), averaged over levels; 0 where every expert was asleep."""
     level_weights: Floats
-    """(detailed row, expert, level)"""
+    """(detailed row, expert, level): the full weights, for the rows that were asked for."""
 
 
 class Mix:
+    """One independent aggregator for each lane, that is, each lead or local time of day."""
+
     def __init__(self, options: Options, names: list[str], levels: Floats, lanes: int) -> None:
         self.names, self.levels = names, levels
-        self.lanes = [Grid(options, names, levels) for _ in range(lanes)]
+        self.lanes = [CandidateSet(options, names, levels) for _ in range(lanes)]
         self.held: Arrays = {}
 
-    def play(self, turn: Turn, quantiles: Floats, confidence: Floats, detailed: Mask) -> Mixed:
-        """Issue the new rows, learning on the way. `detailed` rows keep their weights by level."""
+    def run(self, span: SpanPlan, quantiles: Floats, confidence: Floats, detailed: Mask) -> Mixed:
+        """Issue the span's new rows, and learn from the outcomes that become known in it.
+
+        `quantiles` is (new row, expert, level) and `confidence` is (new row, expert). `detailed`,
+        (new row,), marks the rows whose weights are wanted level by level.
+        """
         count, shape = len(quantiles), (len(self.names), len(self.levels))
-        new = {
-            name: memo.swapaxes(0, 1) for name, memo in self.lanes[0].memos(count)._asdict().items()
-        }
-        rows = turn.joined(self.held, new | {"quantiles": quantiles, "confidence": confidence})
+        # Held arrays have the row first, and `CandidateSet` has the candidate first.
+        outputs = self.lanes[0].empty_outputs(count)
+        new = {name: array.swapaxes(0, 1) for name, array in outputs.items()}
+        rows = span.all_rows(self.held, new | {"quantiles": quantiles, "confidence": confidence})
         mixed = Mixed(
             np.empty((count, shape[1])),
             np.empty((count, shape[0])),
             np.empty((detailed.sum(), *shape)),
         )
         place = np.cumsum(detailed) - 1
-        for lane in np.unique(turn.lanes):
-            here, plan = turn.lane(lane)
-            memos = Memos(*(rows[name][here].swapaxes(0, 1).copy() for name in Memos._fields))
-            issued = here[plan[plan >= 0]] - turn.held
+        for lane in np.unique(span.lanes):
+            here, plan = span.lane(lane)
+            inputs = (rows[name][here].astype(float) for name in ("quantiles", "confidence"))
+            outputs = {name: rows[name][here].swapaxes(0, 1).copy() for name in outputs}
+            issued_here = plan.rows[~plan.learns]
+            issued = here[issued_here] - span.held
             weights = np.empty((len(issued), *shape))
-            answers, awake = (
-                rows[name][here].astype(float) for name in ("quantiles", "confidence")
-            )
-            chosen = self.lanes[lane].play(
-                plan, answers, awake, turn.outcomes[here], memos, weights
-            )
-            for name, memo in memos._asdict().items():
-                rows[name][here] = memo.swapaxes(0, 1)
-            mixed.quantiles[issued] = memos.forecasts[chosen, plan[plan >= 0]]
+            rounds = Rounds(*inputs, outcomes=span.outcomes[here], **outputs)
+            chosen = self.lanes[lane].run(plan, rounds, weights)
+            for name, array in outputs.items():
+                rows[name][here] = array.swapaxes(0, 1)
+            mixed.quantiles[issued] = rounds.forecasts[chosen, issued_here]
             mixed.weights[issued] = weights.mean(axis=2) * (confidence[issued] > 0)
             mixed.level_weights[place[issued[detailed[issued]]]] = weights[detailed[issued]]
-        self.held = turn.kept(rows)
+        self.held = span.rows_to_hold(rows)
         return mixed
 
     def save(self) -> Arrays:
+        """Return the lanes' states, stacked, and the rows that wait for their outcome."""
         states = [lane.save() for lane in self.lanes]
         stacked = {name: np.stack([state[name] for state in states]) for name in states[0]}
         return {"names": np.array(self.names)} | nest("lanes", stacked) | nest("held", self.held)
 
     def restore(self, saved: Arrays) -> None:
-        """Resume. Experts are matched by name, so some may have joined or left."""
-        places, stacked = places_of(self.names, saved["names"].tolist()), unnest("lanes", saved)
+        """Resume from what `save` returned. Experts are matched by name, and may join or leave."""
+        match, stacked = ExpertMatch(self.names, saved["names"]), unnest("lanes", saved)
         for index, lane in enumerate(self.lanes):
-            lane.restore({name: array[index] for name, array in stacked.items()}, places)
+            lane.restore({name: array[index] for name, array in stacked.items()}, match)
         self.held = {
-            name: regrouped(array, places, _EXPERT_AXIS[name]) if name in _EXPERT_AXIS else array
+            name: match.reorder(array, _EXPERT_AXIS[name]) if name in _EXPERT_AXIS else array
             for name, array in unnest("held", saved).items()
         }

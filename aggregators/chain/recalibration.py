@@ -1,17 +1,18 @@
-"""The last link: it stretches the mix until outcomes fall in its intervals as often as they should.
+"""The last learner of the chain: it corrects the width of the combined forecast.
 
-A mix of calibrated experts is more accurate than they are but no narrower, so it is too wide.
-Outcomes are recorded as normal scores of their place in the mix, pooled over all leads. Each level
-is then published where those scores put it.
+A mix of calibrated experts is more accurate than they are but no narrower, so it is too wide. Each
+outcome y is recorded as its normal score z = Φ⁻¹(F(y)) under the mix F, which would be standard
+normal if F were calibrated. With G the recent distribution of ±z, the quantile published for level
+p is F⁻¹(Φ(G⁻¹(p))). G is pooled over all leads.
 """
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ...core.arrays import Arrays, Floats, Ints, nest, unnest
-from ...core.compiled import compiled
+from ...core.arrays import Arrays, Floats, nest, unnest
+from ...core.compiled import compiled, inner
 from ...core.history import Frame
-from ..plan import Turn
+from ..plan import SpanPlan
 from . import histogram
 
 MEMORY_DAYS, PRIOR_DAYS = 120, 10
@@ -19,38 +20,33 @@ _PRIOR = np.diff(ndtr(histogram.EDGES)) + 1e-12
 
 
 class Recalibration:
+    """A histogram of past normal scores, which starts as `PRIOR_DAYS` of standard normal ones."""
+
     def __init__(self, frame: Frame) -> None:
         self.levels, self.per_day = frame.levels, frame.schedule.rows_per_day
         self.counts = np.zeros(histogram.BINS)
         self.held: Arrays = {}
 
-    def play(self, turn: Turn, quantiles: Floats) -> Floats:
-        rows, published = turn.joined(self.held, {"quantiles": quantiles}), quantiles.copy()
-        scores = ndtri(self.levels)
-        _play(
-            turn.plan,
-            turn.outcomes,
-            rows["quantiles"],
-            self.levels,
-            scores,
-            self.counts,
-            self.per_day,
-            published,
-        )
-        self.held = turn.kept(rows)
+    def run(self, span: SpanPlan, quantiles: Floats) -> Floats:
+        """Recalibrate the mix's (new row, level) quantiles, and learn from the span's outcomes."""
+        rows, published = span.all_rows(self.held, {"quantiles": quantiles}), quantiles.copy()
+        mixed, scores = rows["quantiles"], ndtri(self.levels)
+        _run(span, mixed, self.levels, scores, self.counts, self.per_day, published)
+        self.held = span.rows_to_hold(rows)
         return published
 
     def save(self) -> Arrays:
+        """Return the histogram, and the forecasts that wait for their outcome."""
         return {"counts": self.counts} | nest("held", self.held)
 
     def restore(self, saved: Arrays) -> None:
+        """Resume from what `save` returned."""
         self.counts, self.held = saved["counts"], unnest("held", saved)
 
 
 @compiled
-def _play(
-    plan: Ints,
-    outcomes: Floats,
+def _run(
+    span: SpanPlan,
     mixed: Floats,
     levels: Floats,
     scores: Floats,
@@ -58,45 +54,55 @@ def _play(
     per_day: int,
     published: Floats,
 ) -> None:
-    held, last = len(mixed) - len(published), len(levels) - 1
-    wanted, prior, stale = np.empty(len(levels)), _PRIOR * PRIOR_DAYS * per_day, True
-    for move in plan:
-        quantiles = mixed[move if move >= 0 else ~move]
-        if not quantiles[last] > quantiles[0]:
+    wanted, prior, outdated = np.empty(len(levels)), _PRIOR * PRIOR_DAYS * per_day, True
+    for event, row in enumerate(span.plan.rows):
+        quantiles = mixed[row]
+        if not quantiles[-1] > quantiles[0]:
             continue
-        # Beyond the outer levels, go on at the mean slope of the outer tenth.
-        low = (quantiles[9] - quantiles[0]) / (scores[9] - scores[0])
-        high = (quantiles[last] - quantiles[last - 9]) / (scores[last] - scores[last - 9])
-        if move < 0:
-            outcome, p = outcomes[~move], 0
-            while p <= last and quantiles[p] < outcome:
-                p += 1
-            if p == 0:
-                score = scores[0] + (outcome - quantiles[0]) / max(low, 1e-300)
-            elif p > last:
-                score = scores[last] + (outcome - quantiles[last]) / max(high, 1e-300)
-            else:
-                share = (outcome - quantiles[p - 1]) / (quantiles[p] - quantiles[p - 1])
-                score = scores[p - 1] + share * (scores[p] - scores[p - 1])
+        if span.plan.learns[event]:
+            score = _normal_score(quantiles, scores, span.outcomes[row])
             for i in range(histogram.BINS):
                 counts[i] *= 1 - 1 / (MEMORY_DAYS * per_day)
-            # Both signs: the location is the experts' business, and chasing it only adds noise.
+            # Count both signs: the location is left to the experts, as following it adds noise.
             for sign in (-1.0, 1.0):
-                histogram.count(counts, sign * min(abs(score), 5.0), 0.5)
-            stale = True
-            continue
-        if stale:
-            histogram.read(counts, prior, levels, wanted)
-            stale = False
-        left = 0
-        for p in range(last + 1):
-            while left < last - 1 and scores[left + 1] < wanted[p]:
-                left += 1
-            if wanted[p] < scores[0]:
-                value = quantiles[0] + low * (wanted[p] - scores[0])
-            elif wanted[p] > scores[last]:
-                value = quantiles[last] + high * (wanted[p] - scores[last])
-            else:
-                share = (wanted[p] - scores[left]) / (scores[left + 1] - scores[left])
-                value = quantiles[left] + share * (quantiles[left + 1] - quantiles[left])
-            published[move - held, p] = value
+                histogram.add(counts, sign * min(abs(score), 5.0), 0.5)
+        else:
+            if outdated:
+                histogram.quantiles(counts, prior, levels, wanted)
+            _values_at(quantiles, scores, wanted, published[row - span.held])
+        outdated = span.plan.learns[event]
+
+
+@inner
+def _tail_slopes(quantiles: Floats, scores: Floats) -> tuple[float, float]:
+    """The mean slopes over the ten lowest and the ten highest levels, to extrapolate with."""
+    low = (quantiles[9] - quantiles[0]) / (scores[9] - scores[0])
+    return low, (quantiles[-1] - quantiles[-10]) / (scores[-1] - scores[-10])
+
+
+@inner
+def _normal_score(quantiles: Floats, scores: Floats, outcome: float) -> float:
+    """Φ⁻¹(F(outcome)), where F has these quantiles at these normal scores."""
+    (low, high), p = _tail_slopes(quantiles, scores), np.searchsorted(quantiles, outcome)
+    if p == 0:
+        return scores[0] + (outcome - quantiles[0]) / max(low, 1e-300)
+    if p == len(scores):
+        return scores[-1] + (outcome - quantiles[-1]) / max(high, 1e-300)
+    share = (outcome - quantiles[p - 1]) / (quantiles[p] - quantiles[p - 1])
+    return scores[p - 1] + share * (scores[p] - scores[p - 1])
+
+
+@inner
+def _values_at(quantiles: Floats, scores: Floats, wanted: Floats, out: Floats) -> None:
+    """The inverse of `_normal_score`, at each of the increasing scores in `wanted`."""
+    (low, high), left = _tail_slopes(quantiles, scores), 0
+    for p, score in enumerate(wanted):
+        while left < len(scores) - 2 and scores[left + 1] < score:
+            left += 1
+        if score < scores[0]:
+            out[p] = quantiles[0] + low * (score - scores[0])
+        elif score > scores[-1]:
+            out[p] = quantiles[-1] + high * (score - scores[-1])
+        else:
+            share = (score - scores[left]) / (scores[left + 1] - scores[left])
+            out[p] = quantiles[left] + share * (quantiles[left + 1] - quantiles[left])

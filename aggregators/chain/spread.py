@@ -1,8 +1,14 @@
-"""The link that turns point forecasts into quantiles, from their own out-of-sample errors.
+"""The learner that turns point forecasts into quantiles, from their own out-of-sample errors.
 
-An error is divided by a scale: the usual error at that lead and time of day, times how hard the
-last day and week were and how far the experts disagree. The errors so divided share one shape,
-pooled over all leads, since one lead alone would take years to fill in the tails.
+    quantile(p) = point + unit · (usual · bias³ / (bias² + 0.5) + scale · Q(p))
+    scale = usual · (0.25 + 0.2 · week + 0.2 · day + 0.35 · disagreement)
+
+- `unit` makes errors relative. It is about the size of the point, or 1 on a log scale.
+- `usual` is the expert's mean absolute relative error at that lead and hour of the day.
+- `week` and `day` are its recent absolute errors over the usual; `bias` is the same with signs.
+- `disagreement` is the distance between the experts' points, over its usual value.
+- Q is the quantile function of the past errors divided by their scale, made symmetric. It is
+  pooled over all leads, since one lead alone would take years to fill in the tails.
 """
 
 from typing import NamedTuple
@@ -13,88 +19,91 @@ from scipy.special import expit
 from ...core.arrays import Arrays, Floats, Ints, nest, unnest
 from ...core.compiled import compiled, inner
 from ...core.history import Frame
-from ..methods.rule import places_of, regrouped
-from ..plan import Turn
+from ..methods.rule import ExpertMatch
+from ..plan import SpanPlan
 from . import histogram
 
 FIRST_GUESS = 0.03  # the relative error of an expert that has no record yet
-USUAL_DAYS, WEEK_DAYS, DAY_DAYS, SHAPE_DAYS, BIAS_DAYS = 40.0, 7.0, 0.7, 365.0, 4.0
-CONSTANT, WEEK, DAY, DISAGREEMENT = 0.25, 0.2, 0.2, 0.35
-BIAS_DOUBT = 0.5
-WILDEST = 8.0  # times the scale: an outage must not widen the next month's forecasts
+USUAL_DAYS, WEEK_DAYS, DAY_DAYS, SHAPE_DAYS, BIAS_DAYS = 40.0, 7.0, 0.7, 365.0, 4.0  # memories
+BASE_WEIGHT, WEEK_WEIGHT, DAY_WEIGHT, DISAGREEMENT_WEIGHT = 0.25, 0.2, 0.2, 0.35  # in the scale
+BIAS_SHRINKAGE = 0.5
+ERROR_CAP = 8.0  # times the scale: an outage must not widen the next month's forecasts
+COUNT, ERROR, DISAGREEMENT, OUTCOME = range(4)  # the last axis of the sums in `_Record`
+WEEK, DAY, BIAS = range(3)  # the middle axis of `_Record.lately`
 _PRIOR = np.diff(expit(histogram.EDGES * 2 * np.log(2))) + 1e-12  # logistic, of mean size 1
 
 
 class _Record(NamedTuple):
-    """Fading sums, indexed first by expert. The last axis is (count, sum, …)."""
+    """Discounted sums of each expert's past errors. The field names are keys of the saved state."""
 
     overall: Floats
-    """The size of errors, of disagreement and of outcomes."""
+    """(expert, 4): the `COUNT`, and the sums of absolute `ERROR`, `DISAGREEMENT` and `OUTCOME`."""
     by_lane: Floats
+    """(expert, lane, 3): the first three of those, for each lane."""
     by_hour: Floats
-    """(expert, lane, hour, …)"""
+    """(expert, lane, hour, 3): the same for each local hour of the day."""
     lately: Floats
-    """(expert, 3, …): errors over the usual, for a week and a day; and signed, for the bias."""
+    """(expert, 3, 2): for `WEEK`, `DAY` and `BIAS`, the `COUNT` and the `ERROR` over the usual."""
     shape: Floats
+    """(expert, bin): the histogram of errors divided by their scale."""
 
 
 class _Rows(NamedTuple):
+    """What is known of each forecast when it is issued. The field names are saved keys too."""
+
     points: Floats
     """(row, expert); NaN where the expert gave none."""
     hours: Ints
     widening: Floats
     disagreement: Floats
     issued: Floats
-    """(row, expert, 5): unit, usual error, scale, disagreement and centre, as issued."""
+    """(row, expert, 5): unit, usual error, scale, disagreement and centre; 0 if there is no point.
+    """
 
 
 class Spread:
-    def __init__(self, names: list[str], jury: list[str], frame: Frame) -> None:
-        """Disagreement is judged among the `jury`, so that a stranger's noise cannot blur it."""
-        self.jury = np.array([names.index(name) for name in jury or names], dtype=np.int64)
+    """The error records of the experts in `names`, which give point forecasts."""
+
+    def __init__(self, names: list[str], compared: list[str], frame: Frame) -> None:
+        """Disagreement is measured among `compared`, if any, so that other noise cannot blur it."""
+        self.compared = np.array([names.index(name) for name in compared or names], dtype=np.int64)
         self.names, self.frame, count, lanes = names, frame, len(names), frame.schedule.lanes
         shapes = [(4,), (lanes, 3), (lanes, 24, 3), (3, 2), (histogram.BINS,)]
         self.record = _Record(*(np.zeros((count, *shape)) for shape in shapes))
         self.held: Arrays = {}
 
-    def play(self, turn: Turn, points: Floats, hours: Ints, widening: Floats) -> Floats:
-        """(row, expert) points -> (row, expert, level) quantiles, NaN where there is no point."""
-        disagreement, issued = _disagreement(points[:, self.jury]), np.zeros((*points.shape, 5))
+    def run(self, span: SpanPlan, points: Floats, hours: Ints, widening: Floats) -> Floats:
+        """Turn the span's new points into quantiles, and learn from its outcomes.
+
+        Args:
+            span: the order of events.
+            points: (new row, expert), NaN where an expert gave no point.
+            hours: (new row,), the local hour of the day of each interval.
+            widening: (new row,), a factor on the usual error, above 1 while outcomes are late.
+
+        Returns:
+            (new row, expert, level) quantiles, NaN where there is no point.
+        """
+        disagreement, issued = _disagreement(points[:, self.compared]), np.zeros((*points.shape, 5))
         new = _Rows(points, hours, widening, disagreement, issued)
-        rows = _Rows(**turn.joined(self.held, new._asdict()))
+        rows = _Rows(**span.all_rows(self.held, new._asdict()))
         quantiles = np.full((*points.shape, len(self.frame.levels)), np.nan)
-        schedule, relative = self.frame.schedule, not self.frame.transform.log
-        per_day = schedule.rows_per_day
-        _play(
-            turn.plan,
-            turn.lanes,
-            turn.outcomes,
-            rows,
-            self.record,
-            self.frame.levels,
-            per_day,
-            relative,
-            quantiles,
-        )
-        self.held = turn.kept(rows._asdict())
+        per_day, relative = self.frame.schedule.rows_per_day, not self.frame.transform.log
+        _run(span, rows, self.record, self.frame.levels, per_day, relative, quantiles)
+        self.held = span.rows_to_hold(rows._asdict())
         return quantiles
 
     def save(self) -> Arrays:
-        return (
-            {"names": np.array(self.names)}
-            | nest("record", self.record._asdict())
-            | nest("held", self.held)
-        )
+        """Return the error records, and the forecasts that wait for their outcome."""
+        state = nest("record", self.record._asdict()) | nest("held", self.held)
+        return {"names": np.array(self.names)} | state
 
     def restore(self, saved: Arrays) -> None:
-        places = places_of(self.names, saved["names"].tolist())
-        self.record = _Record(
-            **{n: regrouped(a, places) for n, a in unnest("record", saved).items()}
-        )
-        self.held = {
-            n: regrouped(a, places, 1) if a.ndim > 1 else a
-            for n, a in unnest("held", saved).items()
-        }
+        """Resume from what `save` returned. A new expert starts with an empty record."""
+        match = ExpertMatch(self.names, saved["names"])
+        record, held = unnest("record", saved), unnest("held", saved)
+        self.record = _Record(**{name: match.reorder(sums) for name, sums in record.items()})
+        self.held = {n: match.reorder(a, axis=1) if a.ndim > 1 else a for n, a in held.items()}
 
 
 def _disagreement(points: Floats) -> Floats:
@@ -107,10 +116,8 @@ def _disagreement(points: Floats) -> Floats:
 
 
 @compiled
-def _play(
-    plan: Ints,
-    lanes: Ints,
-    outcomes: Floats,
+def _run(
+    span: SpanPlan,
     rows: _Rows,
     record: _Record,
     levels: Floats,
@@ -118,44 +125,46 @@ def _play(
     relative: bool,
     quantiles: Floats,
 ) -> None:
-    count, held = rows.points.shape[1], len(lanes) - len(quantiles)
-    shapes, prior, stale = np.empty((count, len(levels))), _PRIOR * 5 * per_day, True
-    for move in plan:
-        if move < 0:
+    count, lanes = rows.points.shape[1], span.lanes
+    shapes, prior, outdated = np.empty((count, len(levels))), _PRIOR * 5 * per_day, True
+    for event, row in enumerate(span.plan.rows):
+        if span.plan.learns[event]:
             for k in range(count):
-                if rows.issued[~move, k, 0] > 0:
-                    _learn(record, rows, ~move, k, lanes[~move], outcomes[~move], per_day)
-            stale = True
+                if rows.issued[row, k].any():
+                    _learn(record, rows, row, k, lanes[row], span.outcomes[row], per_day)
+            outdated = True
             continue
-        for k in range(count if stale else 0):
-            histogram.read(record.shape[k], prior, levels, shapes[k])
-        stale = False
+        for k in range(count if outdated else 0):
+            histogram.quantiles(record.shape[k], prior, levels, shapes[k])
+        outdated = False
         for k in range(count):
-            if np.isfinite(rows.points[move, k]):
-                centre, width = _issue(record, rows, move, k, lanes[move], per_day, relative)
+            if np.isfinite(rows.points[row, k]):
+                centre, width = _issue(record, rows, row, k, lanes[row], per_day, relative)
                 for p in range(len(levels)):
-                    quantiles[move - held, k, p] = centre + width * shapes[k, p]
+                    quantiles[row - span.held, k, p] = centre + width * shapes[k, p]
 
 
 @inner
 def _issue(
     record: _Record, rows: _Rows, row: int, k: int, lane: int, per_day: int, relative: bool
 ) -> tuple[float, float]:
+    """The centre and width of expert k's forecast. What `_learn` needs goes to `rows.issued`."""
     point, overall, lately = rows.points[row, k], record.overall[k], record.lately[k]
     # Errors grow with the load, but do not vanish where it crosses zero.
-    typical = overall[3] / overall[0] if overall[0] else abs(point)
+    typical = overall[OUTCOME] / overall[COUNT] if overall[COUNT] else abs(point)
     unit = (np.hypot(point, 0.5 * typical) or 1.0) if relative else 1.0
     disagreement = rows.disagreement[row] / unit
-    usual, apart = _usual(record, rows, row, k, lane, disagreement)
-    week, day = (lately[0, 1] + 1) / (lately[0, 0] + 1), (lately[1, 1] + 0.1) / (lately[1, 0] + 0.1)
-    unusual = min(disagreement / apart, WILDEST) if apart > 0 else 1.0
-    scale = usual * (CONSTANT + WEEK * week + DAY * day + DISAGREEMENT * unusual)
+    usual, usual_distance = _usual(record, rows, row, k, lane, disagreement)
+    week = (lately[WEEK, ERROR] + 1) / (lately[WEEK, COUNT] + 1)
+    day = (lately[DAY, ERROR] + 0.1) / (lately[DAY, COUNT] + 0.1)
+    excess = min(disagreement / usual_distance, ERROR_CAP) if usual_distance > 0 else 1.0
+    factor = BASE_WEIGHT + WEEK_WEIGHT * week + DAY_WEIGHT * day + DISAGREEMENT_WEIGHT * excess
+    scale = usual * factor
     # A small bias is noise. A large one, as after a level shift, is taken out nearly whole.
     # The errors of a day go together, so the first few hours show none.
-    bias = lately[2, 1] / max(lately[2, 0] + 1, 2 * per_day)
-    centre = point + unit * usual * bias**3 / (bias**2 + BIAS_DOUBT)
-    issued = rows.issued[row, k]
-    issued[0], issued[1], issued[2], issued[3], issued[4] = unit, usual, scale, disagreement, centre
+    bias = lately[BIAS, ERROR] / max(lately[BIAS, COUNT] + 1, 2 * per_day)
+    centre = point + unit * usual * bias**3 / (bias**2 + BIAS_SHRINKAGE)
+    rows.issued[row, k] = unit, usual, scale, disagreement, centre
     return centre, unit * scale
 
 
@@ -163,45 +172,48 @@ def _issue(
 def _usual(
     record: _Record, rows: _Rows, row: int, k: int, lane: int, disagreement: float
 ) -> tuple[float, float]:
-    """The usual error and disagreement. Each finer record is drawn towards the coarser one."""
-    usual, apart = FIRST_GUESS, disagreement
-    for sums, doubt in (
+    """The usual error and disagreement. Each finer record is shrunk towards the coarser one."""
+    usual, usual_distance = FIRST_GUESS, disagreement
+    for sums, prior_count in (
         (record.overall[k], 1.0),
         (record.by_lane[k, lane], 3.0),
         (record.by_hour[k, lane, rows.hours[row]], 8.0),
     ):
-        usual = (sums[1] + doubt * usual) / (sums[0] + doubt)
-        apart = (sums[2] + doubt * apart) / (sums[0] + doubt)
-    return max(usual, 1e-9) * rows.widening[row], apart
+        usual = (sums[ERROR] + prior_count * usual) / (sums[COUNT] + prior_count)
+        usual_distance = (sums[DISAGREEMENT] + prior_count * usual_distance) / (
+            sums[COUNT] + prior_count
+        )
+    return max(usual, 1e-9) * rows.widening[row], usual_distance
 
 
 @inner
 def _learn(
     record: _Record, rows: _Rows, row: int, k: int, lane: int, outcome: float, per_day: int
 ) -> None:
+    """Add the error of expert k's forecast for `row` to its record."""
     unit, usual, scale, disagreement, centre = rows.issued[row, k]
     error, lanes = (outcome - centre) / unit, record.by_lane.shape[1]
-    size = min(abs(error), WILDEST * scale)
+    size = min(abs(error), ERROR_CAP * scale)
+    terms = 1.0, size / rows.widening[row], disagreement, abs(outcome)
     for sums, memory in (
         (record.overall[k], USUAL_DAYS * per_day),
         (record.by_lane[k, lane], USUAL_DAYS * per_day / lanes),
         (record.by_hour[k, lane, rows.hours[row]], USUAL_DAYS),
     ):
         for i in range(len(sums)):
-            value = (1.0, size / rows.widening[row], disagreement, abs(outcome))[i]
-            sums[i] += value - sums[i] / memory
+            sums[i] += terms[i] - sums[i] / memory
     # What the usual error has grown by since the forecast is no surprise any more. Counting it
     # twice would blow up the first days of a series that is far noisier than `FIRST_GUESS`.
-    growth = _usual(record, rows, row, k, lane, disagreement)[0] / usual
+    usual_now, _ = _usual(record, rows, row, k, lane, disagreement)
+    growth = usual_now / usual
     usual, scale = usual * growth, scale * growth
-    raw = min(max((outcome - rows.points[row, k]) / unit / usual, -WILDEST), WILDEST)
-    for i, (value, days) in enumerate(
-        ((size / usual, WEEK_DAYS), (size / usual, DAY_DAYS), (raw, BIAS_DAYS))
-    ):
+    signed = min(max((outcome - rows.points[row, k]) / unit / usual, -ERROR_CAP), ERROR_CAP)
+    for period, days in ((WEEK, WEEK_DAYS), (DAY, DAY_DAYS), (BIAS, BIAS_DAYS)):
+        value = signed if period == BIAS else size / usual
         keep = np.exp(-1 / (days * per_day))
-        record.lately[k, i, 0] = keep * record.lately[k, i, 0] + 1
-        record.lately[k, i, 1] = keep * record.lately[k, i, 1] + value
+        record.lately[k, period, COUNT] = keep * record.lately[k, period, COUNT] + 1
+        record.lately[k, period, ERROR] = keep * record.lately[k, period, ERROR] + value
     for i in range(histogram.BINS):
         record.shape[k, i] *= 1 - 1 / (SHAPE_DAYS * per_day)
-    histogram.count(record.shape[k], error / scale, 0.5)
-    histogram.count(record.shape[k], -error / scale, 0.5)
+    histogram.add(record.shape[k], error / scale, 0.5)
+    histogram.add(record.shape[k], -error / scale, 0.5)

@@ -1,4 +1,8 @@
-"""The running sums of the level-by-level methods, and the weights that follow from them."""
+"""The running sums of the level-by-level methods, and the weights that follow from them.
+
+`methods/regret.py` has the formulas. A *coefficient* is a level, or one function of the basis if
+weights are learned in a basis. A *member* is an expert that has a record of regrets.
+"""
 
 from typing import NamedTuple
 
@@ -10,31 +14,38 @@ from .weights import exp
 
 METHODS = ("boa", "ewa", "ml_poly", "bma", "uniform")
 BOA, EWA, ML_POLY, BMA, UNIFORM = range(len(METHODS))
-BLANK = 1e-4  # of the least sum of squared regrets among those awake
+NEGLIGIBLE = 1e-4  # of the least sum of squared regrets among those awake
 FLOOR = 1e-150  # keeps a rate finite while an expert has no regret at all
 
 
 class Tuning(NamedTuple):
+    """The options of one candidate, in a form that compiled code can read."""
+
     method: int
     gradient: bool
     eta: float
-    """0 is the method's default."""
-    memory: float
+    """The learning rate, or 0 for the method's default."""
+    discount: float
+    """1 - forget: the share of the past that is kept at each outcome."""
     fixed_share: float
     soft_threshold: float
     hard_threshold: float
     prior: Floats
 
 
-class Tally(NamedTuple):
+class RegretSums(NamedTuple):
+    """All that these methods learn. The field names are keys of the saved state."""
+
     regret: Floats
-    """(expert, coefficient), like the next two. For BMA it holds the loss."""
+    """(expert, coefficient): the cumulative regret R. For BMA it holds the cumulative loss."""
     variance: Floats
+    """(expert, coefficient): the sum V of squared regrets."""
     largest: Floats
+    """(expert, coefficient): the largest absolute regret E, for BOA."""
     member: Floats
-    """(expert,): 1 once it has been awake. Until then it does not count at all."""
+    """(expert,): 1 once the expert has been awake. Until then it does not count at all."""
     updates: Floats
-    """(1,), discounted like the sums."""
+    """(1,): the number of outcomes, discounted like the sums."""
 
 
 @bare
@@ -54,32 +65,32 @@ def _boa_rate(variance: float, largest: float, inverse_entropy: float) -> float:
 
 
 @bare
-def refresh(tuning: Tuning, tally: Tally, rates: Floats) -> None:
-    """The learning rates of BOA and EWA, which follow from the sums."""
+def update_rates(tuning: Tuning, sums: RegretSums, rates: Floats) -> None:
+    """Write the learning rates of BOA or EWA into `rates`, (expert, coefficient)."""
     count, size = rates.shape
-    members = max(tally.member.sum(), 2.0)
+    members = max(sums.member.sum(), 2.0)
     if tuning.method == BOA:
         for k in range(count):
-            inverse = 1 / _entropy(tuning, tally.member, k)
+            inverse = 1 / _entropy(tuning, sums.member, k)
             for c in range(size):
-                rates[k, c] = _boa_rate(tally.variance[k, c], tally.largest[k, c], inverse)
+                rates[k, c] = _boa_rate(sums.variance[k, c], sums.largest[k, c], inverse)
     elif tuning.method == EWA:
         for c in range(size):
             total = FLOOR
             for k in range(count):
-                total += tally.variance[k, c] * tally.member[k]
+                total += sums.variance[k, c] * sums.member[k]
             rate = tuning.eta or np.sqrt(2 * np.log(members) * members / total)
             for k in range(count):
                 rates[k, c] = rate
 
 
 @bare
-def count_in(tuning: Tuning, tally: Tally, regrets: Floats, rates: Floats) -> None:
-    """Add one round's regrets to the sums."""
-    regret, variance, largest, member, updates = tally
+def add_regrets(tuning: Tuning, sums: RegretSums, regrets: Floats, rates: Floats) -> None:
+    """Add one outcome's (expert, coefficient) regrets to the sums, and update `rates`."""
+    regret, variance, largest, member, updates = sums
     count, size = rates.shape
-    memory, prior, inverse = tuning.memory, -1.0, 0.0
-    updates[0] = memory * updates[0] + 1
+    discount, prior, inverse = tuning.discount, -1.0, 0.0
+    updates[0] = discount * updates[0] + 1
     for k in range(count):
         if not member[k]:
             continue
@@ -88,97 +99,101 @@ def count_in(tuning: Tuning, tally: Tally, regrets: Floats, rates: Floats) -> No
                 prior, inverse = tuning.prior[k], 1 / _entropy(tuning, member, k)
             for c in range(size):
                 r = regrets[k, c]
-                squares, peak = memory * variance[k, c] + r * r, memory * largest[k, c]
-                peak = peak if peak > abs(r) else abs(r)
-                rate = _boa_rate(squares, peak, inverse)
-                variance[k, c], largest[k, c], rates[k, c] = squares, peak, rate
-                regret[k, c] = memory * regret[k, c] + r * (1 - rate * r) / 2
+                squares, biggest = discount * variance[k, c] + r * r, discount * largest[k, c]
+                biggest = biggest if biggest > abs(r) else abs(r)
+                rate = _boa_rate(squares, biggest, inverse)
+                variance[k, c], largest[k, c], rates[k, c] = squares, biggest, rate
+                regret[k, c] = discount * regret[k, c] + r * (1 - rate * r) / 2
         else:
-            fading = 1.0 if tuning.method == ML_POLY else memory
+            fading = 1.0 if tuning.method == ML_POLY else discount
             for c in range(size):
-                regret[k, c] = memory * regret[k, c] + regrets[k, c]
+                regret[k, c] = discount * regret[k, c] + regrets[k, c]
                 variance[k, c] = fading * variance[k, c] + regrets[k, c] ** 2
     if tuning.method == EWA:
-        refresh(tuning, tally, rates)
+        update_rates(tuning, sums, rates)
 
 
 @bare
-def weigh(
-    tuning: Tuning, tally: Tally, rates: Floats, shaped: bool, weights: Floats, line: Floats
+def compute_weights(
+    tuning: Tuning, sums: RegretSums, rates: Floats, smoothed: bool, weights: Floats, totals: Floats
 ) -> None:
-    """Weights by (expert, coefficient). They are normalised only if a later step needs it."""
-    member, prior = tally.member, tuning.prior
+    """Write the method's weights into `weights`, (expert, coefficient).
+
+    They are normalised only if they are to be smoothed, thresholded or given a fixed share.
+    `totals`, (coefficient,), is working space.
+    """
+    member, prior = sums.member, tuning.prior
     count, size = weights.shape
     members = member.sum()
-    if not (members and tally.updates[0]):
+    if not (members and sums.updates[0]):
         for k in range(count):
             for c in range(size):
                 weights[k, c] = prior[k] * (member[k] if members else 1.0)
         return
-    _merits(tuning, tally, rates, weights, line)
-    trimmed = tuning.fixed_share > 0 or tuning.soft_threshold > 0 or tuning.hard_threshold > 0
+    _raw_weights(tuning, sums, rates, weights, totals)
+    shrunk = tuning.fixed_share > 0 or tuning.soft_threshold > 0 or tuning.hard_threshold > 0
     mass, unequal = 0.0, False  # numba's min and max would allocate
     for k in range(count):
         mass, unequal = mass + prior[k] * member[k], unequal or prior[k] != prior[0]
-    if shaped or trimmed:
+    if smoothed or shrunk:
         # profoc normalises ML-Poly after the prior, and the others before it.
         after = tuning.method == ML_POLY
         for c in range(size):
-            line[c] = 0.0
+            totals[c] = 0.0
         for k in range(count):
             factor = prior[k] if after else mass / members
             for c in range(size):
-                line[c] += weights[k, c] * factor
+                totals[c] += weights[k, c] * factor
         for c in range(size):
-            line[c] = 1 / line[c]
+            totals[c] = 1 / totals[c]
         for k in range(count):
             for c in range(size):
-                weights[k, c] *= line[c] * prior[k]
+                weights[k, c] *= totals[c] * prior[k]
     elif unequal:
         for k in range(count):
             for c in range(size):
                 weights[k, c] *= prior[k]
-    if trimmed:
-        _trim(tuning, member, weights)
+    if shrunk:
+        _shrink(tuning, member, weights)
 
 
 @bare
-def _merits(tuning: Tuning, tally: Tally, rates: Floats, merits: Floats, top: Floats) -> None:
+def _raw_weights(tuning: Tuning, sums: RegretSums, rates: Floats, raw: Floats, top: Floats) -> None:
     """Each method's weights, before the prior and up to a factor."""
-    regret, variance, _, member, updates = tally
-    count, size = merits.shape
+    regret, variance, _, member, updates = sums
+    count, size = raw.shape
     gain = (tuning.eta or 1.0) if tuning.method == BOA else 1.0
     for c in range(size):
         top[c] = -np.inf
     for k in range(count):
         if not member[k]:
             for c in range(size):
-                merits[k, c] = 0.0
+                raw[k, c] = 0.0
         elif tuning.method == ML_POLY:
             for c in range(size):
-                merits[k, c] = max(regret[k, c], 1e-200) / (variance[k, c] + FLOOR)
+                raw[k, c] = max(regret[k, c], 1e-200) / (variance[k, c] + FLOOR)
         elif tuning.method == BMA:
             # By default, the posterior under the asymmetric Laplace law that pinball loss implies.
             power = 2 * tuning.eta or updates[0]
             for c in range(size):
-                merits[k, c] = -power * np.log(regret[k, c] + FLOOR)
-                top[c] = max(top[c], merits[k, c])
+                raw[k, c] = -power * np.log(regret[k, c] + FLOOR)
+                top[c] = max(top[c], raw[k, c])
         else:
             for c in range(size):
                 score = gain * rates[k, c] * regret[k, c]
-                merits[k, c], top[c] = score, (score if score > top[c] else top[c])
+                raw[k, c], top[c] = score, (score if score > top[c] else top[c])
     for k in range(count):
         if member[k] and tuning.method == BOA:
             for c in range(size):
-                merits[k, c] = rates[k, c] * exp(merits[k, c] - top[c])
+                raw[k, c] = rates[k, c] * exp(raw[k, c] - top[c])
         elif member[k] and tuning.method != ML_POLY:
             for c in range(size):
-                merits[k, c] = exp(merits[k, c] - top[c])
+                raw[k, c] = exp(raw[k, c] - top[c])
 
 
 @bare
-def _trim(tuning: Tuning, member: Floats, weights: Floats) -> None:
-    """The soft threshold, the hard one, and then fixed share."""
+def _shrink(tuning: Tuning, member: Floats, weights: Floats) -> None:
+    """Apply the soft threshold, the hard one, and then fixed share."""
     count, size = weights.shape
     soft = tuning.soft_threshold
     for cut, limit in ((soft, soft), (0.0, tuning.hard_threshold)):
@@ -198,48 +213,49 @@ def _trim(tuning: Tuning, member: Floats, weights: Floats) -> None:
 
 
 @inner
-def admit(tuning: Tuning, tally: Tally, newcomer: int, rates: Floats) -> None:
-    """Give a late expert the record of the mix so far, and about an equal share.
+def add_newcomer(tuning: Tuning, sums: RegretSums, newcomer: int, rates: Floats) -> None:
+    """Make an expert a member, with the members' weighted mean record and about an equal share.
 
     With an empty record its learning rate would be huge, and it would wake with all the weight.
     """
     count, size = rates.shape
-    members = tally.member.sum()
-    if members and tally.updates[0]:
-        merits = np.empty((count, size))
-        _merits(tuning, tally, rates, merits, np.empty(size))
+    members = sums.member.sum()
+    if members and sums.updates[0]:
+        raw = np.empty((count, size))
+        _raw_weights(tuning, sums, rates, raw, np.empty(size))
         for c in range(size):
-            total, crowding, rate = merits[:, c].sum(), 0.0, 0.0
+            total, crowding, rate = raw[:, c].sum(), 0.0, 0.0
             for k in range(count):
-                if tally.member[k]:
-                    share = merits[k, c] / total
-                    tally.regret[newcomer, c] += share * tally.regret[k, c]
-                    tally.variance[newcomer, c] += share * tally.variance[k, c]
-                    tally.largest[newcomer, c] += share * tally.largest[k, c]
+                if sums.member[k]:
+                    share = raw[k, c] / total
+                    sums.regret[newcomer, c] += share * sums.regret[k, c]
+                    sums.variance[newcomer, c] += share * sums.variance[k, c]
+                    sums.largest[newcomer, c] += share * sums.largest[k, c]
                     crowding, rate = crowding + members * share**2, rate + share * rates[k, c]
             if tuning.method in (BOA, EWA):
                 gain = (tuning.eta or 1.0) if tuning.method == BOA else 1.0
-                tally.regret[newcomer, c] -= np.log(crowding) / (gain * rate)
-    tally.member[newcomer] = 1.0
-    refresh(tuning, tally, rates)
+                sums.regret[newcomer, c] -= np.log(crowding) / (gain * rate)
+    sums.member[newcomer] = 1.0
+    update_rates(tuning, sums, rates)
 
 
 @inner
-def dismiss_blanks(tuning: Tuning, tally: Tally, awake: Floats, rates: Floats) -> None:
-    """Make newcomers again of the sleepers whose record is all but empty, for the same reason.
+def reset_empty_records(tuning: Tuning, sums: RegretSums, awake: Floats, rates: Floats) -> None:
+    """End the membership of sleeping experts whose squared regrets are negligible.
 
-    One gets there by being awake only alone, or only when no outcome came, or by forgetting.
+    They would otherwise wake with a huge learning rate. A record gets like that when the expert was
+    awake only alone, or only when no outcome came, or through forgetting.
     """
     count, size = rates.shape
-    sums, least = np.zeros(count), np.inf
+    squares, least = np.zeros(count), np.inf
     for k in range(count):
         for c in range(size):
-            sums[k] += tally.variance[k, c]
-        if tally.member[k] and awake[k] > 0:
-            least = min(least, sums[k])
+            squares[k] += sums.variance[k, c]
+        if sums.member[k] and awake[k] > 0:
+            least = min(least, squares[k])
     for k in range(count):
-        if tally.member[k] and awake[k] == 0 and sums[k] < BLANK * least < np.inf:
-            tally.member[k] = 0.0
+        if sums.member[k] and awake[k] == 0 and squares[k] < NEGLIGIBLE * least < np.inf:
+            sums.member[k] = 0.0
             for c in range(size):
-                tally.regret[k, c] = tally.variance[k, c] = tally.largest[k, c] = 0.0
-            refresh(tuning, tally, rates)
+                sums.regret[k, c] = sums.variance[k, c] = sums.largest[k, c] = 0.0
+            update_rates(tuning, sums, rates)

@@ -1,6 +1,12 @@
-"""How weights may vary over the levels: a basis to learn them in, and a smoother to follow.
+"""How weights may vary over the levels (Berrisch and Ziel, "CRPS Learning").
 
-As in profoc, splines are laid over the positions of the levels, whatever their values.
+With a *basis* B, (level, coefficient), the method learns coefficients β and the weights are Bβ.
+With a *penalty* λ, the weights w are replaced by the penalised spline
+
+    S (S'S + λ (α D₁'D₁ + (1 - α) D₂'D₂))⁻¹ S' w,
+
+where S holds B-splines and D₁, D₂ take first and second differences. For degree 1, S is the
+identity. As in profoc, splines are laid over the positions of the levels, whatever their values.
 """
 
 from functools import lru_cache
@@ -13,48 +19,51 @@ from ...core.arrays import Floats
 from ...core.compiled import bare
 from ...core.errors import BadInput
 
-FLAT = 2.0**30  # Berrisch and Ziel's stand-in for an infinite penalty
+CONSTANT_PENALTY = 2.0**30  # Berrisch and Ziel's value for an infinite penalty
+DIAGONAL, FIRST, SECOND = range(3)  # the rows of `Smoother.bands`
 _NONE = np.empty((0, 0))
 
 
-class Shape(NamedTuple):
-    """Each part is empty where there is nothing to do."""
+class Smoother(NamedTuple):
+    """The matrices of a basis and a penalty. Each is empty if that step is not needed."""
 
     projection: Floats
     """(coefficient, level): takes regrets from the levels to the basis."""
     expansion: Floats
     """(coefficient, level): takes weights back, and may smooth them on the way."""
     bands: Floats
-    """(3, level): the factors of a banded smoother, which is far cheaper than a full one."""
+    """(3, level): for degree 1, the inverse diagonal and two subdiagonals of the Cholesky factor.
+    """
 
 
-def shape_of(candidate: Candidate, size: int) -> Shape:
-    penalty = FLAT if candidate.smooth == "constant" else candidate.smooth
+def smoother_of(candidate: Candidate, size: int) -> Smoother:
+    """Build the basis and the smoother that a candidate's options ask for, over `size` levels."""
+    penalty = CONSTANT_PENALTY if candidate.smooth == "constant" else candidate.smooth
     degree, alpha = candidate.smooth_degree, candidate.smooth_alpha
     alpha = (1.0 if degree == 1 else 0.5) if alpha is None else alpha
-    return _shape(size, candidate.basis, candidate.basis_degree, penalty, degree, alpha)
+    return _smoother(size, candidate.basis, candidate.basis_degree, penalty, degree, alpha)
 
 
 @lru_cache(maxsize=256)  # every lane asks for the same
-def _shape(
+def _smoother(
     size: int, basis: Basis, basis_degree: int, penalty: float, degree: int, alpha: float
-) -> Shape:
+) -> Smoother:
     design = _design(size, basis, basis_degree)
     projection = expansion = bands = _NONE
     if design is not None:
         projection, expansion = design.T * design.shape[1] / size, design.T
     if penalty and size > 1 and degree == 1:
-        lower = np.linalg.cholesky(np.eye(size) + penalty * _roughness(size, alpha))
+        lower = np.linalg.cholesky(np.eye(size) + penalty * _penalty_matrix(size, alpha))
         bands = np.zeros((3, size))
-        bands[0] = 1 / lower.diagonal()
-        bands[1, 1:], bands[2, 2:] = lower.diagonal(-1), lower.diagonal(-2)
+        bands[DIAGONAL] = 1 / lower.diagonal()
+        bands[FIRST, 1:], bands[SECOND, 2:] = lower.diagonal(-1), lower.diagonal(-2)
     elif penalty and size > 1:
         splines = _splines(size, size, degree)
-        stiffness = splines.T @ splines + penalty * _roughness(splines.shape[1], alpha)
-        hat = splines @ np.linalg.pinv(stiffness) @ splines.T
+        normal_matrix = splines.T @ splines + penalty * _penalty_matrix(splines.shape[1], alpha)
+        hat = splines @ np.linalg.pinv(normal_matrix) @ splines.T
         hat[np.abs(hat) <= 1e-10] = 0
         expansion = (hat if design is None else hat @ design).T
-    return Shape(*map(np.ascontiguousarray, (projection, expansion, bands)))
+    return Smoother(*map(np.ascontiguousarray, (projection, expansion, bands)))
 
 
 def _design(size: int, basis: Basis, degree: int) -> Floats | None:
@@ -81,14 +90,14 @@ def _splines(size: int, knots: int, degree: int) -> Floats:
     return BSpline.design_matrix(np.arange(1, size + 1) / (size + 1), places, degree).toarray()
 
 
-def _roughness(size: int, alpha: float) -> Floats:
-    slope, bend = (np.diff(np.eye(size), order, axis=0) for order in (1, 2))
-    return alpha * slope.T @ slope + (1 - alpha) * bend.T @ bend
+def _penalty_matrix(size: int, alpha: float) -> Floats:
+    slope, curvature = (np.diff(np.eye(size), order, axis=0) for order in (1, 2))
+    return alpha * slope.T @ slope + (1 - alpha) * curvature.T @ curvature
 
 
 @bare
 def project(projection: Floats, values: Floats, k: int, out: Floats) -> None:
-    """Row k of `values`, by level, into row k of `out`, by coefficient."""
+    """Project row k of `values`, (expert, level), on the basis, into row k of `out`."""
     for c in range(projection.shape[0]):
         total = 0.0
         for p in range(projection.shape[1]):
@@ -97,10 +106,13 @@ def project(projection: Floats, values: Floats, k: int, out: Floats) -> None:
 
 
 @bare
-def expand(shape: Shape, coefficients: Floats, weights: Floats) -> None:
-    """(expert, coefficient) into smoothed (expert, level). With no basis the two may be one."""
+def expand(smoother: Smoother, coefficients: Floats, weights: Floats) -> None:
+    """Turn (expert, coefficient) `coefficients` into smoothed (expert, level) `weights`.
+
+    With no basis, the caller puts the unsmoothed values in `weights`, and they change in place.
+    """
     count, size = weights.shape
-    expansion, bands = shape.expansion, shape.bands
+    expansion, bands = smoother.expansion, smoother.bands
     if len(expansion):
         for k in range(count):
             for p in range(size):
@@ -113,14 +125,14 @@ def expand(shape: Shape, coefficients: Floats, weights: Floats) -> None:
         # Each level waits for its neighbour, so the experts go innermost and overlap.
         for p in range(size):
             near, far = max(p - 1, 0), max(p - 2, 0)
-            scale, first, second = bands[0, p], bands[1, p], bands[2, p]
+            scale, first, second = bands[DIAGONAL, p], bands[FIRST, p], bands[SECOND, p]
             for k in range(count):
                 rest = weights[k, p] - second * weights[k, far] - first * weights[k, near]
                 weights[k, p] = rest * scale
         for p in range(size - 1, -1, -1):
             near, far = min(p + 1, size - 1), min(p + 2, size - 1)
-            scale = bands[0, p]
-            first, second = bands[1, near] * (near > p), bands[2, far] * (far > near)
+            scale = bands[DIAGONAL, p]
+            first, second = bands[FIRST, near] * (near > p), bands[SECOND, far] * (far > near)
             for k in range(count):
                 rest = weights[k, p] - second * weights[k, far] - first * weights[k, near]
                 weights[k, p] = rest * scale

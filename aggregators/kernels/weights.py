@@ -25,7 +25,12 @@ def _exponent_from_low_bits(typing_context: Any, value: Any) -> Any:
 
 @bare
 def exp(x: float) -> float:
-    """e^x for x <= 0, to 1e-13 and at least `TINY`. Unlike the library's, it vectorises."""
+    """e^x for x <= 0, to a relative 1e-13, and never less than `TINY`.
+
+    numba cannot vectorise a loop that calls the library's exponential. With that one, `combine`
+    takes 1.6 to 1.9 times as long (benchmarks/kernel_shortcuts.py), which is why this exists. It
+    writes x = n ln 2 + r, and multiplies 2^n by the Taylor series of e^r.
+    """
     x = x if x > -600.0 else -600.0
     doublings = np.floor(x * 1.4426950408889634 + 0.5)
     r = x - doublings * 0.6931471805599453
@@ -40,7 +45,7 @@ def exp(x: float) -> float:
 
 @bare
 def sort_row(rows: Floats, row: int, count: int) -> None:
-    """Insertion sort: quantiles, and mixes of them, are nearly in order already."""
+    """Sort the first `count` values of a row in place, by insertion, as they are nearly sorted."""
     for i in range(1, count):
         value = rows[row, i]
         if value < rows[row, i - 1]:
@@ -55,63 +60,67 @@ def sort_row(rows: Floats, row: int, count: int) -> None:
 def load_round(
     quantiles: Floats, confidence: Floats, row: int, experts: Floats, awake: Floats
 ) -> int:
-    """Copy a row's sorted quantiles and its confidences, and count the experts that are awake.
+    """Copy one row's sorted quantiles into `experts` and its confidences into `awake`.
 
-    An expert with a value that is not finite is asleep, and its quantiles read as 0.
+    An expert with a value that is not finite is asleep, and its quantiles read as 0. Returns how
+    many experts are awake.
     """
     count, levels = experts.shape
-    answering = 0
+    awake_count = 0
     for k in range(count):
-        broken = crossed = 0
+        not_finite = crossed = 0
         for p in range(levels):
             experts[k, p] = quantiles[row, k, p]
-            broken += not abs(quantiles[row, k, p]) < np.inf
+            not_finite += not abs(quantiles[row, k, p]) < np.inf
         for p in range(levels - 1):
             crossed += experts[k, p] > experts[k, p + 1]
-        awake[k] = 0.0 if broken else confidence[row, k]
-        answering += awake[k] > 0
-        if broken:
+        awake[k] = 0.0 if not_finite else confidence[row, k]
+        awake_count += awake[k] > 0
+        if not_finite:
             for p in range(levels):
                 experts[k, p] = 0.0
         elif crossed:
             sort_row(experts, k, levels)
-    return answering
+    return awake_count
 
 
 @bare
 def normalise(
-    weights: Floats, awake: Floats, answering: int, line: Floats, issued: Floats, made: int
+    weights: Floats, awake: Floats, awake_count: int, totals: Floats, issued: Floats, nth: int
 ) -> None:
-    """Into `issued[made]`: weights times confidence, summing to 1 at each level.
+    """Write weights times confidence into `issued[nth]`, scaled to sum to 1 at each level.
 
-    With nobody answering they are the weights as they stand.
+    If no expert is awake, confidence is left out. `totals`, (level,), is working space.
     """
     count, size = weights.shape
     for p in range(size):
-        line[p] = 0.0
+        totals[p] = 0.0
     for k in range(count):
-        confidence = awake[k] if answering else 1.0
+        confidence = awake[k] if awake_count else 1.0
         confidence = max(confidence, 1e-30) if confidence else 0.0  # or the product underflows
         for p in range(size):
             weight = confidence * (weights[k, p] if weights[k, p] > TINY else TINY)
-            issued[made, k, p] = weight
-            line[p] += weight
+            issued[nth, k, p] = weight
+            totals[p] += weight
     for p in range(size):
-        line[p] = 1 / line[p]
+        totals[p] = 1 / totals[p]
     for k in range(count):
         for p in range(size):
-            issued[made, k, p] *= line[p]
+            issued[nth, k, p] *= totals[p]
 
 
 @bare
 def mix_levels(
-    issued: Floats, made: int, experts: Floats, answering: int, forecasts: Floats, row: int
+    issued: Floats, nth: int, experts: Floats, awake_count: int, forecasts: Floats, row: int
 ) -> None:
-    """Into `forecasts[row]`: the experts mixed level by level with `issued[made]`, and sorted."""
+    """Write Σ weight · quantile at each level into `forecasts[row]`, and sort it.
+
+    The weights are `issued[nth]`. If no expert is awake, the forecast is NaN.
+    """
     count, size = experts.shape
     for p in range(size):
-        forecasts[row, p] = 0.0 if answering else np.nan
+        forecasts[row, p] = 0.0 if awake_count else np.nan
     for k in range(count):
         for p in range(size):
-            forecasts[row, p] += issued[made, k, p] * experts[k, p]
+            forecasts[row, p] += issued[nth, k, p] * experts[k, p]
     sort_row(forecasts, row, size)

@@ -1,7 +1,25 @@
 """The methods that mix distribution functions: AA, WA, exponentiated gradient and online ridge.
 
-AA and WA are V'yugin and Trunov's; the other two are Thorey, Mallet and Baudin's. An expert is read
-as a step distribution function, so every CRPS here is an exact integral.
+Expert k has a distribution function Fₖ, a confidence cₖ and one weight wₖ for all levels. Its
+*share* in a forecast is uₖ ∝ cₖ wₖ. Quantiles are read as a step function, so each CRPS is exact.
+
+V'yugin and Trunov, "Online Learning with Continuous Ranked Probability Score", give two methods for
+outcomes in [a, b]. Both learn by wₖ ← wₖ exp(η cₖ (CRPS(F) - CRPS(Fₖ))).
+
+- aa, the aggregating algorithm, has η = 2 / (b - a) and
+  F = ½ - ¼ ln(Σ uₖ exp(-2 Fₖ²) / Σ uₖ exp(-2 (1 - Fₖ)²)).
+- wa, the weighted average, has η = 1 / (2 (b - a)) and F = Σ uₖ Fₖ.
+
+Thorey, Mallet and Baudin, "Online learning with the Continuous Ranked Probability Score for
+ensemble forecasting", give two more with F = Σ uₖ Fₖ. We add s, the experts' mean absolute error so
+far, so that the options have no unit.
+
+- eg, exponentiated gradient, learns by wₖ ← wₖ exp(η cₖ (Σ uⱼ gⱼ - gₖ) / s), where
+  gₖ = E|Xₖ - y| - Σⱼ uⱼ E|Xₖ - Xⱼ| is the gradient of the CRPS.
+- ridge takes the w with Σ w = 1 that minimises past CRPS + penalty · s · |w - prior|². Its
+  weights may be negative, so it treats confidence as `core.mixing` describes.
+
+In all but ridge, fixed share α then sets w ← α / K + (1 - α) w, for K experts.
 """
 
 from typing import NamedTuple
@@ -12,21 +30,23 @@ from ...configs.aggregator import OF_DISTRIBUTIONS, Candidate
 from ...core.arrays import Arrays, Floats, Ints
 from ...core.compiled import compiled, inner
 from ...core.quantiles import masses
-from ..kernels.step_functions import load_members, merge, read_quantiles, step_crps
+from ..kernels.step_functions import StepFunctions, load_members, merge, read_quantiles, step_crps
 from ..kernels.weights import TINY, load_round
+from ..plan import Plan
 from .energy import add_products, distances, gradient_gains, ridge_shares
-from .rule import Rounds, Rule
+from .rule import ExpertMatch, Rounds, Rule
 
 AA, WA, EG, RIDGE = range(len(OF_DISTRIBUTIONS))
 MARGIN = 0.25  # of the range seen so far, on each side, when no bounds are given
 EG_RATE = 0.1
+ERROR_SUM, ERROR_COUNT = range(2)  # the entries of `_Learned.scale`
 
 
 class _Tuning(NamedTuple):
     method: int
     gradient: bool
     eta: float
-    memory: float
+    discount: float
     fixed_share: float
     penalty: float
     prior: Floats
@@ -37,6 +57,8 @@ class _Tuning(NamedTuple):
 
 
 class _Learned(NamedTuple):
+    """All that these methods learn. The field names are keys of the saved state."""
+
     log_weights: Floats
     """(expert,), relative to the prior."""
     products: Floats
@@ -48,7 +70,9 @@ class _Learned(NamedTuple):
 
 
 class MixtureRule(Rule):
-    common = ("seen", "scale")
+    """AA, WA, exponentiated gradient or online ridge, with one choice of options."""
+
+    not_by_expert = ("seen", "scale")
 
     def __init__(self, candidate: Candidate, prior: Floats, levels: Floats, ensemble: bool) -> None:
         self.tuning = _Tuning(
@@ -68,28 +92,28 @@ class MixtureRule(Rule):
             np.zeros(count), np.zeros((count, count)), np.array([np.inf, -np.inf]), np.zeros(2)
         )._asdict()
 
-    def play(self, plan: Ints, rounds: Rounds, weights: Floats) -> None:
+    def run(self, plan: Plan, rounds: Rounds, weights: Floats) -> None:
+        """Issue and learn in the plan's order; see `Rule.run`. All levels share the weights."""
         learned, method = _Learned(**self.state), self.tuning.method
         # numba drops the branches of an argument that is None, so AA compiles without ridge.
         energy = True if method >= EG else None
         ensemble = None if len(self.tuning.steps) else True
-        _play(plan, rounds, weights, self.tuning, learned, energy, ensemble)
+        _run(plan, rounds, weights, self.tuning, learned, energy, ensemble)
 
-    def restore(self, state: Arrays, places: Ints) -> None:
-        """A newcomer starts as the mean of those who stay."""
-        super().restore(state, places)
-        stay = places[places >= 0]
-        made_of = (places[:, None] == np.arange(len(state["products"]))).astype(float)
-        if 0 < len(stay) < len(places):
-            made_of[places < 0] = made_of.sum(axis=0) / len(stay)
-            mean = np.logaddexp.reduce(state["log_weights"][stay]) - np.log(len(stay))
-            self.state["log_weights"][places < 0] = mean
+    def restore(self, state: Arrays, match: ExpertMatch) -> None:
+        """Resume from a saved state. A newcomer starts as the mean of the experts that stay."""
+        super().restore(state, match)
+        made_of = match.reorder(np.eye(len(state["products"])))  # (expert, saved expert)
+        if staying := len(match.places):
+            made_of[match.is_new] = made_of.sum(axis=0) / staying
+            mean = np.logaddexp.reduce(state["log_weights"][match.places]) - np.log(staying)
+            self.state["log_weights"][match.is_new] = mean
         self.state["products"] = made_of @ state["products"] @ made_of.T
 
 
 @compiled
-def _play(
-    plan: Ints,
+def _run(
+    plan: Plan,
     rounds: Rounds,
     weights: Floats,
     tuning: _Tuning,
@@ -101,75 +125,68 @@ def _play(
     experts, awake, shares = np.empty((count, size)), np.empty(count), np.empty(count)
     points, owners = np.empty(count * size), np.empty(count * size, np.int64)
     heights, steps = np.empty(count * size), np.empty((count, size + 1))
-    members = np.zeros(count)  # stays 0 for quantiles, whose spread needs no correction
+    cdfs = StepFunctions(experts, awake, steps, np.zeros(count))
     for j in range(len(tuning.steps)):
         steps[:, j] = tuning.steps[j]
-    issued, answering = 0, np.int64(0)
-    for move in plan:
-        row = move if move >= 0 else ~move
+    nth, awake_count = 0, np.int64(0)
+    for event, row in enumerate(plan.rows):
+        learns, outcome = plan.learns[event], rounds.outcomes[row]
         if ensemble is None:
-            answering = load_round(rounds.quantiles, rounds.confidence, row, experts, awake)
+            awake_count = load_round(rounds.quantiles, rounds.confidence, row, experts, awake)
         if ensemble is not None:
-            answering = load_members(rounds, row, experts, awake, steps, members)
-        outcome = rounds.outcomes[row]
-        if move >= 0:
-            _shares(tuning, learned, energy, awake, answering, shares)
+            awake_count = load_members(rounds, row, cdfs)
+        if not learns:
+            _shares(tuning, learned, energy, awake, shares)
             for k in range(count):
-                rounds.shares[row, k] = shares[k]
-                weights[issued, k, :] = shares[k]
-            issued += 1
+                rounds.shares[row, k] = weights[nth, k, :] = shares[k]
+            nth += 1
             rounds.forecasts[row, :] = np.nan
-        if not answering or (move < 0 and not np.isfinite(outcome)):
+        if not awake_count or (learns and not np.isfinite(outcome)):
             continue
         whole = 0.0  # not 1 if an expert has left since
         for k in range(count):
             whole += rounds.shares[row, k]
         for k in range(count):
             shares[k] = rounds.shares[row, k] / max(whole, TINY)
-        if energy is not None and move < 0:
-            _learn_by_energy(tuning, learned, experts, awake, steps, members, shares, outcome)
+        if energy is not None and learns:
+            _learn_by_energy(tuning, learned, cdfs, shares, outcome)
             continue
         total = merge(experts, awake, points, owners)
         _mix(tuning.method == AA, shares, owners, total, steps, heights)
-        if move >= 0:
-            read_quantiles(points, heights, total, tuning.levels, rounds.forecasts[row])
+        if not learns:
+            read_quantiles(points[:total], heights, tuning.levels, rounds.forecasts[row])
             continue
         low, high = _bounds(tuning.bounds, learned.seen, outcome, rounds.forecasts[row])
         if high > low:
             rate = (2.0 if tuning.method == AA else 0.5) / (high - low)
-            own = step_crps(points, heights, total, outcome, low, high)
+            own = step_crps(points[:total], heights, outcome, low, high)
             for k in range(count):
                 if awake[k] > 0:
-                    loss = step_crps(experts[k], steps[k, 1:], size, outcome, low, high)
+                    loss = step_crps(experts[k], steps[k, 1:], outcome, low, high)
                     learned.log_weights[k] += rate * awake[k] * (own - loss)
-            _share_out(learned.log_weights, tuning.prior, tuning.fixed_share)
-    if issued < len(weights):
+            _apply_fixed_share(learned.log_weights, tuning.prior, tuning.fixed_share)
+    if nth < len(weights):
         awake[:] = 0.0
-        _shares(tuning, learned, energy, awake, np.int64(0), shares)
+        _shares(tuning, learned, energy, awake, shares)
         for k in range(count):
-            weights[issued, k, :] = shares[k]
+            weights[nth, k, :] = shares[k]
 
 
 @inner
 def _shares(
-    tuning: _Tuning,
-    learned: _Learned,
-    energy: bool | None,
-    awake: Floats,
-    answering: int,
-    shares: Floats,
+    tuning: _Tuning, learned: _Learned, energy: bool | None, awake: Floats, shares: Floats
 ) -> None:
-    """Weights in proportion to confidence; with nobody awake, the weights as they stand."""
+    """Write the weights, times confidence, into `shares`. If all sleep, confidence is left out."""
     if energy is not None and tuning.method == RIDGE:
-        penalty = tuning.penalty * learned.scale[0] / max(learned.scale[1], 1.0)
+        penalty = tuning.penalty * learned.scale[ERROR_SUM] / max(learned.scale[ERROR_COUNT], 1.0)
         ridge_shares(learned.products, penalty, tuning.prior, awake, shares)
         return
-    top, total, log_weights = -np.inf, 0.0, learned.log_weights
+    top, total, log_weights, anyone = -np.inf, 0.0, learned.log_weights, awake.any()
     for k in range(len(shares)):
-        if awake[k] > 0 or not answering:
+        if awake[k] > 0 or not anyone:
             top = max(top, log_weights[k])
     for k in range(len(shares)):
-        confidence = awake[k] if answering else 1.0
+        confidence = awake[k] if anyone else 1.0
         shares[k] = tuning.prior[k] * np.exp(min(log_weights[k] - top, 0.0)) * confidence
         total += shares[k]
     for k in range(len(shares)):
@@ -199,41 +216,35 @@ def _mix(
 
 @inner
 def _learn_by_energy(
-    tuning: _Tuning,
-    learned: _Learned,
-    experts: Floats,
-    awake: Floats,
-    steps: Floats,
-    members: Floats,
-    shares: Floats,
-    outcome: float,
+    tuning: _Tuning, learned: _Learned, cdfs: StepFunctions, shares: Floats, outcome: float
 ) -> None:
-    errors, apart = distances(experts, awake, steps, members, outcome)
-    learned.scale[0] += (awake * errors).sum() / awake.sum()
-    learned.scale[1] += 1
+    awake, (errors, pairwise) = cdfs.awake, distances(cdfs, outcome)
+    learned.scale[ERROR_SUM] += (awake * errors).sum() / awake.sum()
+    learned.scale[ERROR_COUNT] += 1
     if tuning.method == RIDGE:
-        add_products(learned.products, tuning.memory, errors, apart, awake)
-    elif learned.scale[0] > 0:
-        gains = gradient_gains(errors, apart, shares, tuning.gradient)
-        rate = tuning.eta * learned.scale[1] / learned.scale[0]
+        add_products(learned.products, tuning.discount, errors, pairwise, awake)
+    elif learned.scale[ERROR_SUM] > 0:
+        gains = gradient_gains(errors, pairwise, shares, tuning.gradient)
+        log_weights = learned.log_weights
+        rate = tuning.eta * learned.scale[ERROR_COUNT] / learned.scale[ERROR_SUM]
         for k in range(len(awake)):
-            learned.log_weights[k] = (
-                tuning.memory * learned.log_weights[k] + rate * awake[k] * gains[k]
-            )
-        _share_out(learned.log_weights, tuning.prior, tuning.fixed_share)
+            log_weights[k] = tuning.discount * log_weights[k] + rate * awake[k] * gains[k]
+        _apply_fixed_share(log_weights, tuning.prior, tuning.fixed_share)
 
 
 @inner
 def _bounds(given: Floats, seen: Floats, outcome: float, forecast: Floats) -> tuple[float, float]:
+    """The interval [a, b]: as given, or else the range `seen` so far plus a margin."""
     if len(given):
         return given[0], given[1]
-    seen[0], seen[1] = min(seen[0], outcome, forecast[0]), max(seen[1], outcome, forecast[-1])
-    margin = MARGIN * (seen[1] - seen[0])
-    return seen[0] - margin, seen[1] + margin
+    low, high = seen
+    seen[:] = low, high = min(low, outcome, forecast[0]), max(high, outcome, forecast[-1])
+    margin = MARGIN * (high - low)
+    return low - margin, high + margin
 
 
 @inner
-def _share_out(log_weights: Floats, prior: Floats, fixed_share: float) -> None:
+def _apply_fixed_share(log_weights: Floats, prior: Floats, fixed_share: float) -> None:
     """Normalise, and spread `fixed_share` of the weight equally."""
     top, total = log_weights.max(), 0.0
     for k in range(len(prior)):

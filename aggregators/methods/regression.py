@@ -1,4 +1,13 @@
-"""Rolling quantile regression of the outcomes on the experts, free or convex."""
+"""Rolling quantile regression of the outcomes on the experts (Berrisch and Ziel, "CRPS Learning").
+
+At each level p, the weights minimise Σₜ pinballₚ(yₜ, Σₖ wₖ xₜₖ) over the last `window` outcomes,
+where xₜₖ is expert k's quantile. There is no intercept.
+
+- qr leaves the weights free.
+- qr_convex requires wₖ >= 0 and Σ wₖ = 1.
+
+With a constant basis, one regression is fitted to all levels together.
+"""
 
 from typing import NamedTuple
 
@@ -7,16 +16,18 @@ import numpy as np
 from ...configs.aggregator import Candidate
 from ...core.arrays import Arrays, Floats, Ints
 from ...core.compiled import compiled, inner
-from ...core.mixing import fit_mix, stand_in, with_stand_ins
-from ..kernels.smoothing import Shape, expand, shape_of
+from ...core.mixing import effective_weights, fit_mix, impute_sleepers
+from ...core.quantile_regression import NO_BASIS, warn_if_unsolved
+from ..kernels.smoothing import Smoother, expand, smoother_of
 from ..kernels.weights import load_round, mix_levels
-from .rule import Rounds, Rule
+from ..plan import Plan
+from .rule import ExpertMatch, Rounds, Rule
 
 ROUNDS_PER_EXPERT = 5  # with fewer, a regression does worse than equal weights
 
 
 class _Window(NamedTuple):
-    """The last rounds, in a ring."""
+    """The last rounds, in a ring buffer. The field names are keys of the saved state."""
 
     quantiles: Floats
     """(expert, level, round)"""
@@ -25,63 +36,69 @@ class _Window(NamedTuple):
     outcomes: Floats
     updates: Ints
     bases: Ints
-    """(level, expert): where each regression's simplex stood; -1 to start afresh."""
+    """(regression, expert): the simplex basis of each last solution, or `NO_BASIS`."""
 
 
 class RegressionRule(Rule):
-    common = ("outcomes", "updates", "bases")
+    """Free or convex quantile regression, with one choice of options."""
+
+    not_by_expert = ("outcomes", "updates", "bases")
 
     def __init__(self, candidate: Candidate, prior: Floats, levels: Floats) -> None:
         count, size, window = len(prior), len(levels), candidate.window
         self.levels, self.convex = levels, candidate.method == "qr_convex"
-        self.shape = shape_of(candidate._replace(basis="pointwise"), size)
+        self.smoother = smoother_of(candidate._replace(basis="pointwise"), size)
         self.state = _Window(
             np.zeros((count, size, window)),
             np.zeros((count, window)),
             np.zeros(window),
             np.zeros(1, np.int64),
-            np.full((1 if candidate.basis == "constant" else size, count), -1),
+            np.full((1 if candidate.basis == "constant" else size, count), NO_BASIS),
         )._asdict()
 
-    def play(self, plan: Ints, rounds: Rounds, weights: Floats) -> None:
-        _play(plan, rounds, weights, self.levels, self.convex, self.shape, _Window(**self.state))
+    def run(self, plan: Plan, rounds: Rounds, weights: Floats) -> None:
+        """Issue and learn in the plan's order; see `Rule.run`."""
+        window = _Window(**self.state)
+        solved = _run(plan, rounds, weights, self.levels, self.convex, self.smoother, window)
+        warn_if_unsolved(solved)
 
-    def restore(self, state: Arrays, places: Ints) -> None:
-        afresh = np.full_like(self.state["bases"], -1)
-        super().restore(state, places)
-        if not np.array_equal(places, np.arange(len(state["confidence"]))):
+    def restore(self, state: Arrays, match: ExpertMatch) -> None:
+        """Resume from a saved state. If the experts have changed, the simplex starts afresh."""
+        afresh = np.full_like(self.state["bases"], NO_BASIS)
+        super().restore(state, match)
+        if not match.is_unchanged:
             self.state["bases"] = afresh
 
 
 @compiled
-def _play(
-    plan: Ints,
+def _run(
+    plan: Plan,
     rounds: Rounds,
     issued: Floats,
     levels: Floats,
     convex: bool,
-    shape: Shape,
+    smoother: Smoother,
     window: _Window,
-) -> None:
+) -> bool:
     count, size = rounds.quantiles.shape[1:]
     experts, awake, weights = np.empty((count, size)), np.empty(count), np.empty((count, size))
-    stale, made = True, np.int64(0)
-    for move in plan:
-        row = move if move >= 0 else ~move
-        answering = load_round(rounds.quantiles, rounds.confidence, row, experts, awake)
-        if move >= 0:
-            if stale:
-                _solve(window, levels, convex, shape, weights)
-                stale = False
+    outdated, solved, nth = True, True, np.int64(0)
+    for event, row in enumerate(plan.rows):
+        awake_count = load_round(rounds.quantiles, rounds.confidence, row, experts, awake)
+        if not plan.learns[event]:
+            if outdated:
+                solved &= _solve(window, levels, convex, smoother, weights)
+                outdated = False
             for p in range(size):
-                stand_in(weights[:, p], awake, issued[made, :, p])
-            mix_levels(issued, made, experts, answering, rounds.forecasts, row)
-            made += 1
-        elif answering and np.isfinite(rounds.outcomes[row]):
+                effective_weights(weights[:, p], awake, issued[nth, :, p])
+            mix_levels(issued, nth, experts, awake_count, rounds.forecasts, row)
+            nth += 1
+        elif awake_count and np.isfinite(rounds.outcomes[row]):
             _remember(window, experts, awake, rounds.outcomes[row])
-            stale = True
-    if made < len(issued):
-        _solve(window, levels, convex, shape, issued[made])
+            outdated = True
+    if nth < len(issued):
+        solved &= _solve(window, levels, convex, smoother, issued[nth])
+    return solved
 
 
 @inner
@@ -98,35 +115,36 @@ def _remember(window: _Window, experts: Floats, awake: Floats, outcome: float) -
     for fit in range(len(window.bases)):
         for row in window.bases[fit]:
             if row >= 2 * len(awake) and (row - 2 * len(awake)) % length == place:
-                window.bases[fit, 0] = -1
+                window.bases[fit, 0] = NO_BASIS
 
 
 @inner
-def _solve(window: _Window, levels: Floats, convex: bool, shape: Shape, weights: Floats) -> None:
+def _solve(window: _Window, levels: Floats, convex: bool, smoother: Smoother, out: Floats) -> bool:
+    """Write the (expert, level) weights into `out`, and return whether every simplex finished."""
     count, size, length = window.quantiles.shape
     if window.updates[0] < min(ROUNDS_PER_EXPERT * count, length):
-        weights[:, :] = 1 / count
-        return
-    pooled = size // len(window.bases)
+        out[:, :] = 1 / count
+        return True
+    pooled, solved = size // len(window.bases), True  # levels that share one regression
     values, outcomes = np.empty((count, pooled * length)), np.empty(pooled * length)
     row_levels, fitted = np.empty(pooled * length), np.empty((count, size))
     for fit in range(len(window.bases)):
-        for nth in range(pooled):
-            p, first = fit * pooled + nth, nth * length
-            with_stand_ins(
-                window.quantiles[:, p], window.confidence, values[:, first : first + length]
-            )
+        for j in range(pooled):
+            p, part = fit * pooled + j, slice(j * length, (j + 1) * length)
+            impute_sleepers(window.quantiles[:, p], window.confidence, values[:, part])
             for i in range(length):
-                outcomes[first + i], row_levels[first + i] = window.outcomes[i], levels[p]
-        solution = fit_mix(values, outcomes, row_levels, convex, window.bases[fit])
+                outcomes[j * length + i], row_levels[j * length + i] = window.outcomes[i], levels[p]
+        solution, converged = fit_mix(values, outcomes, row_levels, convex, window.bases[fit])
+        solved &= converged
         for k in range(count):
             for p in range(fit * pooled, (fit + 1) * pooled):
-                fitted[k, p] = weights[k, p] = solution[k]
-    expand(shape, fitted, weights)
+                fitted[k, p] = out[k, p] = solution[k]
+    expand(smoother, fitted, out)
     for p in range(size if convex else 0):
         total = 0.0
         for k in range(count):
-            weights[k, p] = max(weights[k, p], 0.0)
-            total += weights[k, p]
+            out[k, p] = max(out[k, p], 0.0)
+            total += out[k, p]
         for k in range(count):
-            weights[k, p] /= total
+            out[k, p] /= total
+    return solved

@@ -1,15 +1,19 @@
-"""What every method of aggregation is."""
+"""The interface that every method of aggregation implements."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Arrays, Floats, Ints
+from ...core.arrays import Arrays, Floats
+from ..plan import Plan
 
 
 class Rounds(NamedTuple):
-    """The rows that a plan refers to. Issuing a row writes its `forecasts` and `shares`."""
+    """The rows that a plan refers to: three inputs, and two outputs that issuing a row fills in.
+
+    The outputs must be kept until the row is learned from, since a rule learns from what it issued.
+    """
 
     quantiles: Floats
     """(row, expert, level)"""
@@ -23,34 +27,46 @@ class Rounds(NamedTuple):
     """(row, expert): the weights as issued, for the methods that mix distributions."""
 
 
+class ExpertMatch:
+    """Matches today's experts, by name, with those of a saved state.
+
+    Attributes:
+        is_new: (expert,), true for a *newcomer*, which the saved state does not have.
+        places: (expert that stays,), where each of the others stands in the saved state.
+    """
+
+    def __init__(self, names: list[str], saved_names: np.ndarray) -> None:
+        saved = saved_names.tolist()
+        self.is_new = np.array([name not in saved for name in names], bool)
+        self.places = np.array([saved.index(name) for name in names if name in saved], np.int64)
+        self.is_unchanged = names == saved
+
+    def reorder(self, saved: np.ndarray, axis: int = 0) -> np.ndarray:
+        """Copy a saved array with its `axis` of experts in today's order. Newcomers get zeros."""
+        shape = (*saved.shape[:axis], len(self.is_new), *saved.shape[axis + 1 :])
+        today = np.zeros(shape, saved.dtype)
+        today.swapaxes(0, axis)[~self.is_new] = saved.swapaxes(0, axis)[self.places]
+        return today
+
+
 class Rule(ABC):
-    """One method with one choice of options, and what it has learned."""
+    """An aggregation rule: one method with one choice of options, and what it has learned."""
 
     state: Arrays
-    common: ClassVar[tuple[str, ...]] = ()
+    not_by_expert: ClassVar[tuple[str, ...]] = ()
     """The arrays of `state` that are not indexed first by expert."""
 
     @abstractmethod
-    def play(self, plan: Ints, rounds: Rounds, weights: Floats) -> None:
-        """Make the moves. `weights[i]` gets the (expert, level) weights of the i-th forecast.
+    def run(self, plan: Plan, rounds: Rounds, weights: Floats) -> None:
+        """Issue forecasts and learn from outcomes, in the order of the plan's events.
 
-        If `weights` has a row to spare, it gets the weights that stand after the last move.
+        `weights[i]` gets the (expert, level) weights of the i-th forecast issued. If `weights` has
+        one row to spare, that gets the weights after the last event.
         """
 
-    def restore(self, state: Arrays, places: Ints) -> None:
-        """Take a saved state. `places[k]` is where expert k stood in it, or -1 for a newcomer."""
+    def restore(self, state: Arrays, match: ExpertMatch) -> None:
+        """Resume from a saved state, with the experts in today's order and zeros for newcomers."""
         self.state = {
-            name: state[name].copy() if name in self.common else regrouped(state[name], places)
+            name: state[name].copy() if name in self.not_by_expert else match.reorder(state[name])
             for name in self.state
         }
-
-
-def regrouped(array: np.ndarray, places: Ints, axis: int = 0) -> np.ndarray:
-    """Reorder an axis of experts, with zeros for newcomers."""
-    blank = np.zeros_like(array, shape=(*array.shape[:axis], 1, *array.shape[axis + 1 :]))
-    return np.ascontiguousarray(np.concatenate([array, blank], axis).take(places, axis))
-
-
-def places_of(names: list[str], before: list[str]) -> Ints:
-    """Where each name stood before, or -1."""
-    return np.array([before.index(name) if name in before else -1 for name in names], np.int64)

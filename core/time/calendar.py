@@ -1,5 +1,6 @@
-"""Local life: the time of day, weekdays, holidays and seasons."""
+"""Local time: the time of day, weekdays, holidays and seasons."""
 
+import csv
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -22,20 +23,22 @@ class LocalTime:
 
     @property
     def day(self) -> Ints:
+        """The local date, as days since 1970-01-01."""
         return self.clock // DAY
 
     @property
     def hour(self) -> Floats:
+        """Hours since local midnight, with their fraction: 10:30 is 10.5."""
         return self.clock % DAY / HOUR
 
     @property
     def weekday(self) -> Ints:
-        """Monday is 0."""
+        """The day of the week, from 0 for Monday to 6 for Sunday."""
         return weekday_of(self.day)
 
     @property
     def day_of_year(self) -> Ints:
-        """1 January is 0."""
+        """The day of the year, from 0 for 1 January."""
         dates = self.day.astype("datetime64[D]")
         return (dates - dates.astype("datetime64[Y]")).astype(np.int64)
 
@@ -51,12 +54,15 @@ class LocalTime:
 
 @dataclass(frozen=True)
 class Calendar:
+    """A place's time zone, public holidays and hemisphere."""
+
     zone: str
     region: str | None = None
     """Whose holidays count: "US", or "AU-VIC" for part of a country."""
     southern: bool = False
 
     def local(self, moments: Times) -> LocalTime:
+        """Return the local time at each moment."""
         return LocalTime(wall_clock(moments, self.zone))
 
     def is_holiday(self, days: Ints) -> Mask:
@@ -67,15 +73,18 @@ class Calendar:
         return np.isin(days, np.concatenate([_holidays(self.region, year) for year in years]))
 
     def is_day_off(self, days: Ints) -> Mask:
+        """Whether each local day is a Saturday, a Sunday or a public holiday."""
         return (weekday_of(days) >= 5) | self.is_holiday(days)
 
     def months_of(self, season: str) -> tuple[int, ...]:
+        """Return a season's three months in this hemisphere. January is 1."""
         shift = 6 if self.southern else 0
         return tuple((month + shift - 1) % 12 + 1 for month in SEASONS[season])
 
 
 @cache
 def check_region(region: str) -> str:
+    """Return `region` if its holidays are known, and otherwise raise `BadInput`."""
     country, _, part = region.partition("-")
     try:
         holidays.country_holidays(country, subdiv=part or None)
@@ -92,19 +101,21 @@ def lies_south(zone: str) -> bool:
     """Whether the time zone database places `zone` south of the equator."""
     # Older names, such as Australia/NSW, have no entry of their own.
     older = zone.startswith(("Australia/", "Brazil/", "Chile/", "NZ"))
-    return _places()[zone][1].startswith("-") if zone in _places() else older
+    return _zone_table()[zone]["coordinates"][0] == "-" if zone in _zone_table() else older
 
 
 def country_of(zone: str) -> str | None:
-    return _places()[zone][0] if zone in _places() else None
+    """Return the two-letter code of a time zone's country, or None if it has none."""
+    return _zone_table().get(zone, {}).get("country")
 
 
 @cache
-def _places() -> dict[str, list[str]]:
+def _zone_table() -> dict[str, dict[str, str]]:
     """Each zone's country and coordinates."""
     table = files("tzdata.zoneinfo").joinpath("zone.tab").read_text(encoding="utf-8")
-    places = (line.split("\t") for line in table.splitlines() if not line.startswith("#"))
-    return {place[2]: place[:2] for place in places}
+    lines = (line for line in table.splitlines() if not line.startswith("#"))
+    rows = csv.DictReader(lines, ["country", "coordinates", "zone"], delimiter="\t")
+    return {row["zone"]: row for row in rows}
 
 
 @cache

@@ -30,6 +30,7 @@ class Grid(ABC):
         """The interval in which each moment lies."""
 
     def end(self, slots: Ints) -> Times:
+        """When each interval ends, which is when the next one starts."""
         return self.start(slots + 1)
 
     def first_slot(self, gates: Times) -> Ints:
@@ -52,11 +53,12 @@ class Grid(ABC):
 
     @property
     def per_hour(self) -> int:
+        """Intervals in an hour; 0 if they are longer than that."""
         return HOUR // self.step
 
     @property
     def hours(self) -> float:
-        """The usual length of an interval."""
+        """The usual length of an interval, in hours."""
         return self.step / HOUR
 
 
@@ -70,13 +72,16 @@ class FixedGrid(Grid):
 
     @classmethod
     def local(cls, zone: str, step: int) -> "FixedGrid":
+        """Make the grid of `step` seconds whose intervals start on the round times of `zone`."""
         offset = int(wall_clock(np.array([_REFERENCE]), zone)[0]) - _REFERENCE
         return cls(zone, step, -offset % step)
 
     def start(self, slots: Ints) -> Times:
+        """When each interval starts."""
         return slots * self.step + self.origin
 
     def slot(self, moments: Times) -> Ints:
+        """The interval in which each moment lies."""
         return (moments - self.origin) // self.step
 
 
@@ -91,10 +96,12 @@ class TradingGrid(Grid):
     longest_gap = 4  # Christmas can close a market for that long
 
     def start(self, slots: Ints) -> Times:
+        """When each interval starts: at the close of the weekday before."""
         weeks, weekday = np.divmod(slots - 1, 5)
         return from_wall_clock((7 * weeks + weekday - 3) * DAY + self.close, self.zone)
 
     def slot(self, moments: Times) -> Ints:
+        """The interval in which each moment lies: the one that ends at the next close."""
         return self.slot_of_day((wall_clock(moments, self.zone) - self.close) // DAY + 1)
 
     def slot_of_day(self, days: Ints) -> Ints:
@@ -103,4 +110,5 @@ class TradingGrid(Grid):
         return 5 * weeks + np.minimum(weekday, 5)
 
     def has_gates(self, days: Ints) -> Mask:
+        """Whether each local day is a weekday."""
         return weekday_of(days) < 5

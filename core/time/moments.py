@@ -65,7 +65,7 @@ def parse_moment(text: str, zone: str) -> int:
 
 
 def period(start: str | None, end: str | None, zone: str) -> tuple[int, int]:
-    """Read --from and --to. One that is missing sets no limit."""
+    """Read the options --from and --to as two moments. One that is missing sets no limit."""
     first = parse_moment(start, zone) if start else 0
     stop = parse_moment(end, zone) if end else NEVER
     if first >= stop:
@@ -79,10 +79,11 @@ def format_moment(moment: int, zone: str = "UTC") -> str:
 
 
 def now() -> int:
+    """The present moment, in seconds since 1970-01-01 UTC."""
     return int(datetime.now(UTC).timestamp())
 
 
-def _remembering(convert: Callable[[Ints, str], Ints]) -> Callable[[Ints, str], Ints]:
+def _cache_small_arrays(convert: Callable[[Ints, str], Ints]) -> Callable[[Ints, str], Ints]:
     """An hourly run converts the same few times for every expert, and pandas is slow to start."""
 
     @lru_cache(maxsize=1024)
@@ -98,14 +99,14 @@ def _remembering(convert: Callable[[Ints, str], Ints]) -> Callable[[Ints, str], 
     return converted
 
 
-@_remembering
+@_cache_small_arrays
 def wall_clock(moments: Times, zone: str) -> Ints:
     """What a clock in `zone` shows, as seconds since it showed 1970-01-01 00:00."""
     stamps = pd.DatetimeIndex(np.ravel(moments).astype("datetime64[s]"), tz="UTC")
     return seconds_of(stamps.tz_convert(zone).tz_localize(None)).reshape(np.shape(moments))
 
 
-@_remembering
+@_cache_small_arrays
 def from_wall_clock(readings: Ints, zone: str) -> Times:
     """The first moment at which a clock in `zone` shows each reading, or has jumped over it."""
     stamps = pd.DatetimeIndex(np.ravel(readings).astype("datetime64[s]"))
@@ -115,18 +116,18 @@ def from_wall_clock(readings: Ints, zone: str) -> Times:
 
 
 def seconds_of(stamps: pd.DatetimeIndex | pd.Series) -> Times:
-    """Timestamps of any resolution as whole seconds."""
+    """Convert timestamps to whole seconds since 1970-01-01 UTC. Naive ones are taken as UTC."""
     index = pd.DatetimeIndex(stamps)
     naive = index if index.tz is None else index.tz_convert(None)
     return naive.to_numpy().astype("datetime64[s]").astype(np.int64)
 
 
 def weekday_of(days: Ints) -> Ints:
-    """Of days counted from 1970-01-01. Monday is 0."""
+    """The weekday of days counted from 1970-01-01. Monday is 0."""
     return (days + 3) % 7
 
 
 def month_start(moments: Times) -> Times:
-    """The start of each moment's month."""
+    """The moment at which each moment's UTC month starts."""
     months = moments.astype("datetime64[s]").astype("datetime64[M]")
     return months.astype("datetime64[s]").astype(np.int64)

@@ -44,6 +44,7 @@ class Schedule:
         return gates[(start <= gates) & (gates < end)]
 
     def gate_after(self, moment: int) -> int:
+        """The first gate later than `moment`."""
         return int(self.gates(moment + 1, moment + WEEK)[0])
 
     def gate_by(self, moment: int) -> int:
@@ -51,7 +52,7 @@ class Schedule:
         return int(self.gates(moment - WEEK, moment + 1)[-1])
 
     def rows(self, gates: Times) -> Rows:
-        """Every lead of every gate."""
+        """List the forecasts that are due at these gates: one row for each gate and lead."""
         lead_one = self.grid.first_slot(gates)
         if self.horizon == "next_day":
             today = wall_clock(gates, self.grid.zone) // DAY
@@ -73,20 +74,26 @@ class Schedule:
 
     @property
     def lanes(self) -> int:
-        """How many states a learner keeps: one for each lead, or time of day for `next_day`."""
+        """The number of lanes. A *lane* is the set of forecasts that share one state of a learner.
+
+        There is one for each lead or, with the horizon `next_day`, for each local time of day.
+        """
         return self.grid.per_day if self.horizon == "next_day" else self.horizon
 
     def lane(self, rows: Rows) -> Ints:
+        """The lane of each row, from 0 to `lanes - 1`."""
         if self.horizon == "next_day":
             return wall_clock(self.grid.start(rows.slots), self.grid.zone) % DAY // self.grid.step
         return rows.leads - 1
 
     @property
     def longest_lead(self) -> int:
+        """An upper bound on the lead of any forecast, allowing for a day of 25 hours."""
         if self.horizon == "next_day":
             return (2 * DAY + HOUR - (self.at or 0)) // self.grid.step + 1
         return self.horizon
 
     @property
     def rows_per_day(self) -> int:
+        """How many forecasts, of all gates and leads, an ordinary day has."""
         return self.lanes * DAY // self.every

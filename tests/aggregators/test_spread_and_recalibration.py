@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 from gridchorus.aggregators.chain.recalibration import Recalibration
 from gridchorus.aggregators.chain.spread import Spread
-from gridchorus.aggregators.plan import Turn, make_plan
+from gridchorus.aggregators.plan import SpanPlan, make_plan
 from gridchorus.configs.series import Series
 from gridchorus.core.scores import crps
 
@@ -25,14 +25,14 @@ HOURS, LATE = STEPS % 24, slice(24 * 200, None)
 NOISE = np.random.default_rng(0).standard_normal(len(STEPS))
 
 
-def turn(outcomes):
+def span(outcomes):
     """Each outcome is known at the next gate."""
-    return Turn(make_plan(STEPS, STEPS + 1), 0 * STEPS, outcomes, 0, STEPS < 0)
+    return SpanPlan(make_plan(STEPS, STEPS + 1, STEPS >= 0), 0 * STEPS, outcomes, 0, STEPS < 0)
 
 
 def spread(outcomes):
     points, on_time = np.full((len(STEPS), 1), 1000.0), np.ones(len(STEPS))
-    return Spread(["one"], [], FRAME).play(turn(outcomes), points, HOURS, on_time)[:, 0]
+    return Spread(["one"], [], FRAME).run(span(outcomes), points, HOURS, on_time)[:, 0]
 
 
 @pytest.mark.parametrize("size", [2, 30, 200])
@@ -58,6 +58,6 @@ def test_the_spread_takes_out_nine_tenths_of_a_large_lasting_bias():
 @pytest.mark.parametrize("error", [0.7, 1, 1.5])
 def test_recalibration_finds_the_true_width(error):
     said = np.tile(error * norm.ppf(FRAME.levels), (len(STEPS), 1))
-    published = Recalibration(FRAME).play(turn(NOISE), said)
+    published = Recalibration(FRAME).run(span(NOISE), said)
     assert_allclose(published[0], said[0], atol=0.01)
     assert_allclose(norm.cdf(published[-1]), FRAME.levels, atol=0.015)
