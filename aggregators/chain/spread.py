@@ -179,10 +179,9 @@ def _usual(
         (record.by_lane[k, lane], 3.0),
         (record.by_hour[k, lane, rows.hours[row]], 8.0),
     ):
-        usual = (sums[ERROR] + prior_count * usual) / (sums[COUNT] + prior_count)
-        usual_distance = (sums[DISAGREEMENT] + prior_count * usual_distance) / (
-            sums[COUNT] + prior_count
-        )
+        count = sums[COUNT] + prior_count
+        usual = (sums[ERROR] + prior_count * usual) / count
+        usual_distance = (sums[DISAGREEMENT] + prior_count * usual_distance) / count
     return max(usual, 1e-9) * rows.widening[row], usual_distance
 
 

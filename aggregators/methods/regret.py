@@ -53,7 +53,7 @@ class RegretRule(Rule):
         )
         size = len(self.smoother.projection) or len(levels)
         zeros = (np.zeros((len(prior), size)) for _ in range(3))
-        self.state = RegretSums(*zeros, np.zeros(len(prior)), updates=np.zeros(1))._asdict()
+        self.state = RegretSums(*zeros, member=np.zeros(len(prior)), updates=np.zeros(1))._asdict()
 
     def run(self, plan: Plan, rounds: Rounds, weights: Floats) -> None:
         """Issue and learn in the plan's order; see `Rule.run`."""
