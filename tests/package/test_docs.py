@@ -1,7 +1,9 @@
 """The manual's examples run."""
 
+import inspect
 import re
 import shlex
+from importlib import import_module
 
 import pandas as pd
 import pytest
@@ -10,8 +12,10 @@ from typer.main import get_command
 
 from gridchorus.cli.main import app
 from gridchorus.pipeline.alert_kinds import KINDS
+from gridchorus.pipeline.runs.steps import DIRECT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BESIDE_THE_TUTORIAL = [page for page in PAGES if page.name != "tutorial.md"]  # it has its own test
 
 
 def blocks(page, language):
@@ -38,7 +42,10 @@ def test_the_example_series_runs(site):
 def test_every_fragment_of_settings_fits_the_example(site):
     example = blocks(ROOT / "docs/settings.md", "toml")[0]
     fragments = [
-        block for page in PAGES for block in blocks(page, "toml") if "time_zone" not in block
+        block
+        for page in BESIDE_THE_TUTORIAL
+        for block in blocks(page, "toml")
+        if "time_zone" not in block
     ]
     (site.folder / "my_experts.py").write_text(blocks(ROOT / "docs/own-experts.md", "python")[0])
     assert len(fragments) >= 5
@@ -58,7 +65,12 @@ def test_the_manuals_commands_run(tmp_path, monkeypatch):
     zones[zones["time"] < "2023-09-16"].to_csv("zones.csv", index=False)
     cheap = '[[experts]]\nkind = "climatology"'
     (tmp_path / "zones.toml").write_text(blocks(ROOT / "docs/scaling.md", "toml")[0] + cheap)
-    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
+    lines = [
+        line
+        for page in BESIDE_THE_TUTORIAL
+        for block in blocks(page, "sh")
+        for line in block.splitlines()
+    ]
     for name, *arguments in (
         shlex.split(one, True)[1:] for one in lines if one.startswith("gridchorus")
     ):
@@ -82,3 +94,39 @@ def test_the_manuals_commands_run(tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_to_sections_lead_to_a_heading(page):
+    def anchors(target):
+        text = target.read_text()
+        headings = re.findall(r"(?m)^#+ (.+)$", text)
+        made = {re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings}
+        return made | set(re.findall(r'<a id="(.+?)">', text))
+
+    links = re.findall(r"\]\((?!http)([^)#]*)#([^)]+)\)", page.read_text())
+    assert [
+        (file, name) for file, name in links if name not in anchors(page.parent / (file or page))
+    ] == []
+
+
+def test_the_scripts_that_the_manual_names_exist():
+    text = "".join(page.read_text() for page in PAGES)
+    scripts = set(re.findall(r"\b(?:benchmarks|docs|tests)/[\w/]+\.py", text))
+    assert len(scripts) > 15
+    assert [script for script in scripts if not (ROOT / script).exists()] == []
+
+
+def test_a_forecast_passes_through_the_functions_that_the_architecture_names():
+    text = (ROOT / "docs/architecture.md").read_text()
+    named = re.findall(r"(?m)^\| \d+ \| `(\w+)` \| `([\w/]+)\.py` \|", text)
+    functions = [
+        getattr(import_module(f"gridchorus.{file.replace('/', '.')}"), name) for name, file in named
+    ]
+    assert 5 <= len(functions) <= 10
+
+    first, *called = functions
+    fields = {function: f"steps.{field}" for field, function in vars(DIRECT).items()}
+    source = inspect.getsource(first)
+    places = [source.index(f"{fields.get(one, one.__name__)}(") for one in called]
+    assert places == sorted(places)

@@ -1,4 +1,4 @@
-"""The public tables use only what Spark reads. benchmarks/spark.py tries Spark itself."""
+"""The public tables use only what Spark reads. benchmarks/safety/spark.py tries Spark itself."""
 
 import pyarrow.parquet as pq
 from helpers import CHEAP

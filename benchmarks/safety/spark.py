@@ -2,7 +2,7 @@
 
 It needs Java 17, and pyspark in any Python, which is named here:
 
-    python benchmarks/spark.py /path/to/python-with-pyspark
+    python benchmarks/safety/spark.py /path/to/python-with-pyspark
 """
 
 import os
@@ -12,6 +12,8 @@ import tempfile
 from pathlib import Path
 
 import pyarrow.parquet as pq
+
+sys.path.append(str(Path(__file__).resolve().parent.parent))
 from common import command, markdown
 
 from gridchorus.storage.layout import PUBLIC

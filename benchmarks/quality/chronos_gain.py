@@ -1,11 +1,13 @@
 """What Chronos-2 adds to the default pool on `gefcom_l_day`. It needs the chronos extra.
 
-python benchmarks/chronos_gain.py
+python benchmarks/quality/chronos_gain.py
 """
 
+import sys
 import tempfile
 from pathlib import Path
 
+sys.path.append(str(Path(__file__).resolve().parent.parent))
 from common import backfill, standings, task_text
 
 if __name__ == "__main__":

@@ -1,14 +1,17 @@
 """A year of `gefcom_l_day` with gaps, late deliveries, spikes and an expert that raises at random.
 
-python benchmarks/faulty_year.py
+python benchmarks/quality/faulty_year.py
 """
 
+import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+sys.path.append(str(Path(__file__).resolve().parent.parent))
 from common import ROOT, SHARED, backfill, task_text
 
 from gridchorus import crps_quantiles
@@ -21,7 +24,7 @@ kind = "defaults"
 kind = "python"
 name = "flaky"
 factory = "faulty_year:Flaky"
-path = "{ROOT}/benchmarks"
+path = "{ROOT}/benchmarks/quality"
 """
 
 

@@ -1,6 +1,6 @@
 """Fleets of GEFCom2012's zones with the default pool. Nothing else should run meanwhile.
 
-python benchmarks/fleet.py [hourly] [workers] [spans] [one]
+python benchmarks/speed/fleet.py [hourly] [workers] [spans] [one]
 """
 
 import os
@@ -11,6 +11,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
+
+sys.path.append(str(Path(__file__).resolve().parent.parent))
 from common import ROOT, SHARED, command
 
 from gridchorus.pipeline.fleet.series_files import Fleet, one_job

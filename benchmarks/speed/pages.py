@@ -1,6 +1,6 @@
 """The monitor's cost: each page on two years of hourly runs, and the front page with 200 series.
 
-python benchmarks/pages.py [STORE]
+python benchmarks/speed/pages.py [STORE]
 
 Without a STORE that holds 2010 and 2011 of gefcom_l_rolling, making one takes a quarter of an hour.
 """
@@ -13,6 +13,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import httpx
+
+sys.path.append(str(Path(__file__).resolve().parent.parent))
 from common import SHARED, backfill, markdown
 
 NAME = "gefcom_l_rolling"

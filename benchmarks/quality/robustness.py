@@ -1,9 +1,10 @@
 """The default pool after a level shift, and beside a useless, a better and a vanishing vendor.
 
-python benchmarks/robustness.py
+python benchmarks/quality/robustness.py
 """
 
 import shutil
+import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -11,6 +12,8 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+
+sys.path.append(str(Path(__file__).resolve().parent.parent))
 from common import SHARED, markdown, task_text
 
 from gridchorus.pipeline.fleet.series_files import one_job

@@ -1,11 +1,13 @@
 """200 seeded sequences of runs, backfills, rebuilds, edits, crashes, damage and restores.
 
-python benchmarks/published_is_final.py
+python benchmarks/safety/published_is_final.py
 """
 
 import sys
 from collections import Counter
+from pathlib import Path
 
+sys.path.append(str(Path(__file__).resolve().parent.parent))
 from common import ROOT
 
 sys.path.append(str(ROOT / "tests"))

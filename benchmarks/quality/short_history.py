@@ -1,8 +1,9 @@
 """A new series: the default pool's skill over the seasonal naive forecast as its history grows.
 
-python benchmarks/short_history.py
+python benchmarks/quality/short_history.py
 """
 
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from pathlib import Path
@@ -10,6 +11,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
+
+sys.path.append(str(Path(__file__).resolve().parent.parent))
 from common import SHARED, backfill, markdown
 
 # The file, its columns of load and temperature, and where its history is made to begin.

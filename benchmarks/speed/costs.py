@@ -1,6 +1,6 @@
 """The cost of the pipeline with the default pool, each figure for a whole process.
 
-python benchmarks/costs.py [hourly] [prefect] [five_years]
+python benchmarks/speed/costs.py [hourly] [prefect] [five_years]
 """
 
 import sys
@@ -9,6 +9,8 @@ import time
 from pathlib import Path
 
 import numpy as np
+
+sys.path.append(str(Path(__file__).resolve().parent.parent))
 from common import SHARED, backfill, command
 
 ROLLING = SHARED / "tasks/gefcom_l_rolling.toml"
