@@ -21,14 +21,16 @@ INTRODUCTION = """\
 
 <!-- Made from the docstrings by docs/scripts/api_reference.py. Edit those, and run it. -->
 
-These are the public names of `import gridchorus`. Every other module is internal.
+These are the public names of `import gridchorus`. Every other module is internal. The examples
+assume `import numpy as np`, and that the name they show has been imported from `gridchorus`.
 """
 HISTORY_INTRODUCTION = """\
 ## What an expert may use of `history`
 
-[Your own expert](own-experts.md) gets its data through the argument `history`. Times are seconds since
-1970 UTC, and a *slot* is the number of an interval. Beside the methods below, `history.frame.levels`
-has the levels to answer for, and `history.seed` is the seed for random choices in `fit`.
+[Your own expert](own-experts.md) gets its data through the argument `history`. Times are seconds
+since 1970 UTC, and a *slot* is the number of an interval. Beside the methods below,
+`history.frame.levels` has the levels to answer for, and `history.seed` is the seed for random
+choices in `fit`.
 """
 HISTORY = {
     "history.values": History.values,
@@ -55,16 +57,25 @@ def call(name: str, function: object) -> str:
 
 
 def prose(thing: object) -> str:
-    """The docstring as Markdown: examples and indented paragraphs become blocks of code."""
-    paragraphs = []
-    for paragraph in (inspect.getdoc(thing) or "").split("\n\n"):
-        text, *example = re.split(r"(?m)^(?= *>>> )", paragraph, maxsplit=1)
-        if re.search(r"(?m)^ {4}", text) and not text.startswith("- "):
-            paragraphs.append(f"```text\n{textwrap.dedent(text).rstrip()}\n```")
-        elif text:
-            paragraphs.append(text.rstrip())
-        paragraphs += [f"```pycon\n{textwrap.dedent(one)}\n```" for one in example]
-    return "\n\n".join(paragraphs).replace("\n```\n\n```pycon\n", "\n")
+    """The docstring as Markdown."""
+    paragraphs = re.split(r"\n\n(?=\S| *>>> )", inspect.getdoc(thing) or "")
+    return "\n\n".join(map(_paragraph, paragraphs)).replace("\n```\n\n```pycon\n", "\n")
+
+
+def _paragraph(text: str) -> str:
+    """An example or an indented formula becomes a block of code, and `Args:` becomes a list."""
+    head, _, rest = text.partition("\n")
+    if head.lstrip().startswith(">>> "):
+        return f"```pycon\n{textwrap.dedent(text)}\n```"
+    if head in ("Args:", "Attributes:", "Raises:", "Returns:"):
+        body = textwrap.dedent(rest)
+        items = re.sub(r"(?m)^([\w*, ]+?): ", r"- `\1`: ", body) if head != "Returns:" else body
+        return f"**{head.replace('Args', 'Arguments')}**\n\n{items}"
+    return re.sub(r"(?m)(?<=\n\n)(?: {4}.*\n?)+", _formula, text)
+
+
+def _formula(found: re.Match) -> str:
+    return f"```text\n{textwrap.dedent(found[0]).rstrip()}\n```\n"
 
 
 def section(name: str, thing: object, marks: str = "##") -> list[str]:

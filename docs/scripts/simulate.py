@@ -18,14 +18,14 @@ local = hours.tz_convert(ZONE)
 hour, day = local.hour.to_numpy(), local.day_of_year.to_numpy()
 
 
-def noise(seed, memory):
+def noise(seed: int, memory: float) -> np.ndarray:
     """Noise with a standard deviation of about 1, which changes over about `memory` hours."""
     draws = pd.Series(np.random.default_rng(seed).standard_normal(len(hours)))
     draws[0] = 0
     return draws.ewm(alpha=1 / memory, adjust=False).mean().to_numpy() * np.sqrt(2 * memory - 1)
 
 
-def bump(centre, width):
+def bump(centre: float, width: float) -> np.ndarray:
     return np.exp(-(((hour - centre) / width) ** 2))
 
 

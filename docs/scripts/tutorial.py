@@ -64,11 +64,10 @@ def _take_pictures(monitor: str) -> None:
     gate = pd.Timestamp(pd.read_csv("latest.csv")["issued_at"][0]) - pd.Timedelta(days=5)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1100, "height": 640})
+        page = browser.new_page(viewport={"width": 1000, "height": 900})
         for name, path in [("forecast", f"?gate={gate:%Y-%m-%d}T10:00"), ("weights", "/experts")]:
             page.goto(f"{monitor}/series/north{path}", wait_until="networkidle")
-            page.wait_for_selector(".main-svg")
-            _save(page.screenshot(), name)
+            _save(page.locator(".card:has(.main-svg)").first.screenshot(), name)
 
 
 def main() -> None:
