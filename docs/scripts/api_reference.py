@@ -53,29 +53,27 @@ def call(name: str, function: object) -> str:
         if parameter.name not in ("self", "cls")
     ]
     line = f"{name}{inspect.Signature(parameters)}"
-    return "```py\n" + textwrap.fill(line, 96, subsequent_indent="    ") + "\n```"
+    return "```text\n" + textwrap.fill(line, 96, subsequent_indent="    ") + "\n```"
 
 
 def prose(thing: object) -> str:
     """The docstring as Markdown."""
-    paragraphs = re.split(r"\n\n(?=\S| *>>> )", inspect.getdoc(thing) or "")
-    return "\n\n".join(map(_paragraph, paragraphs)).replace("\n```\n\n```pycon\n", "\n")
+    before, _, example = (inspect.getdoc(thing) or "").partition("\nExample:\n")
+    text = f"{before}\nExample:\n\n{textwrap.dedent(example)}" if example else before
+    markdown = "\n\n".join(map(_paragraph, text.split("\n\n")))
+    return markdown.replace("\n```\n\n```text\n", "\n\n")
 
 
 def _paragraph(text: str) -> str:
     """An example or an indented formula becomes a block of code, and `Args:` becomes a list."""
     head, _, rest = text.partition("\n")
-    if head.lstrip().startswith(">>> "):
-        return f"```pycon\n{textwrap.dedent(text)}\n```"
-    if head in ("Args:", "Attributes:", "Raises:", "Returns:"):
-        body = textwrap.dedent(rest)
-        items = re.sub(r"(?m)^([\w*, ]+?): ", r"- `\1`: ", body) if head != "Returns:" else body
-        return f"**{head.replace('Args', 'Arguments')}**\n\n{items}"
-    return re.sub(r"(?m)(?<=\n\n)(?: {4}.*\n?)+", _formula, text)
-
-
-def _formula(found: re.Match) -> str:
-    return f"```text\n{textwrap.dedent(found[0]).rstrip()}\n```\n"
+    if head.startswith((">>> ", "    ")):
+        return f"```text\n{textwrap.dedent(text)}\n```"
+    if head in ("Args:", "Attributes:", "Raises:"):
+        rest = re.sub(r"(?m)^    (\S.*?): ", r"    - `\1`: ", rest)
+    elif head not in ("Returns:", "Example:"):
+        return text
+    return f"**{head.replace('Args', 'Arguments')}**\n\n{textwrap.dedent(rest)}".rstrip()
 
 
 def section(name: str, thing: object, marks: str = "##") -> list[str]:
