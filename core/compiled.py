@@ -54,12 +54,5 @@ compiled: Decorator = cached(nogil=True, no_cfunc_wrapper=True, **_FLAGS)
 inner: Decorator = _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)
 """For a part that only compiled code may call. Doing without wrappers halves the compile time."""
 
-bare: Decorator = _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_FLAGS)
-"""For an `inner` part that allocates nothing: numba does not count references to its arrays.
-
-`_nrt` is a private option of numba. It is used because `combine` takes 1.1 to 1.35 times as long
-without it (benchmarks/kernel_shortcuts.py). Should numba drop it, `bare = inner` does the same job.
-"""
-
 threads: ContextVar[int] = ContextVar("threads", default=_config.NUMBA_NUM_THREADS)
 """How many compiled loops may run side by side."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.compiled import bare, inner
+from ...core.compiled import inner
 from .weights import exp
 
 METHODS = ("boa", "ewa", "ml_poly", "bma", "uniform")
@@ -48,7 +48,7 @@ class RegretSums(NamedTuple):
     """(1,): the number of outcomes, discounted like the sums."""
 
 
-@bare
+@inner
 def _entropy(tuning: Tuning, member: Floats, k: int) -> float:
     """-ln of an expert's prior share among the members."""
     others = 0.0
@@ -57,14 +57,14 @@ def _entropy(tuning: Tuning, member: Floats, k: int) -> float:
     return np.log1p(others / tuning.prior[k]) if others else 1.0
 
 
-@bare
+@inner
 def _boa_rate(variance: float, largest: float, inverse_entropy: float) -> float:
     root = np.sqrt(variance * inverse_entropy)
     bound = root if root > 2 * largest else 2 * largest
     return 1 / (bound if bound > FLOOR else FLOOR)
 
 
-@bare
+@inner
 def update_rates(tuning: Tuning, sums: RegretSums, rates: Floats) -> None:
     """Write the learning rates of BOA or EWA into `rates`, (expert, coefficient)."""
     count, size = rates.shape
@@ -84,7 +84,7 @@ def update_rates(tuning: Tuning, sums: RegretSums, rates: Floats) -> None:
                 rates[k, c] = rate
 
 
-@bare
+@inner
 def add_regrets(tuning: Tuning, sums: RegretSums, regrets: Floats, rates: Floats) -> None:
     """Add one outcome's (expert, coefficient) regrets to the sums, and update `rates`."""
     regret, variance, largest, member, updates = sums
@@ -113,7 +113,7 @@ def add_regrets(tuning: Tuning, sums: RegretSums, regrets: Floats, rates: Floats
         update_rates(tuning, sums, rates)
 
 
-@bare
+@inner
 def compute_weights(
     tuning: Tuning, sums: RegretSums, rates: Floats, smoothed: bool, weights: Floats, totals: Floats
 ) -> None:
@@ -157,7 +157,7 @@ def compute_weights(
         _shrink(tuning, member, weights)
 
 
-@bare
+@inner
 def _raw_weights(tuning: Tuning, sums: RegretSums, rates: Floats, raw: Floats, top: Floats) -> None:
     """Each method's weights, before the prior and up to a factor."""
     regret, variance, _, member, updates = sums
@@ -191,7 +191,7 @@ def _raw_weights(tuning: Tuning, sums: RegretSums, rates: Floats, raw: Floats, t
                 raw[k, c] = exp(raw[k, c] - top[c])
 
 
-@bare
+@inner
 def _shrink(tuning: Tuning, member: Floats, weights: Floats) -> None:
     """Apply the soft threshold, the hard one, and then fixed share."""
     count, size = weights.shape

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...configs.aggregator import Basis, Candidate
 from ...core.arrays import Floats
-from ...core.compiled import bare
+from ...core.compiled import inner
 from ...core.errors import BadInput
 
 CONSTANT_PENALTY = 2.0**30  # Berrisch and Ziel's value for an infinite penalty
@@ -95,7 +95,7 @@ def _penalty_matrix(size: int, alpha: float) -> Floats:
     return alpha * slope.T @ slope + (1 - alpha) * curvature.T @ curvature
 
 
-@bare
+@inner
 def project(projection: Floats, values: Floats, k: int, out: Floats) -> None:
     """Project row k of `values`, (expert, level), on the basis, into row k of `out`."""
     for c in range(projection.shape[0]):
@@ -105,7 +105,7 @@ def project(projection: Floats, values: Floats, k: int, out: Floats) -> None:
         out[k, c] = total
 
 
-@bare
+@inner
 def expand(smoother: Smoother, coefficients: Floats, weights: Floats) -> None:
     """Turn (expert, coefficient) `coefficients` into smoothed (expert, level) `weights`.
 

@@ -7,7 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from ...core.arrays import Floats
-from ...core.compiled import bare
+from ...core.compiled import inner
 
 TINY = float(np.exp(-600))
 """The least weight, so that any awake expert can carry a forecast alone."""
@@ -23,12 +23,12 @@ def _exponent_from_low_bits(typing_context: Any, value: Any) -> Any:
     return types.float64(types.float64), generate
 
 
-@bare
+@inner
 def exp(x: float) -> float:
     """e^x for x <= 0, to a relative 1e-13, and never less than `TINY`.
 
     numba cannot vectorise a loop that calls the library's exponential. With that one, `combine`
-    takes 1.6 to 1.9 times as long (benchmarks/kernel_shortcuts.py), which is why this exists. It
+    takes 1.5 to 1.7 times as long (benchmarks/exponential.py), which is why this exists. It
     writes x = n ln 2 + r, and multiplies 2^n by the Taylor series of e^r.
     """
     x = x if x > -600.0 else -600.0
@@ -43,7 +43,7 @@ def exp(x: float) -> float:
     return (low + r4 * (middle + r4 * high)) * power
 
 
-@bare
+@inner
 def sort_row(rows: Floats, row: int, count: int) -> None:
     """Sort the first `count` values of a row in place, by insertion, as they are nearly sorted."""
     for i in range(1, count):
@@ -56,7 +56,7 @@ def sort_row(rows: Floats, row: int, count: int) -> None:
             rows[row, j] = value
 
 
-@bare
+@inner
 def load_round(
     quantiles: Floats, confidence: Floats, row: int, experts: Floats, awake: Floats
 ) -> int:
@@ -84,7 +84,7 @@ def load_round(
     return awake_count
 
 
-@bare
+@inner
 def normalise(
     weights: Floats, awake: Floats, awake_count: int, totals: Floats, issued: Floats, nth: int
 ) -> None:
@@ -109,7 +109,7 @@ def normalise(
             issued[nth, k, p] *= totals[p]
 
 
-@bare
+@inner
 def mix_levels(
     issued: Floats, nth: int, experts: Floats, awake_count: int, forecasts: Floats, row: int
 ) -> None:

@@ -25,7 +25,7 @@ import numpy as np
 
 from ...configs.aggregator import Candidate
 from ...core.arrays import Floats
-from ...core.compiled import bare, compiled
+from ...core.compiled import compiled, inner
 from ..kernels import regret_sums
 from ..kernels.regret_sums import BMA, METHODS, UNIFORM, RegretSums, Tuning
 from ..kernels.smoothing import Smoother, expand, project, smoother_of
@@ -117,7 +117,7 @@ def _run(
         nth += 1
 
 
-@bare
+@inner
 def _regrets(
     tuning: Tuning,
     experts: Floats,
