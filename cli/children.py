@@ -14,6 +14,8 @@ LOG_BYTES = 10_000_000
 
 @dataclass
 class Child:
+    """A process with its command, its environment, and the file that gets its output."""
+
     name: str
     command: list[str]
     env: dict[str, str]
@@ -21,6 +23,7 @@ class Child:
     process: subprocess.Popen[bytes] | None = field(default=None, init=False)
 
     def start(self) -> None:
+        """Start the process, or start it again. Its output is added to the log."""
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
                 self.command, env=self.env, stdin=subprocess.DEVNULL, stdout=log, stderr=log
@@ -28,6 +31,7 @@ class Child:
 
     @property
     def alive(self) -> bool:
+        """Whether the process has been started, and still runs."""
         return self.process is not None and self.process.poll() is None
 
     def rotate_log(self) -> None:

@@ -9,35 +9,7 @@ from typer import Argument, Context, Exit, Option, Typer
 
 from .. import __version__
 from ..core.errors import GridchorusError
-from .options import (
-    DEFAULT_HOST,
-    DEFAULT_PORT,
-    DEFAULT_STORE,
-    AllowHost,
-    At,
-    Column,
-    Dask,
-    Decimal,
-    Direct,
-    Duplicates,
-    Encoding,
-    From,
-    Host,
-    Json,
-    Port,
-    PrefectPort,
-    SeriesFile,
-    SeriesFiles,
-    Sheet,
-    Stamp,
-    StoreFolder,
-    TimeColumn,
-    TimeFormat,
-    TimeZone,
-    To,
-    Where,
-    WorkerCount,
-)
+from . import options
 
 app = Typer(
     add_completion=False,
@@ -69,21 +41,22 @@ def gridchorus(
 @app.command()
 def demo(
     serve: Annotated[bool, Option("--serve", help="Keep running, as `serve` does.")] = False,
-    port: Port = DEFAULT_PORT,
-    prefect_port: PrefectPort = 4200,
-    store: StoreFolder = DEFAULT_STORE,
-    direct: Direct = False,
-    json: Json = False,
+    port: options.Port = options.DEFAULT_PORT,
+    prefect_port: options.PrefectPort = 4200,
+    store: options.StoreFolder = options.DEFAULT_STORE,
+    direct: options.Direct = False,
+    all_rows: options.AllRows = False,
+    json: options.Json = False,
 ) -> None:
     """Run the main job on a simulated feed."""
     from .commands.run import run_demo
 
-    run_demo(store, direct or serve, json)
+    run_demo(store, direct or serve, all_rows, json)
     if serve:
         from ..pipeline.fleet.demo import write_demo
         from .commands import serve as serving
 
-        monitor = serving.Monitor(DEFAULT_HOST, port, [])
+        monitor = serving.Monitor(options.DEFAULT_HOST, port, [])
         serving.serve(
             write_demo(store), store, prefect_port, monitor, each_round=lambda: write_demo(store)
         )
@@ -96,16 +69,16 @@ def init(
     out: Annotated[Path, Option(metavar="SERIES", help="The series file to write.")],
     name: Annotated[str | None, Option(help="By default, that of the series file.")] = None,
     force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
-    time_zone: TimeZone = None,
-    stamp: Stamp = None,
-    column: Column = None,
-    where: Where = None,
-    sheet: Sheet = None,
-    time_column: TimeColumn = None,
-    time_format: TimeFormat = None,
-    decimal: Decimal = None,
-    duplicates: Duplicates = None,
-    encoding: Encoding = None,
+    time_zone: options.TimeZone = None,
+    stamp: options.Stamp = None,
+    column: options.Column = None,
+    where: options.Where = None,
+    sheet: options.Sheet = None,
+    time_column: options.TimeColumn = None,
+    time_format: options.TimeFormat = None,
+    decimal: options.Decimal = None,
+    duplicates: options.Duplicates = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Look at data files, and write a series file that runs."""
     from .commands.onboarding import reader_settings, write_series
@@ -117,17 +90,17 @@ def init(
 def inspect(
     context: Context,
     file: Annotated[str, Argument(metavar="FILE", help="A data file, or a glob in quotes.")],
-    time_zone: TimeZone = None,
-    stamp: Stamp = None,
-    column: Column = None,
-    where: Where = None,
-    sheet: Sheet = None,
-    time_column: TimeColumn = None,
-    time_format: TimeFormat = None,
-    decimal: Decimal = None,
-    duplicates: Duplicates = None,
-    encoding: Encoding = None,
-    json: Json = False,
+    time_zone: options.TimeZone = None,
+    stamp: options.Stamp = None,
+    column: options.Column = None,
+    where: options.Where = None,
+    sheet: options.Sheet = None,
+    time_column: options.TimeColumn = None,
+    time_format: options.TimeFormat = None,
+    decimal: options.Decimal = None,
+    duplicates: options.Duplicates = None,
+    encoding: options.Encoding = None,
+    json: options.Json = False,
 ) -> None:
     """Show how a file is read."""
     from .commands.onboarding import print_inspection, reader_settings
@@ -137,14 +110,14 @@ def inspect(
 
 @app.command()
 def serve(
-    series: SeriesFiles,
-    port: Port = DEFAULT_PORT,
-    host: Host = DEFAULT_HOST,
-    allow_host: AllowHost = None,
-    prefect_port: PrefectPort = 4200,
-    workers: WorkerCount = 1,
-    dask: Dask = None,
-    store: StoreFolder = DEFAULT_STORE,
+    series: options.SeriesFiles,
+    port: options.Port = options.DEFAULT_PORT,
+    host: options.Host = options.DEFAULT_HOST,
+    allow_host: options.AllowHost = None,
+    prefect_port: options.PrefectPort = 4200,
+    workers: options.WorkerCount = 1,
+    dask: options.Dask = None,
+    store: options.StoreFolder = options.DEFAULT_STORE,
 ) -> None:
     """Issue every gate on schedule, until stopped.
 
@@ -159,10 +132,10 @@ def serve(
 
 @app.command()
 def monitor(
-    port: Port = DEFAULT_PORT,
-    host: Host = DEFAULT_HOST,
-    allow_host: AllowHost = None,
-    store: StoreFolder = DEFAULT_STORE,
+    port: options.Port = options.DEFAULT_PORT,
+    host: options.Host = options.DEFAULT_HOST,
+    allow_host: options.AllowHost = None,
+    store: options.StoreFolder = options.DEFAULT_STORE,
 ) -> None:
     """Show the store in a browser."""
     from .commands.monitor import run_monitor
@@ -172,11 +145,11 @@ def monitor(
 
 @app.command()
 def report(
-    series: SeriesFile,
+    series: options.SeriesFile,
     out: Annotated[Path, Option(metavar="FILE", help="The page to write.")] = Path("report.html"),
-    store: StoreFolder = DEFAULT_STORE,
+    store: options.StoreFolder = options.DEFAULT_STORE,
 ) -> None:
-    """Write the monitor's evidence as one file that can be mailed."""
+    """Write the monitor's pages of a series as one file that can be mailed."""
     from .commands.monitor import write_report
 
     write_report(series, store, out)
@@ -184,12 +157,10 @@ def report(
 
 @app.command()
 def status(
-    series: Annotated[
-        list[Path] | None, Argument(metavar="[SERIES]...", help="By default, all.")
-    ] = None,
-    at: At = None,
-    store: StoreFolder = DEFAULT_STORE,
-    json: Json = False,
+    series: options.StoredSeries = None,
+    at: options.At = None,
+    store: options.StoreFolder = options.DEFAULT_STORE,
+    json: options.Json = False,
 ) -> None:
     """Say whether all is well; exit with 1 if not."""
     from .commands.status import print_status
@@ -199,15 +170,13 @@ def status(
 
 @app.command()
 def verify(
-    series: Annotated[
-        list[Path] | None, Argument(metavar="[SERIES]...", help="By default, all.")
-    ] = None,
+    series: options.StoredSeries = None,
     repair: Annotated[bool, Option("--repair", help="Make again what can be.")] = False,
     accept_loss: Annotated[
         bool, Option("--accept-loss", help="Repair, and stop reporting what is lost for good.")
     ] = False,
-    store: StoreFolder = DEFAULT_STORE,
-    json: Json = False,
+    store: options.StoreFolder = options.DEFAULT_STORE,
+    json: options.Json = False,
 ) -> None:
     """Check every file against what was committed; exit with 1 if any is lost or damaged."""
     from .commands.verify import print_verification
@@ -217,40 +186,56 @@ def verify(
 
 @app.command()
 def retire(
-    series: SeriesFile,
+    series: options.SeriesFile,
     undo: Annotated[bool, Option("--undo", help="Bring a retired series back.")] = False,
-    store: StoreFolder = DEFAULT_STORE,
+    store: options.StoreFolder = options.DEFAULT_STORE,
 ) -> None:
     """End a series' schedule and alerts, and keep its tables."""
-    from .commands.retire import retire_series
+    from ..pipeline.fleet.retirement import set_retired
 
-    retire_series(series, store, undo)
+    for name, changed in set_retired(series, store, retired=not undo).items():
+        if undo and changed:
+            print(f"{name} is back. Its next run issues the gates that it has missed.")
+        elif undo:
+            print(f"{name} was not retired.")
+        else:
+            print(
+                f"{name} {'is' if changed else 'was already'} retired: it gets no more runs or "
+                f"alerts, and its tables stay. `gridchorus retire {name} --undo` brings it back."
+            )
 
 
 @app.command()
 def redeliver(
-    series: SeriesFile,
+    series: options.SeriesFile,
     drop: Annotated[bool, Option("--drop", help="Give them up instead.")] = False,
-    store: StoreFolder = DEFAULT_STORE,
+    store: options.StoreFolder = options.DEFAULT_STORE,
 ) -> None:
     """Send the forecasts that the receiver refused once more."""
-    from .commands import redeliver as delivering
+    from ..pipeline.fleet.series_files import one_job
+    from ..pipeline.operations import delivery
 
-    delivering.redeliver(series, store, drop)
+    job = one_job(series, store)
+    if count := delivery.redeliver(job, drop):
+        forecasts = "1 parked forecast" if count == 1 else f"{count} parked forecasts"
+        print(f"{'Dropped' if drop else 'Delivered'} {forecasts} of {job.series.name}.")
+    else:
+        print(f"{job.series.name} has no parked forecasts.")
 
 
 @app.command()
 def run(
-    series: SeriesFiles,
-    at: At = None,
+    series: options.SeriesFiles,
+    at: options.At = None,
     preview: Annotated[
         bool, Option("--preview", help="Print the next gate; store nothing.")
     ] = False,
-    workers: WorkerCount = 1,
-    dask: Dask = None,
-    store: StoreFolder = DEFAULT_STORE,
-    direct: Direct = False,
-    json: Json = False,
+    workers: options.WorkerCount = 1,
+    dask: options.Dask = None,
+    store: options.StoreFolder = options.DEFAULT_STORE,
+    direct: options.Direct = False,
+    all_rows: options.AllRows = False,
+    json: options.Json = False,
 ) -> None:
     """Issue every gate that is due.
 
@@ -263,22 +248,23 @@ def run(
     if preview:
         print_previews(series, store, Run(at), json)
     else:
-        issue_and_report(series, store, Run(at), Workers(workers, dask), direct, json)
+        issue_and_report(series, store, Run(at), Workers(workers, dask), direct, all_rows, json)
 
 
 @app.command()
 def backfill(
-    series: SeriesFiles,
-    start: From = None,
-    end: To = None,
+    series: options.SeriesFiles,
+    start: options.From = None,
+    end: options.To = None,
     rebuild: Annotated[
         bool, Option("--rebuild", help="Replay the store; keep what run published.")
     ] = False,
-    workers: WorkerCount = 1,
-    dask: Dask = None,
-    store: StoreFolder = DEFAULT_STORE,
-    direct: Direct = False,
-    json: Json = False,
+    workers: options.WorkerCount = 1,
+    dask: options.Dask = None,
+    store: options.StoreFolder = options.DEFAULT_STORE,
+    direct: options.Direct = False,
+    all_rows: options.AllRows = False,
+    json: options.Json = False,
 ) -> None:
     """Issue past gates, as they would have been issued.
 
@@ -288,39 +274,42 @@ def backfill(
     from ..pipeline.runs.workers import Workers
     from .commands.run import issue_and_report
 
-    issue_and_report(
-        series, store, Backfill(start, end, rebuild), Workers(workers, dask), direct, json
-    )
+    request = Backfill(start, end, rebuild)
+    issue_and_report(series, store, request, Workers(workers, dask), direct, all_rows, json)
 
 
 @app.command()
 def evaluate(
-    series: SeriesFile,
-    start: From = None,
-    end: To = None,
+    series: options.SeriesFile,
+    start: options.From = None,
+    end: options.To = None,
     hindsight: Annotated[
         bool, Option("--hindsight", help="Regret against the best in hindsight.")
     ] = False,
-    store: StoreFolder = DEFAULT_STORE,
-    json: Json = False,
+    all_rows: options.AllRows = False,
+    store: options.StoreFolder = options.DEFAULT_STORE,
+    json: options.Json = False,
 ) -> None:
     """Print the leaderboard."""
-    from .commands.evaluate import print_regrets, print_standings
+    from ..core.time.moments import period
+    from ..pipeline.fleet.series_files import one_job
+    from .commands.evaluate import print_evaluation
 
-    (print_regrets if hindsight else print_standings)(series, store, start, end, json)
+    job = one_job(series, store, load_experts=False)
+    print_evaluation(job, period(start, end, job.series.time_zone), hindsight, all_rows, json)
 
 
 @app.command()
 def export(
-    series: SeriesFile,
+    series: options.SeriesFile,
     table: Annotated[str, Argument(metavar="TABLE", help="Such as forecasts or scores.")],
     out: Annotated[Path, Option(metavar="FILE", help="A .csv or .parquet file to write.")],
     gate: Annotated[str | None, Option(metavar="TIME|latest", help="Only this gate.")] = None,
-    start: From = None,
-    end: To = None,
+    start: options.From = None,
+    end: options.To = None,
     levels: Annotated[str | None, Option(metavar="0.05,0.5,…", help="Only these levels.")] = None,
     local_time: Annotated[bool, Option("--local-time", help="Times in the series' zone.")] = False,
-    store: StoreFolder = DEFAULT_STORE,
+    store: options.StoreFolder = options.DEFAULT_STORE,
 ) -> None:
     """Write a table as one CSV or Parquet file."""
     from ..pipeline.fleet.series_files import one_job
@@ -334,6 +323,7 @@ def export(
 
 
 def main() -> None:
+    """Run the command line. An expected error becomes one message and an exit code."""
     # The matrices are small: more threads would only spin.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"):
         os.environ.setdefault(name, "1")

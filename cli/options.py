@@ -12,6 +12,9 @@ SeriesFile = Annotated[
     Path, Argument(metavar="SERIES", help="A series file, or a name in the store.")
 ]
 SeriesFiles = Annotated[list[Path], Argument(metavar="SERIES...", help="Series files, or folders.")]
+StoredSeries = Annotated[
+    list[Path] | None, Argument(metavar="[SERIES]...", help="By default, all.")
+]
 StoreFolder = Annotated[
     str, Option("--store", envvar="GRIDCHORUS_STORE", metavar="DIR|URL", help="A folder, or s3://…")
 ]
@@ -19,6 +22,7 @@ From = Annotated[str | None, Option("--from", metavar="TIME", help="From this ti
 To = Annotated[str | None, Option("--to", metavar="TIME", help="Up to this time, not included.")]
 Direct = Annotated[bool, Option("--direct", help="Call the same steps without Prefect.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+AllRows = Annotated[bool, Option("--all", help="List the members of panels too.")]
 At = Annotated[str | None, Option("--at", metavar="TIME", help="As of this time, not now.")]
 PrefectPort = Annotated[
     int, Option("--prefect-port", help="For the Prefect server that it starts.")

@@ -8,14 +8,15 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import JSONResponse
 
 from ..core.errors import BadInput
-from ..core.quantiles import at_levels, cdf, level_name
-from ..core.time.moments import format_moment, now
-from ..pipeline.job import Job
-from ..pipeline.queries.export import as_csv, records, select
-from ..storage.migrations import UNRECORDED_REASON
-from .lookup import GateQuery, NamedJob, NamedStanding, StoreAt, issued_gate
-from .metrics import CONTENT_TYPE, exposition
-from .views.overview import standings
+from ..core.quantiles import cdf, level_name
+from ..core.time.moments import now
+from ..pipeline.queries import Job
+from ..pipeline.queries.export import as_csv, records
+from ..pipeline.queries.forecasts import quantiles_at
+from ..pipeline.queries.tables import read_table
+from .lookup import GateQuery, NamedJob, NamedOverview, StoreAt, issued_forecast
+from .metrics import CONTENT_TYPE, prometheus_text
+from .views.overview import overviews
 
 router = APIRouter()
 Records = list[dict[str, Any]]
@@ -26,13 +27,13 @@ Above = Annotated[float | None, Query(description="Adds p_above.", allow_inf_nan
 @router.get("/api/series")
 def all_series(store: StoreAt) -> Records:
     """The health of every series, worst first."""
-    return [one.record() for one in standings(store, now())]
+    return [one.record() for one in overviews(store, now())]
 
 
 @router.get("/api/series/{name}")
-def one_series(standing: NamedStanding) -> dict[str, Any]:
+def one_series(overview: NamedOverview) -> dict[str, Any]:
     """The health of one series."""
-    return standing.record()
+    return overview.record()
 
 
 @router.get("/api/series/{name}/forecast")
@@ -59,21 +60,20 @@ def evaluation(
     job: NamedJob, table: Literal["leaderboard", "evaluation", "pinball", "pit"]
 ) -> Records:
     """An evaluation table. It is empty until a forecast has its outcome."""
-    rows = job.store.read(table)
-    return records(rows.to_pandas()) if rows else []
+    return records(read_table(job, table))
 
 
 @router.get("/metrics", response_class=Response)
 def metrics(store: StoreAt) -> Response:
-    """For Prometheus."""
-    return Response(exposition(standings(store, now())), media_type=CONTENT_TYPE)
+    """The health of every series, in the text format of Prometheus."""
+    return Response(prometheus_text(overviews(store, now())), media_type=CONTENT_TYPE)
 
 
 @router.get("/healthz")
 def healthz(store: StoreAt, strict: bool = False) -> JSONResponse:
     """200 if the store can be read. With `strict`, 503 unless some series are in service
     and all are well. `why` has the cause and the remedy for each that is not."""
-    found = standings(store, now())
+    found = overviews(store, now())
     unwell = [one.record() for one in found if not one.health.well]
     failing = strict and bool(unwell or all(one.health.retired for one in found))
     answer = {
@@ -89,22 +89,19 @@ def healthz(store: StoreAt, strict: bool = False) -> JSONResponse:
 
 
 def _forecast(job: Job, gate: str | None, levels: str | None, above: float | None) -> pd.DataFrame:
-    rows = select(job, "forecasts", format_moment(issued_gate(job, gate)))
-    if "reason" not in rows:  # a store of format 1
-        reasons = np.where(rows["status"] == "ok", "", UNRECORDED_REASON)
-        rows.insert(list(rows).index("status") + 1, "reason", reasons)
-    stored, transform = job.series.published_levels, job.series.frame.transform
-    quantiles = transform.forward(rows[list(map(level_name, stored))].to_numpy(float))
-    added = {}
-    if wanted := [level for level in _levels(levels or "") if level_name(level) not in rows]:
-        found = transform.back(at_levels(quantiles, stored, np.array(wanted)))
-        added = dict(zip(map(level_name, wanted), found.T, strict=True))
+    rows = issued_forecast(job, gate)
+    wanted = {
+        name: level for level in _levels(levels or "") if (name := level_name(level)) not in rows
+    }
+    if wanted:
+        rows = rows.join(quantiles_at(job.series, rows, list(wanted.values())))
     if above is not None:
-        value = transform.forward(
-            np.full(len(rows), max(above, 1e-300) if transform.log else above)
-        )
-        added["p_above"] = 1 - cdf(value, quantiles, stored)
-    return pd.concat([rows, pd.DataFrame(added, rows.index)], axis=1)
+        stored, transform = job.series.published_levels, job.series.frame.transform
+        quantiles = transform.forward(rows[list(map(level_name, stored))].to_numpy(float))
+        limit = np.full(len(rows), max(above, 1e-300) if transform.log else above)
+        chance = 1 - cdf(transform.forward(limit), quantiles, stored)
+        rows = rows.join(pd.Series(chance, rows.index, name="p_above"))
+    return rows
 
 
 def _levels(text: str) -> list[float]:

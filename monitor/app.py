@@ -12,22 +12,22 @@ from starlette.exceptions import HTTPException
 from .. import __version__
 from ..core.errors import BadInput, GridchorusError
 from . import api, pages
-from .guard import Guard
+from .access import AccessCheck
 from .rendering import FOLDER, plotly_script, render
 
 
 def create_app(store: str, hosts: Sequence[str] | None, password: str | None = None) -> FastAPI:
-    """It answers only to `hosts`, if they are given."""
+    """The monitor of a store. It answers only to the names in `hosts`, if they are given."""
     # FastAPI's own pages for the API would load from a CDN.
     app = FastAPI(title="gridchorus", version=__version__, docs_url=None, redoc_url=None)
     app.state.store = store
-    app.middleware("http")(Guard(hosts, password))
+    app.middleware("http")(AccessCheck(hosts, password))
     app.include_router(api.router)
     app.include_router(pages.router, include_in_schema=False)
     app.add_api_route("/static/plotly.min.js", _plotly, include_in_schema=False)
     app.mount("/static", StaticFiles(directory=FOLDER / "static"))
     for kind in (HTTPException, GridchorusError, OSError):
-        app.add_exception_handler(kind, _trouble)
+        app.add_exception_handler(kind, _error_response)
     return app
 
 
@@ -44,12 +44,12 @@ def _packed_plotly() -> bytes:
     return gzip.compress(plotly_script().encode(), 5)
 
 
-def _trouble(request: Request, error: Exception) -> Response:
+def _error_response(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         status, message = error.status_code, error.detail
     else:
         status, message = 400 if isinstance(error, BadInput) else 503, str(error)
     if request.url.path.startswith(("/api/", "/metrics", "/healthz")):
         return JSONResponse({"detail": message}, status)
-    page = render("trouble.html", status=status, message=message)
+    page = render("error.html", status=status, message=message)
     return Response(page, status, media_type="text/html")

@@ -4,14 +4,15 @@ from collections import Counter
 
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
+from ..pipeline.queries import STATUSES
 from ..pipeline.queries.score_warnings import score_warnings
-from ..storage.layout import STATUSES
-from .views.overview import Standing
+from .views.overview import Overview
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
-def exposition(standings: list[Standing]) -> bytes:
+def prometheus_text(overviews: list[Overview]) -> bytes:
+    """The body of `/metrics`: gauges of health and scores, labelled by series."""
     registry = CollectorRegistry()
 
     def gauge(name: str, meaning: str, *labels: str) -> Gauge:
@@ -37,7 +38,7 @@ def exposition(standings: list[Standing]) -> bytes:
     alerts = gauge("alerts", "The alerts that hold.", "kind")
     notes = gauge("notes", "The notes that hold. They explain a status, and wake nobody.", "kind")
     poor = gauge("poor_score", "1 if a score over 30 days carries a mark.", "score")
-    for one in standings:
+    for one in overviews:
         name = one.health.series
         for metric, read in plain:
             if (value := read(one)) is not None:

@@ -14,7 +14,10 @@ from markupsafe import Markup, escape
 
 from .. import __version__
 from ..core.time.moments import DAY, HOUR, MINUTE, YEAR, format_moment, now
-from ..pipeline.alert_kinds import KINDS
+from ..pipeline.queries import KINDS
+from ..pipeline.queries.leaderboard import comparison
+from ..pipeline.queries.presentation import PRESENTATIONS
+from ..pipeline.queries.report import number_format
 from ..pipeline.queries.score_warnings import score_warnings
 
 FOLDER = Path(__file__).parent
@@ -22,11 +25,13 @@ NOTHING = "–"
 
 
 def render(template: str, **values: Any) -> str:
+    """Fill a template. It also gets the present time, as `clock`."""
     return _templates().get_template(template).render(clock=now(), **values)
 
 
 @cache
 def plotly_script() -> str:
+    """Plotly's JavaScript from the installed package, so that no page needs the internet."""
     return (files("plotly") / "package_data/plotly.min.js").read_text(encoding="utf-8")
 
 
@@ -38,6 +43,7 @@ def embedded() -> dict[str, Markup]:
 
 
 def local(moment: int | None, zone: str, pattern: str = "%d %b %Y, %H:%M") -> str:
+    """A moment in a time zone, by a `strftime` pattern. The day has no leading zero."""
     if not moment:
         return NOTHING
     time = datetime.fromtimestamp(moment, ZoneInfo(zone))
@@ -45,7 +51,8 @@ def local(moment: int | None, zone: str, pattern: str = "%d %b %Y, %H:%M") -> st
     return time.strftime(pattern.replace("%d", str(time.day)).replace("%Z", name))
 
 
-def span(seconds: float | None) -> str:
+def duration(seconds: float | None) -> str:
+    """A length of time in its largest fitting unit, such as "3 days"."""
     if seconds is None:
         return NOTHING
     for unit, length in [("years", YEAR), ("days", DAY), ("h", HOUR)]:
@@ -55,26 +62,28 @@ def span(seconds: float | None) -> str:
 
 
 def number(value: float | None, like: float | None = None) -> str:
-    """With the decimals that give four digits of `like`, so that a column lines up."""
+    """A number with four digits, or with the decimals of `like`, so that a column lines up."""
     if value is None or not math.isfinite(value):
         return NOTHING
     size = abs(like if like and math.isfinite(like) else value) or 1
-    return f"{value:z,.{min(max(3 - math.floor(math.log10(size)), 0), 6)}f}".replace("-", "−")
+    return format(value, number_format(size)).replace("-", "−")
 
 
 def percent(value: float | None, form: str = ".0") -> str:
+    """A share as a percentage. `form` is its sign and decimals, such as "+.1"."""
     if value is None or not math.isfinite(value):
         return NOTHING
     return f"{value:{form.replace('.', 'z.')}%}".replace("-", "−")
 
 
 def with_code(text: str) -> Markup:
+    """Escaped text, with what stands in backticks marked as code."""
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 @cache
 def _templates() -> Environment:
-    templates = Environment(
+    templates: Any = Environment(
         loader=FileSystemLoader(FOLDER / "templates"),
         autoescape=True,
         undefined=StrictUndefined,
@@ -82,12 +91,10 @@ def _templates() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    templates.filters |= {one.__name__: one for one in (local, span, number, percent, with_code)}
-    templates.filters["iso"] = format_moment
-    constants: dict[str, Any] = {
-        "version": __version__,
-        "kinds": KINDS,
-        "score_warnings": score_warnings,
+    templates.filters |= {
+        one.__name__: one for one in (local, duration, number, percent, with_code)
     }
-    templates.globals |= constants
+    templates.filters["iso"] = format_moment
+    templates.globals.update(version=__version__, kinds=KINDS, presentations=PRESENTATIONS)
+    templates.globals.update(score_warnings=score_warnings, comparison=comparison)
     return templates

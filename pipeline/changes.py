@@ -1,16 +1,22 @@
 """Which changes of its settings a store can follow."""
 
-from collections.abc import Callable
+import json
+import re
 from typing import Any
 
 from ..aggregators.methods.candidates import state_layout
+from ..configs.aggregator import Options
 from ..configs.messages import validated
-from ..configs.series import Series
+from ..configs.series import ScheduleSettings, Series
 from ..core.errors import BadInput, Damaged
 from .job import Job
 
-_NEW_STATE = "cannot follow. Run `gridchorus backfill --rebuild`"
-_NEW_GRID = "cannot follow, even with --rebuild. Give the series another name"
+_CLOSE = "close (by default schedule.at)"
+_OF_OBSERVATIONS = ["kind", "time_zone", "step", _CLOSE, "target.stamp"]
+"""The settings that give the observations their meaning."""
+_OF_GATES = [f"schedule.{key}" for key in ScheduleSettings.model_fields if key != "deadline"]
+_REBUILD = "cannot follow that. Run `gridchorus backfill --rebuild`"
+_RENAME = "cannot follow that, even with --rebuild. Give the series another name"
 
 
 def stored_series(job: Job) -> Series | None:
@@ -25,34 +31,44 @@ def stored_series(job: Job) -> Series | None:
 def check_changes(job: Job, before: Series | None, rebuilding: bool = False) -> None:
     """Raise if the store cannot follow the change from the settings `before` to the job's."""
     if before:
-        _refuse_changes(job, before, _grid_of, _NEW_GRID)
+        _refuse(job, before, "series", _OF_OBSERVATIONS, _RENAME)
     if before and not rebuilding:
-        _refuse_changes(job, before, _state_of, _NEW_STATE)
+        _refuse(job, before, "series", ["transform", "levels"], _REBUILD)
+        _refuse(job, before, "schedule", _OF_GATES, _REBUILD)
+        options = _reshaping_options(before.aggregator, job.series.aggregator)
+        _refuse(job, before, "aggregator", options, _REBUILD)
 
 
-def _refuse_changes(
-    job: Job, before: Series, part: Callable[[Series], dict[str, Any]], remedy: str
-) -> None:
-    old = part(before)
-    for key, value in part(job.series).items():
-        if value != old[key]:
-            raise BadInput(
-                f"{key} has changed from {old[key]} to {value}, which the store at "
-                f"{job.store.folder} {remedy}, or change it back."
-            )
+def _refuse(job: Job, before: Series, subject: str, keys: list[str], remedy: str) -> None:
+    """Raise if any of these settings has changed, and name each with its old and new value."""
+    old, new = _by_dotted_key(before), _by_dotted_key(job.series)
+    if changed := [key for key in keys if old.get(key) != new.get(key)]:
+        changes = (f"{k} was {_as_toml(old.get(k))} and is {_as_toml(new.get(k))}" for k in changed)
+        raise BadInput(
+            f"The {subject} has changed: {'; '.join(changes)}. The store at {job.store.folder} "
+            f"{remedy}, or change it back."
+        )
 
 
-def _grid_of(series: Series) -> dict[str, Any]:
-    """The settings that give the observations their meaning."""
-    plain = series.model_dump(include={"kind", "time_zone", "step"})
-    return plain | {
-        "close": getattr(series.frame.grid, "close", None),
-        "target.stamp": series.target.stamp or "start",
-    }
+def _reshaping_options(old: Options, new: Options) -> list[str]:
+    """The options to blame if the learners' saved state does not fit the new aggregator."""
+    if (layout := state_layout(old)) == state_layout(new):
+        return []
+    changed_alone = {key: old.model_copy(update={key: value}) for key, value in new}
+    return [f"aggregator.{k}" for k, one in changed_alone.items() if state_layout(one) != layout]
 
 
-def _state_of(series: Series) -> dict[str, Any]:
-    """The settings that give the learners' state and the other tables their meaning."""
-    schedule = series.schedule.model_dump(exclude={"deadline"}, exclude_none=True)
-    plain = series.model_dump(include={"transform", "levels"})
-    return plain | {"schedule": schedule, "aggregator": state_layout(series.aggregator)}
+def _by_dotted_key(series: Series) -> dict[str, Any]:
+    settings = {"target.stamp": "start"} | series.resolved()
+    for table in ("target", "schedule", "aggregator"):
+        settings |= {f"{table}.{key}": value for key, value in settings.pop(table).items()}
+    if series.step == "trading_day":
+        settings[_CLOSE] = settings.get("close", settings["schedule.at"])
+    return settings
+
+
+def _as_toml(value: Any) -> str:
+    """A value as a user writes it: an option's only choice without brackets, and 4.0 as 4."""
+    value = value[0] if isinstance(value, list) and len(value) == 1 else value
+    text = re.sub(r"\.0\b", "", json.dumps(value, separators=(", ", " = ")))
+    return "not set" if value is None else text

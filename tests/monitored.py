@@ -15,8 +15,8 @@ from typer.testing import CliRunner
 from gridchorus.cli.commands.monitor import listen
 from gridchorus.cli.main import app
 from gridchorus.monitor import api, lookup, pages, rendering
+from gridchorus.monitor.access import LOOPBACK
 from gridchorus.monitor.app import create_app
-from gridchorus.monitor.guard import LOOPBACK
 from gridchorus.pipeline.requests import Backfill
 from gridchorus.pipeline.runs.execute import execute
 from gridchorus.pipeline.runs.steps import DIRECT

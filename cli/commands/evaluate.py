@@ -1,49 +1,36 @@
-"""The commands that only read a store."""
+"""`evaluate`."""
 
 from dataclasses import asdict
-from pathlib import Path
 
-from ...core.time.moments import period
-from ...pipeline.fleet.series_files import one_job
 from ...pipeline.job import Job
-from ...pipeline.queries.export import last_issued
-from ...pipeline.queries.hindsight import regrets
-from ...pipeline.queries.leaderboard import standings
-from ..display import board_records, err, out, print_board, print_caveats, print_json
+from ...pipeline.queries.export import last_issued, records
+from ...pipeline.queries.hindsight import Regrets, regrets
+from ...pipeline.queries.leaderboard import read_leaderboard
+from ...pipeline.queries.report import leaderboard_report
+from ..display import err, out, print_json, print_report, warn
 
 
-def print_standings(
-    path: Path, store: str, start: str | None, end: str | None, as_json: bool
+def print_evaluation(
+    job: Job, limits: tuple[int, int], hindsight: bool, all_rows: bool, as_json: bool
 ) -> None:
-    job, limits = _open(path, store, start, end)
-    board = standings(job, *limits)
-    if as_json:
-        print_json(board_records(board))
-        print_caveats(job.series, err)
-    else:
-        print_board(job.series, board)
-
-
-def print_regrets(
-    path: Path, store: str, start: str | None, end: str | None, as_json: bool
-) -> None:
-    job, limits = _open(path, store, start, end)
-    found = regrets(job, *limits)
-    if as_json:
-        print_json(asdict(found))
-    else:
-        ranked = sorted(found.mix_weights.items(), key=lambda item: -item[1])
-        mix = ", ".join(f"{name} {weight:.0%}" for name, weight in ranked if weight >= 0.01)
-        out.print("Our CRPS minus that of the best in hindsight; below 0, ours was better.")
-        out.print(f"{found.expert_regret:+10.4g}  best expert: {found.best_expert}")
-        out.print(f"{found.mix_regret:+10.4g}  best fixed mix: {mix}")
-    print_caveats(job.series, err if as_json else out)
-
-
-def _open(
-    path: Path, store: str, start: str | None, end: str | None
-) -> tuple[Job, tuple[int, int]]:
-    job = one_job(path, store, load_experts=False)
-    limits = period(start, end, job.series.time_zone)
+    """Print the leaderboard of the gates within `limits`, or with `hindsight` their regrets."""
     last_issued(job)
-    return job, limits
+    if not (hindsight or as_json):
+        print_report(leaderboard_report(job, read_leaderboard(job, *limits), all_rows))
+        return
+    if not hindsight:
+        print_json(records(read_leaderboard(job, *limits)))
+    elif as_json:
+        print_json(asdict(regrets(job, *limits)))
+    else:
+        _print_regrets(regrets(job, *limits))
+    for caveat in job.series.caveats:
+        warn(caveat, err if as_json else out)
+
+
+def _print_regrets(found: Regrets) -> None:
+    ranked = sorted(found.mix_weights.items(), key=lambda item: -item[1])
+    mix = ", ".join(f"{name} {weight:.0%}" for name, weight in ranked if weight >= 0.01)
+    out.print("Our CRPS minus that of the best in hindsight; below 0, ours was better.")
+    out.print(f"{found.expert_regret:+10.4g}  best expert: {found.best_expert}")
+    out.print(f"{found.mix_regret:+10.4g}  best fixed mix: {mix}")

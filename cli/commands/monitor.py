@@ -7,9 +7,9 @@ from pathlib import Path
 
 from ...core.errors import BadInput
 from ...core.time.moments import now
-from ...monitor.guard import LOOPBACK, is_loopback
+from ...monitor.access import LOOPBACK, is_loopback
 from ...pipeline.fleet.series_files import one_job
-from ...pipeline.queries.export import last_issued
+from ...pipeline.queries.export import check_folder, last_issued
 from ...pipeline.queries.health import stored_job, survey
 from ..display import err, out
 
@@ -17,6 +17,7 @@ PASSWORD = "GRIDCHORUS_MONITOR_PASSWORD"
 
 
 def listen(host: str, port: int, flag: str = "--port") -> socket.socket:
+    """Open a port. If it cannot be used, the error tells the user to change `flag`."""
     try:
         return socket.create_server(
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -28,16 +29,19 @@ def listen(host: str, port: int, flag: str = "--port") -> socket.socket:
 
 
 def password_for(host: str) -> str | None:
+    """The monitor's password, from the environment. A host beyond loopback must have one."""
     if not (password := os.environ.get(PASSWORD)) and not is_loopback(host):
         raise BadInput(f"On {host} others could read the monitor. Set a password in {PASSWORD}.")
     return password
 
 
 def address(host: str, port: int) -> str:
+    """The URL of a host and port."""
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
 def run_monitor(store: str, host: str, port: int, allowed: list[str]) -> None:
+    """Serve the monitor until it is stopped. `allowed` are further host names to answer to."""
     import uvicorn
 
     from ...monitor.app import create_app
@@ -52,11 +56,11 @@ def run_monitor(store: str, host: str, port: int, allowed: list[str]) -> None:
 
 
 def write_report(path: Path, store: str, file: Path) -> None:
+    """Write the pages of one series as a single HTML file."""
     from ...monitor.pages import report
 
     job = one_job(path, store, load_experts=False)
     last_issued(job)
-    if not file.parent.is_dir():
-        raise BadInput(f"--out {file}: There is no folder {file.parent}. Create it first.")
+    check_folder(file)
     file.write_text(report(stored_job(store, job.series.name)), encoding="utf-8")
-    err.print(f"Wrote {file}.", soft_wrap=True)
+    err.print(f"Wrote {file}.")

@@ -7,86 +7,77 @@ from typing import Any
 
 from ...core.errors import GridchorusError
 from ...core.time.moments import format_moment
+from ...pipeline.fleet import dispatch
 from ...pipeline.fleet.demo import write_demo
-from ...pipeline.fleet.dispatch import (
-    Executor,
-    dispatch,
-    open_fleet,
-    recording_failure,
-    retired_notice,
-)
 from ...pipeline.fleet.series_files import Fleet
 from ...pipeline.job import Job
 from ...pipeline.queries.export import records
-from ...pipeline.queries.report import (
-    FLEET_HEADINGS,
-    IN_FULL,
-    board_of,
-    failures,
-    fleet_cells,
-    reasons,
-    sentence,
-)
+from ...pipeline.queries.forecasts import first_and_latest_gate, published_forecast
+from ...pipeline.queries.report import MOST_IN_FULL, failures, leaderboard_if_readable, run_report
 from ...pipeline.requests import Request, Run
 from ...pipeline.runs.execute import check_request
 from ...pipeline.runs.precompile import compiling_ahead
 from ...pipeline.runs.preview import preview
 from ...pipeline.runs.workers import Workers
 from ...pipeline.summary import SomeFailed, Summary
-from ..display import (
-    board_records,
-    err,
-    out,
-    print_board,
-    print_forecast,
-    print_json,
-    print_table,
-    showing_progress,
-)
+from ..display import err, out, print_json, print_report, showing_progress, warn
+from ..forecast_report import delivery_report, forecast_report
 
 
 def issue_and_report(
-    paths: list[Path], store: str, request: Request, workers: Workers, direct: bool, as_json: bool
+    paths: list[Path],
+    store: str,
+    request: Request,
+    workers: Workers,
+    direct: bool,
+    all_rows: bool,
+    as_json: bool,
 ) -> None:
-    fleet = open_fleet(paths, store, request)
+    """Carry out a run or backfill, and print its result. Raise at the end if a series failed."""
+    fleet = dispatch.open_fleet(paths, store, request)
     direct = direct or not fleet.jobs  # all are retired, and Prefect would have nothing to do
     if not (direct or fleet.jobs[1:] or fleet.refused):
-        with recording_failure(fleet, request):
+        with dispatch.recording_failure(fleet, request):
             check_request(fleet.jobs[0], request)  # now, and not after Prefect has started
     with showing_progress():
         summaries = None if direct else _as_flow(paths, fleet.location, request, workers)
-        summaries = summaries or dispatch(fleet, request, Executor(workers))
+        summaries = summaries or dispatch.dispatch(fleet, request, dispatch.Executor(workers))
     jobs = {job.series.name: job for job in fleet.jobs}
     if as_json:
         print_json([_result(jobs.get(one.series), one) for one in summaries])
     else:
-        _print([(jobs[one.series], one) for one in summaries if not one.error])
+        done = [(jobs[one.series], one) for one in summaries if not one.error]
+        print_report(run_report(done, all_rows))
+        if isinstance(request, Run):
+            _print_forecasts(done, fleet.location)
     for line in failures(summaries):
-        err.print(line, style="red", soft_wrap=True)
+        err.print(line, style="red")
     if any(one.error for one in summaries):
         raise SomeFailed(summaries)
 
 
 def print_previews(paths: list[Path], store: str, request: Run, as_json: bool) -> None:
+    """Print each series' next forecast, and store nothing."""
     if (fleet := Fleet.open(paths, store)).refused:
         raise fleet.refusal()
     if fleet.retired:
-        err.print(retired_notice(fleet.retired), soft_wrap=True)
+        err.print(dispatch.retired_notice(fleet.retired))
     previews = [(job.series, preview(job, request)) for job in fleet.jobs]
     if as_json:
         print_json([{"series": one.name, "forecast": records(rows)} for one, rows in previews])
         return
     for series, rows in previews:
-        print_forecast(series, rows)
+        print_report([*forecast_report(series, rows, preview=True), "Nothing is stored."])
 
 
-def run_demo(store: str, direct: bool, as_json: bool) -> None:
+def run_demo(store: str, direct: bool, all_rows: bool, as_json: bool) -> None:
+    """Write the simulated series, run them, and say how to open the monitor."""
     err.print("The demo runs on SIMULATED feeds: a carbon price, and load with a level shift.")
     with compiling_ahead():
-        issue_and_report(write_demo(store), store, Run(), Workers(), direct, as_json)
+        issue_and_report(write_demo(store), store, Run(), Workers(), direct, all_rows, as_json)
     if not as_json:
         out.print(f"The tables are in {store}. To see the forecasts in the monitor:")
-        out.print(f"  gridchorus monitor --store {shlex.quote(store)}", soft_wrap=True)
+        out.print(f"  gridchorus monitor --store {shlex.quote(store)}")
 
 
 def _as_flow(
@@ -111,33 +102,27 @@ def _as_flow(
         return None
 
 
-def _print(done: list[tuple[Job, Summary]]) -> None:
-    if len(done) > IN_FULL:
-        print_table(None, FLEET_HEADINGS, [fleet_cells(*one) for one in done])
-        for reason in reasons([job for job, _ in done]):
-            out.print(reason, style="yellow", soft_wrap=True)
-        for caveat in dict.fromkeys(c for job, _ in done for c in job.series.caveats):
-            out.print(caveat, style="yellow", soft_wrap=True)
-        return
+def _print_forecasts(done: list[tuple[Job, Summary]], store: str) -> None:
+    """Each series' latest forecast, unless they are many, and where it went."""
+    if many := len(done) > MOST_IN_FULL:
+        out.print(f"The forecasts are stored in {store}, in a folder for each series.")
     for job, summary in done:
-        out.print(sentence(summary, job.series.time_zone), soft_wrap=True)
-        for reason in reasons([job]):
-            out.print(reason, style="yellow", soft_wrap=True)
-        out.print()
-        print_board(job.series, board_of(job))
-        out.print()
+        try:
+            if not many and (gates := first_and_latest_gate(job)):
+                out.print()
+                print_report(forecast_report(job.series, published_forecast(job, gates[1])))
+                out.print(f"{job.series.name}: stored in {job.store.folder}/forecasts")
+            print_report(delivery_report(job, just_issued=summary.gates > 0 and not many))
+        except GridchorusError as error:  # the forecasts are out, whatever becomes of the report
+            warn(str(error))
 
 
 def _result(job: Job | None, one: Summary) -> dict[str, Any]:
-    counts = {
-        key: getattr(one, key) for key in ("series", "gates", "observations", "fits", "error")
+    """One series in the output of `--json`."""
+    keys = ("series", "gates", "observations", "fits", "error")
+    return {key: getattr(one, key) for key in keys} | {
+        "first_gate": one.first_gate and format_moment(one.first_gate),
+        "last_gate": one.last_gate and format_moment(one.last_gate),
+        "caveats": job.series.caveats if job else [],
+        "leaderboard": records(leaderboard_if_readable(job)) if job and not one.error else [],
     }
-    gates = {"first_gate": one.first_gate, "last_gate": one.last_gate}
-    return (
-        counts
-        | {key: gate and format_moment(gate) for key, gate in gates.items()}
-        | {
-            "caveats": job.series.caveats if job else [],
-            "leaderboard": board_records(board_of(job) if job and not one.error else None),
-        }
-    )

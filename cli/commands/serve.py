@@ -30,7 +30,7 @@ from ...storage.backends.disk import Disk
 from ...storage.backends.location import is_remote, local_folder
 from ...storage.store import series_names
 from ..children import Child
-from ..display import err, out
+from ..display import err, out, warn
 from .monitor import address, listen, password_for
 
 HOST = "127.0.0.1"
@@ -42,11 +42,14 @@ MOST_DEPLOYMENTS = 8  # each one's run is a process
 
 
 class Monitor(NamedTuple):
+    """Where the monitor listens, and the further host names that it answers to."""
+
     host: str
     port: int
     allowed: list[str]
 
     def child(self, store: str, log: Path) -> Child:
+        """The process that serves the monitor. It is not started yet."""
         options = [f"--store={store}", f"--host={self.host}", f"--port={self.port}"]
         options += [f"--allow-host={name}" for name in self.allowed]
         command = [sys.executable, "-m", "gridchorus", "monitor", *options]
@@ -61,6 +64,11 @@ def serve(
     workers: Workers | None = None,
     each_round: Callable[[], object] = tuple,
 ) -> None:
+    """Issue the series' gates on schedule, until a signal stops it.
+
+    `port` is for Prefect's server. Every `WATCH_SECONDS`, processes that died are started again,
+    `each_round` is called, and missed gates are reported.
+    """
     fleet = open_fleet(paths, store, Run())  # this raises if not one series can be opened
     names, store = [job.series.name for job in fleet.jobs], fleet.location
     series_names(store)  # a bucket that cannot be reached is an error now
@@ -87,7 +95,7 @@ def serve(
     update_plan()
     _warn_of_unusable_experts(fleet, plan)
     if fleet.retired:
-        err.print(retired_notice(fleet.retired), soft_wrap=True)
+        err.print(retired_notice(fleet.retired))
     python = [sys.executable, "-m"]
     start_server = [*python, "prefect", "server", "start", "--host", HOST, "--port", str(port)]
     start_runner = [*python, "gridchorus.flows.deployments", str(plan_file)]
@@ -107,8 +115,7 @@ def serve(
             prefect = httpx.URL(env["PREFECT_API_URL"].removesuffix("/api")).copy_with(userinfo=b"")
             out.print(
                 f"Monitor: {address(pages.host, pages.port)}\nPrefect: {prefect}\n"
-                f"Store:   {store}\nLogs:    {home}",
-                soft_wrap=True,
+                f"Store:   {store}\nLogs:    {home}"
             )
             out.print(f"Serving {listed(names) or 'no series yet'}. Ctrl-C stops it.")
         # In a thread, since a large store or a series' lock may keep it for minutes.
@@ -128,7 +135,7 @@ def serve(
                 try:
                     update_plan()
                 except Exception as error:  # the runner goes on with the plan that it has
-                    err.print(f"The schedules could not be updated: {error}", soft_wrap=True)
+                    err.print(f"The schedules could not be updated: {error}")
 
 
 def _check_files_daily(store: str, stopping: threading.Event) -> None:
@@ -143,7 +150,7 @@ def _warn_of_refusals(jobs: list[Job]) -> None:
         try:
             check_request(job, Run())
         except GridchorusError as error:
-            err.print(f"{job.series.name} cannot run now. {error}", style="yellow", soft_wrap=True)
+            warn(f"{job.series.name} cannot run now. {error}")
 
 
 def _warn_of_unusable_experts(fleet: Fleet, plan: Plan) -> None:
@@ -151,7 +158,7 @@ def _warn_of_unusable_experts(fleet: Fleet, plan: Plan) -> None:
     planned = {name for deployment in plan.deployments.values() for name in deployment.series}
     for one in fleet.refused:
         if one.series in planned:
-            err.print(f"{one.series} cannot run now. {one.error}", style="yellow", soft_wrap=True)
+            warn(f"{one.series} cannot run now. {one.error}")
 
 
 def _deployments(paths: list[Path], store: str, workers: Workers) -> dict[str, Planned]:
@@ -194,7 +201,7 @@ def _announce_errors(before: dict[str, Planned], after: dict[str, Planned]) -> N
     for error in errors:
         if error not in said:
             text = f"Not served until this is mended, which needs no restart: {error}"
-            err.print(text, style="yellow", soft_wrap=True)
+            warn(text)
     if said and not errors:
         err.print("Every series can be opened again.")
 

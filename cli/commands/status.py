@@ -15,7 +15,7 @@ from ..display import out, print_json
 
 
 def print_status(paths: list[Path], store: str, at: str | None, as_json: bool) -> bool:
-    """Return whether all is well."""
+    """Print the health of some series, by default of all. Return whether all are well."""
     stored = _chosen(paths, store) if paths else survey(store, now())
     if not stored:
         raise GridchorusError(f"{store} holds no series. Run one first, or check --store.")
@@ -56,20 +56,20 @@ def _print(one: Health) -> None:
     verdict, style = ("well", "green") if one.well else ("NOT WELL", "bold red")
     if one.retired:
         verdict, style = "retired", "dim"
-    out.print(f"{one.series} is {verdict}: {_gates(one)}", style=style, soft_wrap=True)
+    out.print(f"{one.series} is {verdict}: {_gates(one)}", style=style)
     if one.retired:
         return
-    if one.reason:
-        out.print(f"  Why {one.state.status}: {one.reason}", soft_wrap=True)
+    if one.state.reason:
+        out.print(f"  Why {one.state.status}: {one.state.reason}")
     for mark, conditions in [("!", list(one.alerts.values())), ("-", one.notes)]:
         for kind in dict.fromkeys(condition.kind for condition in conditions):
             for c in (condition for condition in conditions if condition.kind == kind):
                 since = format_moment(c.since, one.zone)
-                out.print(f"  {mark} {kind} since {since}: {c.message}", soft_wrap=True)
+                out.print(f"  {mark} {kind} since {since}: {c.message}")
             if remedy := remedy_for(kind):
-                out.print(f"    To do: {remedy}.", soft_wrap=True)
+                out.print(f"    To do: {remedy}.")
     for warning in score_warnings(one.state.recent).values():
-        out.print(f"  ? Over the last 30 days with scores: {warning}", soft_wrap=True)
+        out.print(f"  ? Over the last 30 days with scores: {warning}")
 
 
 def _gates(one: Health) -> str:

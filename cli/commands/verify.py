@@ -20,7 +20,7 @@ from ..display import out, print_json, showing_progress
 def print_verification(
     paths: list[Path], store: str, mend: bool, accept_loss: bool, as_json: bool
 ) -> bool:
-    """Return whether every file is sound."""
+    """Check, or with `mend` repair, the files of some series. Return whether all are sound."""
     results = []
     with showing_progress():
         for name, job in _chosen(paths, store).items():
@@ -81,4 +81,4 @@ def _print(result: Verification) -> None:
     lines += [f"  - {path} has been made again." for path in result.repaired]
     lines += [f"  - The loss of {path} is accepted." for path in result.accepted]
     for line in lines:
-        out.print(line, soft_wrap=True)
+        out.print(line)

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.arrays import Ints, Times
-from ...core.time.grid import Grid
-from ...core.time.moments import DAY, wall_clock
+from ...core.arrays import Times
+from ...core.time.moments import wall_clock
 
 Figure = dict[str, Any]
-INK, OURS, RIVAL, GREY = "#1c2430", "#0b62a4", "#c2570c", "#8a94a3"
+INK, OURS, COMPARED, GREY = "#1c2430", "#0b62a4", "#c2570c", "#8a94a3"
 # Okabe and Ito's colours, which stay apart for the colour-blind.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#b8a900", "#6b5b95"]
 DASHES = ["solid", "dash", "dot"] * 2
@@ -19,6 +18,7 @@ _BLUES = [[0, "#f3f6fa"], [0.35, "#8fbbe0"], [1, "#083d6b"]]
 
 
 def figure(traces: list[Figure], x: Figure, y: Figure, height: int = 280, **layout: Any) -> Figure:
+    """A chart of some traces on the axes `x` and `y`, with the entries of its legend."""
     layout = {
         "height": height,
         "margin": {"l": 8, "r": 8, "t": 8, "b": 8},
@@ -37,6 +37,7 @@ def figure(traces: list[Figure], x: Figure, y: Figure, height: int = 280, **layo
 
 
 def axis(title: str = "", **more: Any) -> Figure:
+    """An axis with a title. `more` are further attributes of Plotly's."""
     # Plotly reads some tags in text, and a unit is the user's.
     label = {"text": html.escape(title, quote=False), "standoff": 8, "font": {"size": 12}}
     plain = {
@@ -53,6 +54,7 @@ def axis(title: str = "", **more: Any) -> Figure:
 def line(
     name: str, x: list[Any], y: ArrayLike, colour: str, dash: str = "solid", **more: Any
 ) -> Figure:
+    """A trace that joins its points. A single point is drawn as a marker."""
     look = {"color": colour, "width": more.pop("width", 2), "dash": dash}
     key = {
         "shape": "area" if "fillcolor" in more else dash,
@@ -63,6 +65,7 @@ def line(
 
 
 def dots(name: str, x: list[Any], y: ArrayLike, colour: str, symbol: str, size: int = 7) -> Figure:
+    """A trace of markers that are not joined."""
     look = {"color": colour, "symbol": symbol, "size": size}
     key = {"shape": symbol, "colour": colour}
     return {"name": name, "x": x, "y": rounded(y), "mode": "markers", "marker": look, "meta": key}
@@ -71,7 +74,7 @@ def dots(name: str, x: list[Any], y: ArrayLike, colour: str, symbol: str, size: 
 def band(
     name: str, x: list[Any], low: ArrayLike, high: ArrayLike, colour: str, step: int
 ) -> Figure:
-    """Too few points for an area become bars."""
+    """The area from `low` to `high`. Under three points it is drawn as bars, `step` s apart."""
     low, high = np.asarray(low), np.asarray(high)
     shared = {"name": name, "hoverinfo": "skip", "meta": {"shape": "area", "colour": colour}}
     if len(x) < 3:
@@ -82,7 +85,7 @@ def band(
 
 
 def heatmap(x: list[Any], names: list[str], shares: ArrayLike, across: Figure) -> Figure:
-    """A row for each name, which stays readable however many there are."""
+    """A heat map of `shares`, (name, x), which stays readable however many names there are."""
     shares = np.asarray(shares, float)
     scale = {
         "tickformat": ".0%",
@@ -110,7 +113,7 @@ def heatmap(x: list[Any], names: list[str], shares: ArrayLike, across: Figure) -
     return figure([trace], across, rows, 110 + 20 * len(names), hovermode="closest")
 
 
-def rule(across: str, at: Any) -> Figure:
+def reference_line(across: str, at: Any) -> Figure:
     """A dashed line at x or y."""
     other = "y" if across == "x" else "x"
     ends = {f"{across}0": at, f"{across}1": at, f"{other}0": 0, f"{other}1": 1}
@@ -118,18 +121,13 @@ def rule(across: str, at: Any) -> Figure:
     return {"type": "line", f"{other}ref": "paper", "line": look} | ends
 
 
-def clock(moments: Times, zone: str, unit: Any = "m") -> list[str]:
-    """Plotly knows no time zones, so it gets what the local clock shows."""
+def local_times(moments: Times, zone: str, unit: Any = "m") -> list[str]:
+    """Moments as the local clock shows them, since Plotly knows no time zones."""
     return np.datetime_as_string(wall_clock(moments, zone).astype("datetime64[s]"), unit).tolist()
 
 
 def rounded(values: ArrayLike) -> list[float | None]:
-    """Short, and with null for NaN, which JSON lacks."""
+    """Values to six digits, with None for NaN, which JSON lacks."""
     return [
         float(f"{v:.6g}") if np.isfinite(v) else None for v in np.asarray(values, float).tolist()
     ]
-
-
-def placed(grid: Grid, slots: Ints) -> Times:
-    """Where intervals stand in time: a price at its close, and load at its start."""
-    return grid.end(slots) - 1 if grid.step == DAY else grid.start(slots)

@@ -9,48 +9,48 @@ import pandas as pd
 from ...core.arrays import Ints
 from ...core.history import TARGET
 from ...core.time.moments import DAY, NEVER, now
-from ...pipeline.job import Job
-from ...storage.bookkeeping.flow_runs import FlowRun, flow_runs
-from ...storage.events import Event, recent_events
-from ...storage.observations import stored_versions
-from ...storage.state import State
+from ...pipeline.queries import Job, State
+from ...pipeline.queries.presentation import PRESENTATIONS
+from ...pipeline.queries.tables import RunHistory, observations, run_history
 from . import charts
-from .charts import GREY, INK, RIVAL, Figure
+from .charts import COMPARED, GREY, INK, Figure
 
 MOST_ROWS = 50
 
 
 @dataclass(frozen=True)
 class DataView:
+    """What the data page shows. `variables` has the counts of values for each source."""
+
     days: int
     variables: list[dict[str, Any]]
     chart: Figure | None
-    oddities: list[dict[str, Any]]
+    irregularities: list[dict[str, Any]]
     """Gaps, flagged values and revisions of the target, the latest first."""
-    events: list[Event]
-    runs: list[FlowRun]
+    history: RunHistory
 
 
 def data_view(job: Job) -> DataView:
-    grid, state = job.series.frame.grid, job.store.state()
+    """Count the missing, flagged and revised values of the latest days, and chart the target."""
+    history = run_history(job, MOST_ROWS)
+    grid, state = job.series.frame.grid, history.state
     # In a backfill, the store holds outcomes from long after its last gate.
     end = (
         min(max(state.newest, state.last_gate or 0) or now(), (state.last_gate or NEVER) + DAY) + 1
     )
-    days = 180 if grid.step == DAY else 30
-    variables, chart, oddities = [], None, []
-    start, judged_at = end - days * DAY, _judged_at(state)
+    days = PRESENTATIONS[job.series.kind].data_days
+    variables, chart, irregularities = [], None, []
+    start, due_by = end - days * DAY, _due_by(state)
     for name, source in job.series.sources.items():
-        stored = stored_versions(job.store, name, start, end)
-        rows = stored[stored["start"].between(start, end)].sort_values(["start", "version"])
+        rows, began_earlier = observations(job, name, start, end)
+        rows = rows.sort_values(["start", "version"])
         rows = rows.assign(
             slot=grid.slot(rows["start"].to_numpy()), before=rows.groupby("start")["value"].shift()
         )
         latest = rows.drop_duplicates("start", keep="last")
         slots = latest["slot"].to_numpy()
-        due = grid.slot(np.array([judged_at - source.delay]))[0] - 1
-        began_earlier = not len(slots) or stored["start"].min() < start
-        first = grid.slot(np.array([start]))[0] + 1 if began_earlier else slots[0]
+        due = grid.slot(np.array([due_by - source.delay]))[0] - 1
+        first = grid.slot(np.array([start]))[0] + 1 if began_earlier or not len(slots) else slots[0]
         missing = np.setdiff1d(np.arange(first, slots.max(initial=due) + 1), slots)
         revised = rows[rows["before"].notna() & (rows["before"] != rows["value"])]
         flagged = latest[latest["flag"] != ""]
@@ -59,12 +59,11 @@ def data_view(job: Job) -> DataView:
         variables.append({"name": name, "newest": newest} | {k: len(v) for k, v in counts.items()})
         if name == TARGET and len(slots):
             chart = _chart(job, latest, flagged, revised, missing)
-            oddities = _oddities(job, flagged, revised, missing)
-    runs = flow_runs(job.store.folder)[:10]
-    return DataView(days, variables, chart, oddities, recent_events(job.store, MOST_ROWS), runs)
+            irregularities = _irregularities(job, flagged, revised, missing)
+    return DataView(days, variables, chart, irregularities, history)
 
 
-def _judged_at(state: State) -> int:
+def _due_by(state: State) -> int:
     """A value that was due by this moment is missing, even if no later one has come."""
     feed = state.conditions.get("feed")  # between daily gates, this alert may be the later one
     return max(state.last_gate or 0, feed.since if feed else 0)
@@ -73,17 +72,17 @@ def _judged_at(state: State) -> int:
 def _chart(
     job: Job, latest: pd.DataFrame, flagged: pd.DataFrame, revised: pd.DataFrame, missing: Ints
 ) -> Figure:
-    grid = job.series.frame.grid
+    grid, presentation = job.series.frame.grid, PRESENTATIONS[job.series.kind]
 
     def times(slots: Any) -> list[str]:
-        return charts.clock(charts.placed(grid, np.asarray(slots)), grid.zone)
+        return charts.local_times(presentation.times(grid, np.asarray(slots)), grid.zone)
 
     sound = latest[latest["flag"] == ""].set_index("slot")["value"]
     whole = sound.reindex(range(latest["slot"].min(), latest["slot"].max() + 1))
     traces = [charts.line("Outcome", times(whole.index), whole, INK, width=1)]
     for name, slots, values, colour, symbol in [
         ("Flagged", flagged["slot"], flagged["value"], "#b42318", "square"),
-        ("Revised", revised["slot"], revised["value"], RIVAL, "diamond"),
+        ("Revised", revised["slot"], revised["value"], COMPARED, "diamond"),
         ("Missing", missing, np.full(len(missing), sound.min()), GREY, "triangle-up"),
     ]:
         traces += [charts.dots(name, times(slots), values, colour, symbol)] if len(slots) else []
@@ -91,10 +90,10 @@ def _chart(
     return charts.figure(traces, charts.axis(type="date"), up, 260, hovermode="closest")
 
 
-def _oddities(
+def _irregularities(
     job: Job, flagged: pd.DataFrame, revised: pd.DataFrame, missing: Ints
 ) -> list[dict[str, Any]]:
-    grid, found = job.series.frame.grid, []
+    grid, presentation, found = job.series.frame.grid, PRESENTATIONS[job.series.kind], []
     for run in np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1) if len(missing) else ():
         what = f"{len(run)} interval{'s' * (len(run) > 1)} without a value"
         found.append({"slot": run[0], "kind": "gap", "what": what})
@@ -106,4 +105,6 @@ def _oddities(
         what = f"{row['before']:,.6g} became {row['value']:,.6g}"
         found.append({"slot": row["slot"], "kind": "revision", "what": what})
     found = sorted(found, key=lambda one: -one["slot"])[:MOST_ROWS]
-    return [one | {"at": int(charts.placed(grid, np.array([one["slot"]]))[0])} for one in found]
+    return [
+        one | {"at": int(presentation.times(grid, np.array([one["slot"]]))[0])} for one in found
+    ]

@@ -3,111 +3,73 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...core.names import PUBLISHED, UNIFORM
 from ...core.time.moments import seconds_of
-from ...evaluation.leaderboard import in_window
-from ...pipeline.job import Job
+from ...pipeline.queries import Job, leaderboard
 from . import charts
-from .charts import COLOURS, DASHES, GREY, OURS, RIVAL, Figure
+from .charts import COLOURS, COMPARED, DASHES, GREY, OURS, Figure
 
-RIVALS = 5
+MOST_REGRET_LINES = 5
 
 
 @dataclass(frozen=True)
 class EvaluationView:
+    """What the evaluation page shows. `members` are the rows of the members of panels."""
+
     window: str
     first_day: int
     last_day: int
-    ours: dict[str, Any]
-    summary: str
-    board: list[dict[str, Any]]
-    members: list[dict[str, Any]]
+    ours: dict[Any, Any]
+    verdict: str
+    board: list[dict[Any, Any]]
+    members: list[dict[Any, Any]]
     charts: dict[str, Figure]
     bound: float
 
 
 def evaluation_view(job: Job, window: str) -> EvaluationView | None:
-    tables = {
-        name: job.store.read(name) for name in ("leaderboard", "evaluation", "pinball", "pit")
-    }
-    daily = job.store.read("daily_scores", columns=["day", "forecaster", "regret"])
-    found = {name: _in(rows.to_pandas(), window) for name, rows in tables.items() if rows}
-    if len(found) < len(tables) or not daily:
+    """The page for the window "all", "30d" or "7d". None until a forecast is scored."""
+    if not (found := leaderboard.evaluation_tables(job, window)):
         return None
-    board: list[Any] = found["leaderboard"].to_dict("records")
-    by_name = {row["forecaster"]: row | {"verdict": verdict(row)} for row in board}
-    members = {member.name for member in job.pool if member.panel}
-    ours = by_name[PUBLISHED]
-    others = [name for name in by_name if name not in (PUBLISHED, UNIFORM, *members)]
-    whole = [name for name in others if by_name[name]["n"] >= 0.9 * ours["n"]]
+    board, daily = found["leaderboard"], found["daily_scores"]
+    main = leaderboard.without_panel_members(job, board)
+    rows = {row["forecaster"]: row for row in board.to_dict("records")}
+    others = [name for name in main["forecaster"] if name not in (PUBLISHED, UNIFORM)]
     shown = {PUBLISHED: (OURS, "solid"), UNIFORM: (GREY, "dash")}
-    shown |= dict.fromkeys(whole[:1], (RIVAL, "dot"))
-    daily = daily.to_pandas()
-    daily = daily[in_window(seconds_of(daily["day"]), window)]
+    if best := leaderboard.best_single_forecaster(main):
+        shown[best] = (COMPARED, "dot")
     unit, splits = f" in {job.series.unit}" * bool(job.series.unit), found["evaluation"]
+
+    def lines(scores: pd.DataFrame, x: str, y: str, across: Figure, title: str) -> Figure:
+        """A line of `y` against `x` for each forecaster that is shown."""
+        own = {name: scores[scores["forecaster"] == name] for name in shown}
+        traces = [charts.line(n, s[x].tolist(), s[y], *shown[n]) for n, s in own.items() if len(s)]
+        return charts.figure(traces, across, charts.axis(title + unit, rangemode="tozero"))
+
+    levels = charts.axis("Level", tickformat=".0%")
     figures = {
         "calibration": _calibration(found["pit"]),
-        "regret": _regret(daily, [*others[:RIVALS], UNIFORM], f"Summed CRPS{unit}"),
-        "levels": _lines(
-            found["pinball"],
-            "level",
-            "loss",
-            shown,
-            charts.axis("Level", tickformat=".0%"),
-            f"Pinball loss{unit}",
-        ),
+        "regret": _regret(daily, [*others[:MOST_REGRET_LINES], UNIFORM], f"Summed CRPS{unit}"),
+        "levels": lines(found["pinball"], "level", "loss", levels, "Pinball loss"),
     }
     for split, title in [("lead", "Lead"), ("hour", "Local hour")]:
-        if (rows := splits[splits["split"] == split])["key"].nunique() > 1:
-            steps = {"dtick": 1} if rows["key"].nunique() <= 10 else {}
-            figures[split] = _lines(
-                rows, "key", "crps", shown, charts.axis(title, **steps), f"CRPS{unit}"
-            )
+        if (part := splits[splits["split"] == split])["key"].nunique() > 1:
+            steps = {"dtick": 1} if part["key"].nunique() <= 10 else {}
+            figures[split] = lines(part, "key", "crps", charts.axis(title, **steps), "CRPS")
     first, last = seconds_of(daily["day"])[[0, -1]].tolist()
     return EvaluationView(
         window,
         first,
         last,
-        ours,
-        _summary(by_name, whole[:1]),
-        [row for name, row in by_name.items() if name not in members],
-        [row for name, row in by_name.items() if name in members],
+        rows[PUBLISHED],
+        leaderboard.verdict(main),
+        [rows[name] for name in main["forecaster"]],
+        [rows[name] for name in board["forecaster"].drop(main.index)],
         figures,
-        found["leaderboard"]["regret_bound"].max(),
+        board["regret_bound"].max(),
     )
-
-
-def _in(rows: pd.DataFrame, window: str) -> pd.DataFrame:
-    return rows[rows["window"] == window]
-
-
-def verdict(row: dict[str, Any]) -> str:
-    """A forecaster beside the published forecast, in words."""
-    if row["forecaster"] == PUBLISHED:
-        return "The published forecast"
-    if np.isnan(row["dm_p"]):
-        return "The same" if row["relative"] == 1 else "Too few days to tell"
-    if row["dm_p"] >= 0.05:
-        return "No clear difference"
-    how = "Clearly" if row["dm_p"] < 0.01 else "Probably"
-    return f"{how} {'worse' if row['relative'] > 1 else 'better'}"
-
-
-def _summary(by_name: dict[str, Any], best: list[str]) -> str:
-    sentences = []
-    for name, title in [
-        (UNIFORM, "The equal-weight mean"),
-        *((n, f"The best single forecaster, {n},") for n in best),
-    ]:
-        if name in by_name and np.isfinite(gap := by_name[name]["relative"] - 1):
-            how = f"{abs(gap):.1%} {'higher' if gap >= 0 else 'lower'}"
-            sentences.append(
-                f"{title} has a CRPS {how} than ours: {by_name[name]['verdict'].lower()}."
-            )
-    return " ".join(sentences)
 
 
 def _calibration(pit: pd.DataFrame) -> Figure:
@@ -120,23 +82,9 @@ def _calibration(pit: pd.DataFrame) -> Figure:
         "hovertemplate": "%{y:.1%} of outcomes<extra></extra>",
     }
     across = charts.axis("Level at which the outcome fell", tickformat=".0%")
-    up, even = charts.axis("Share of outcomes", tickformat="~%"), charts.rule("y", 1 / len(ours))
+    up = charts.axis("Share of outcomes", tickformat="~%")
+    even = charts.reference_line("y", 1 / len(ours))
     return charts.figure([bars], across, up, shapes=[even], bargap=0.12)
-
-
-def _lines(
-    rows: pd.DataFrame,
-    x: str,
-    y: str,
-    shown: dict[str, tuple[str, str]],
-    across: Figure,
-    title: str,
-) -> Figure:
-    own = {name: rows[rows["forecaster"] == name] for name in shown}
-    traces = [
-        charts.line(n, own[n][x].tolist(), own[n][y], *shown[n]) for n in shown if len(own[n])
-    ]
-    return charts.figure(traces, across, charts.axis(title, rangemode="tozero"))
 
 
 def _regret(daily: pd.DataFrame, names: list[str], title: str) -> Figure:
@@ -147,5 +95,5 @@ def _regret(daily: pd.DataFrame, names: list[str], title: str) -> Figure:
         for name, colour, dash in zip(names, COLOURS, DASHES, strict=False)
         if name in sums
     ]
-    up = charts.axis(title, tickformat=",~r")
-    return charts.figure(traces, charts.axis(type="date"), up, 320, shapes=[charts.rule("y", 0)])
+    up, zero = charts.axis(title, tickformat=",~r"), charts.reference_line("y", 0)
+    return charts.figure(traces, charts.axis(type="date"), up, 320, shapes=[zero])

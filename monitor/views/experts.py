@@ -8,13 +8,12 @@ import pandas as pd
 
 from ...core.quantiles import level_name
 from ...core.time.moments import DAY
-from ...pipeline.job import Job
-from ...storage.events import Event, recent_events
-from ...storage.fits import FitCache
+from ...pipeline.queries import Job
+from ...pipeline.queries.tables import read_table, run_history
 from . import charts
 from .charts import COLOURS, Figure
 
-_STANDS = {
+_BADGES = {
     "expert_waiting": ("Waiting for history", "busy"),
     "expert_without_data": ("Waiting for data", "busy"),
     "expert_off": ("Off", "warn"),
@@ -26,49 +25,50 @@ MOST_COLUMNS = 400
 
 @dataclass(frozen=True)
 class ExpertsView:
+    """What the experts page shows. `members` are the rows of the members of panels."""
+
     experts: list[dict[str, Any]]
     members: list[dict[str, Any]]
     over_time: Figure
     across_levels: Figure | None
     confidences: Figure | None
-    failures: list[Event]
+    failures: list[Any]
 
 
 def experts_view(job: Job) -> ExpertsView | None:
-    if not (stored := job.store.read("daily_weights")):
+    """Each expert's weight, confidence and state, with charts. None before the first gate."""
+    if (rows := read_table(job, "daily_weights")).empty:
         return None
-    rows, state = stored.to_pandas(), job.store.state()
+    state, events, _, refits = run_history(job, most_events=2000)
     weights, confidences = (
         rows.pivot(index="day", columns="expert", values=name) for name in ("weight", "confidence")
     )
     weights, confidences = weights.dropna(axis=1, how="all").fillna(0), confidences.fillna(0)
     lately = weights.tail(7).mean().sort_values(ascending=False)
-    refits = FitCache(job.store.folder).last_refits()
     members = [member.name for member in job.pool if member.panel]
 
     def about(name: str) -> dict[str, Any]:
-        trouble = state.conditions.get(f"expert {name}")
+        condition = state.conditions.get(f"expert {name}")
         confidence = confidences[name].tail(7).mean() if name in confidences else 0
-        resting = ("Working", "good") if confidence else ("Asleep", "idle")
-        word, tone = _STANDS.get(trouble.kind if trouble else "", resting)
+        usual = ("Working", "good") if confidence else ("Asleep", "idle")
+        word, tone = _BADGES.get(condition.kind if condition else "", usual)
         figures = {"weight": lately.get(name), "confidence": confidence, "refit": refits.get(name)}
-        return {"name": name, "word": word, "tone": tone, "trouble": trouble} | figures
+        return {"name": name, "word": word, "tone": tone, "condition": condition} | figures
 
     names = dict.fromkeys([*(member.name for member in job.pool if member.mixed), *weights.columns])
-    sleepers = [name for name in names if name in confidences and confidences[name].min() < 0.99]
-    events = recent_events(job.store, 2000)
+    specialists = [name for name in names if name in confidences and confidences[name].min() < 0.99]
     return ExpertsView(
         [about(str(name)) for name in lately.index],
         list(map(about, members)),
         _over_time(weights[[name for name in names if name in weights]]),
         _across_levels(job, state.last_gate or 0, list(lately.index)),
-        _by_day(confidences[sleepers]) if sleepers else None,
-        [event for event in events if event.kind in _STANDS and event.severity != "info"][:20],
+        _by_day(confidences[specialists]) if specialists else None,
+        [event for event in events if event.kind in _BADGES and event.severity != "info"][:20],
     )
 
 
 def _over_time(weights: pd.DataFrame) -> Figure:
-    """A stack while the colours last; beyond that, a row for each expert."""
+    """Stacked areas, or a heat map if there are more experts than colours."""
     if weights.shape[1] > len(COLOURS) or len(weights) < 2:
         return _by_day(weights)
     weights = _thinned(weights[weights.mean().sort_values(ascending=False).index])
@@ -89,9 +89,9 @@ def _by_day(shares: pd.DataFrame) -> Figure:
 
 
 def _across_levels(job: Job, last_gate: int, order: list[str]) -> Figure | None:
-    if not (stored := job.store.read("level_weights", last_gate - 4 * DAY, last_gate + 1)):
+    if (rows := read_table(job, "level_weights", last_gate - 4 * DAY, last_gate + 1)).empty:
         return None
-    rows, levels = stored.to_pandas(), job.series.published_levels
+    levels = job.series.published_levels
     rows = rows[rows["issued_at"] == rows["issued_at"].max()]
     shares = rows.groupby("expert")[list(map(level_name, levels))].sum() / rows["lead"].nunique()
     shares = shares.loc[[name for name in order if name in shares.index]]

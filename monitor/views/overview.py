@@ -5,49 +5,55 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...pipeline.job import Job
+from ...pipeline.queries import Job, State
 from ...pipeline.queries.health import Health, health, survey
-from ...storage.state import State
 
 
-class Verdict(NamedTuple):
+class Badge(NamedTuple):
+    """The state of a series in a word or two. A lower `rank` is worse."""
+
     rank: int
     word: str
     tone: str
     """bad, warn, busy, good or idle. Each has its own shape, and not only its colour."""
 
 
-UNREADABLE = Verdict(0, "Unreadable", "bad")
-FAILING = Verdict(1, "Run failed", "bad")
-STOPPED = Verdict(2, "Stopped", "bad")
-NEVER_STARTED = Verdict(2, "Not started", "bad")
-OVERDUE = Verdict(3, "Gate missed", "bad")
-FALLBACK = Verdict(4, "Fallback", "bad")
-DEGRADED = Verdict(5, "Degraded", "warn")
-ALERT = Verdict(6, "Alert", "warn")
-CATCHING_UP = Verdict(7, "Catching up", "busy")
-NOT_STARTED = Verdict(8, "Not started", "busy")
-WELL = Verdict(9, "Well", "good")
-BACKTEST = Verdict(10, "Backtest", "idle")
-RETIRED = Verdict(11, "Retired", "idle")
+UNREADABLE = Badge(0, "Unreadable", "bad")
+FAILING = Badge(1, "Run failed", "bad")
+STOPPED = Badge(2, "Stopped", "bad")
+NEVER_STARTED = Badge(2, "Not started", "bad")
+OVERDUE = Badge(3, "Gate missed", "bad")
+FALLBACK = Badge(4, "Fallback", "bad")
+DEGRADED = Badge(5, "Degraded", "warn")
+ALERT = Badge(6, "Alert", "warn")
+CATCHING_UP = Badge(7, "Catching up", "busy")
+NOT_STARTED = Badge(8, "Not started", "busy")
+WELL = Badge(9, "Well", "good")
+BACKTEST = Badge(10, "Backtest", "idle")
+RETIRED = Badge(11, "Retired", "idle")
 
 
 @dataclass(frozen=True)
-class Standing:
+class Overview:
+    """A series' health as of `clock`. It has no `job` if its settings cannot be read."""
+
     job: Job | None
     health: Health
     clock: int
 
     @classmethod
-    def of(cls, job: Job, clock: int) -> "Standing":
+    def of(cls, job: Job, clock: int) -> "Overview":
+        """Work out the health of a job."""
         return cls(job, health(job, clock), clock)
 
     @property
     def state(self) -> State:
+        """The series' saved state."""
         return self.health.state
 
     @property
-    def verdict(self) -> Verdict:
+    def badge(self) -> Badge:
+        """The worst that can be said of the series."""
         state, alerts = self.state, self.health.alerts
         kinds = {alert.kind for alert in alerts.values()}
         if self.health.retired:
@@ -83,12 +89,13 @@ class Standing:
         return max(self.clock - int(grid.end(grid.slot(np.array([self.state.newest])))[0]), 0)
 
     def record(self) -> dict[str, Any]:
+        """The JSON object that `/api/series` gives for the series."""
         recent = {name: self.state.recent.get(name) for name in ("crps", "skill", "coverage_90")}
-        about = {"name": self.health.series, "state": self.verdict.word}
+        about = {"name": self.health.series, "state": self.badge.word}
         return about | self.health.record() | {"data_age_seconds": self.data_age} | recent
 
 
-def standings(store: str, clock: int) -> list[Standing]:
-    """Worst first."""
-    found = (Standing(job, one, clock) for job, one in survey(store, clock))
-    return sorted(found, key=lambda one: (one.verdict.rank, -len(one.health.alerts)))
+def overviews(store: str, clock: int) -> list[Overview]:
+    """Every series in a store as of `clock`, the worst first."""
+    found = (Overview(job, one, clock) for job, one in survey(store, clock))
+    return sorted(found, key=lambda one: (one.badge.rank, -len(one.health.alerts)))

@@ -1,6 +1,7 @@
 """One table of the store as one file."""
 
 import json
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,7 @@ def select(
 
 
 def last_issued(job: Job) -> int:
-    """The last gate of a store that is about to be read."""
+    """The last gate issued. A store without forecasts raises an error that says what to do."""
     last_gate = job.store.state().last_gate if job.store.settings() else None
     if last_gate is None:
         raise BadInput(
@@ -79,8 +80,7 @@ def write(rows: pd.DataFrame, out: Path, zone: str) -> None:
     """Write Parquet or CSV, with times in `zone`."""
     if out.suffix.lower() not in (".csv", ".parquet"):
         raise BadInput(f"--out {out}: The name must end in .csv or .parquet.")
-    if not out.parent.is_dir():
-        raise BadInput(f"--out {out}: There is no folder {out.parent}. Create it first.")
+    check_folder(out)
     partial = out.with_name(f".{out.name}.partial")
     if out.suffix.lower() == ".csv":
         partial.write_text(as_csv(rows, zone), encoding="utf-8")
@@ -89,8 +89,20 @@ def write(rows: pd.DataFrame, out: Path, zone: str) -> None:
     partial.replace(out)
 
 
+def check_folder(out: Path) -> None:
+    """Raise unless the folder of the file that `--out` names is there."""
+    if not out.parent.is_dir():
+        raise BadInput(f"--out {out}: There is no folder {out.parent}. Create it first.")
+
+
+def published_file(pattern: str, series: str, gate: int) -> Path:
+    """The file that `publish.path` names for one series and gate."""
+    stamp = f"{datetime.fromtimestamp(gate, UTC):%Y%m%dT%H%MZ}"
+    return Path(pattern.replace("{series}", series).replace("{gate}", stamp))
+
+
 def as_csv(rows: pd.DataFrame, zone: str) -> str:
-    """Text that a spreadsheet would run as a formula gets a quote before it."""
+    """CSV with times in `zone`. Text that a spreadsheet would run as a formula gets a quote."""
     texts = [name for name in rows.columns if pd.api.types.infer_dtype(rows[name]) == "string"]
     safe = {
         name: rows[name].str.replace(r"^(\s*[=+\-@]|[\t\r])", r"'\1", regex=True) for name in texts

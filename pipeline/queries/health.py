@@ -25,6 +25,8 @@ STALLED_AFTER = HOUR
 
 @dataclass(frozen=True)
 class Health:
+    """Where a series stands. `alerts` make it unwell, and `notes` only explain."""
+
     series: str
     zone: str
     state: State
@@ -38,22 +40,18 @@ class Health:
 
     @property
     def well(self) -> bool:
-        all_ok = self.state.status == "ok" and not self.alerts and not is_unfinished(self.state)
+        """Whether it is retired, or else up to date, with an `ok` forecast and no alert."""
+        all_ok = self.state.status == "ok" and not self.alerts and not _is_unfinished(self.state)
         return self.retired or all_ok
 
-    @property
-    def reason(self) -> str:
-        """Why the last forecast is not `ok`."""
-        return self.state.reason
-
     def record(self) -> dict[str, Any]:
-        """For JSON."""
+        """The JSON object that `status --json` prints for the series."""
         gates = {"last_gate": self.state.last_gate, "next_gate": self.next_gate}
         return {
             "series": self.series,
             "well": self.well,
             "status": self.state.status,
-            "reason": self.reason,
+            "reason": self.state.reason,
             "retired": self.retired,
             "backtest_only": self.backtest_only,
             **{key: gate and format_moment(gate) for key, gate in gates.items()},
@@ -79,6 +77,7 @@ def known_names(location: str) -> list[str]:
 
 
 def survey(location: str, clock: int) -> list[tuple[Job | None, Health]]:
+    """The job and the health of every series in a store, as of `clock`."""
     with ThreadPoolExecutor(16 if is_remote(location) else 1) as threads:
         return list(threads.map(lambda name: look_up(location, name, clock), known_names(location)))
 
@@ -95,6 +94,7 @@ def look_up(location: str, name: str, clock: int) -> tuple[Job | None, Health]:
 
 
 def health(job: Job, clock: int) -> Health:
+    """A series' stored alerts, and those on a failed or stopped run and an overdue gate."""
     series, store, marks = job.series, job.store, Marks(job.store)
     try:
         has_begun, state = store.settings() is not None, store.state()
@@ -103,7 +103,7 @@ def health(job: Job, clock: int) -> Health:
     if marks.retired:
         return Health(series.name, series.time_zone, state, retired=True)
     alerts = _failure(marks)
-    if not alerts and has_begun and is_unfinished(state):
+    if not alerts and has_begun and _is_unfinished(state):
         alerts |= _stopped(job, state, clock)
     backtest_only = "run" not in alerts and _is_backtest(job, state)
     next_gate = _gate_after(series.frame.schedule, state.last_gate or clock)
@@ -118,7 +118,7 @@ def health(job: Job, clock: int) -> Health:
     )
 
 
-def is_unfinished(state: State) -> bool:
+def _is_unfinished(state: State) -> bool:
     """Whether the latest run or backfill has yet to reach its last gate."""
     return state.last_gate is None or state.last_gate < state.planned
 

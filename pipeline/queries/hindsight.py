@@ -27,6 +27,7 @@ class Regrets:
 
 
 def regrets(job: Job, start: int, end: int) -> Regrets:
+    """Compare the gates in [start, end) with the best expert and the best fixed mix for them."""
     ours = job.store.read("forecasts", start, end)
     if ours is not None and len(ours) > MOST_FORECASTS:
         raise BadInput(

@@ -1,7 +1,8 @@
-"""A run's result in words, the same for the terminal and for Prefect's artifact."""
+"""A run's result as paragraphs and tables. The terminal and Prefect's artifact both show these."""
 
 import logging
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,73 +12,112 @@ from ...core.names import PUBLISHED
 from ...core.time.moments import format_moment
 from ..job import Job
 from ..summary import Summary, listed
-from .leaderboard import standings
+from .leaderboard import read_leaderboard, verdict, without_panel_members
 from .score_warnings import score_warnings
 
-HEADINGS = ["forecaster", "scored", "CRPS", "vs ours", "skill", "50%", "90%", "p"]
-LEGEND = (
-    "Lower CRPS is better. vs ours: CRPS beside the published forecast's, where both were awake. "
-    "skill: gain over the naive baseline. 50%, 90%: outcomes inside that interval. "
-    "p: Diebold-Mariano test against ours (for ours, against uniform)."
+MOST_IN_FULL = 3
+"""More series than this get a line each, and no leaderboard or forecast."""
+_LEGEND = (
+    f"{PUBLISHED} is the published forecast. CRPS is the error of the whole distribution, and MAE "
+    "and MAPE that of its median: lower is better. vs ours: CRPS beside the published one. skill: "
+    "gain over the naive baseline. 50%, 90%: outcomes inside that band. p: Diebold-Mariano test "
+    "against ours (for ours, against uniform)."
 )
-FLEET_HEADINGS = ["series", "gates", "last gate", "status", "30 days: CRPS", "skill", "90%"]
-IN_FULL = 3
-"""More series than this get a line each, and no leaderboard."""
 
 log = logging.getLogger(__name__)
 
 
-def markdown(jobs: list[Job], summaries: list[Summary]) -> str:
-    done = [(job, one) for job, one in zip(jobs, summaries, strict=False) if not one.error]
-    parts = failures(summaries)
-    if len(done) > IN_FULL:
-        table = _table(FLEET_HEADINGS, [fleet_cells(*one) for one in done])
-        return "\n\n".join([*parts, table, *reasons([job for job, _ in done])])
-    for job, one in done:
-        parts += [
-            f"## {one.series}",
-            sentence(one, job.series.time_zone),
-            *reasons([job]),
-            *job.series.caveats,
-        ]
-        if (board := board_of(job)) is not None:
-            parts += [_table(HEADINGS, board_cells(board)), LEGEND, *board_warnings(board)]
-    return "\n\n".join(parts)
+class Caution(NamedTuple):
+    """A paragraph that the reader should not miss."""
+
+    text: str
+
+
+class TextTable(NamedTuple):
+    """A table whose cells are already text. The first column names the rows."""
+
+    headings: list[str]
+    rows: list[list[str]]
+
+
+Block = str | Caution | TextTable
+"""One part of a report. A `str` is an ordinary paragraph."""
+
+
+def run_report(done: list[tuple[Job, Summary]], all_rows: bool = False) -> list[Block]:
+    """What each series issued, and its leaderboard; or for many series, a table of them."""
+    if len(done) > MOST_IN_FULL:
+        headings = ["series", "gates", "last gate", "status", "30 days: CRPS", "skill", "90%"]
+        caveats = dict.fromkeys(caveat for job, _ in done for caveat in job.series.caveats)
+        table = TextTable(headings, [_fleet_row(*one) for one in done])
+        return [table, *_reasons([job for job, _ in done]), *map(Caution, caveats)]
+    blocks: list[Block] = []
+    for job, summary in done:
+        blocks += [_what_was_done(summary, job.series.time_zone), *_reasons([job])]
+        blocks += leaderboard_report(job, leaderboard_if_readable(job), all_rows)
+    return blocks
+
+
+def leaderboard_report(job: Job, board: pd.DataFrame, all_rows: bool) -> list[Block]:
+    """The leaderboard with its legend, verdict and warnings. `all_rows` adds panels' members."""
+    series, caveats = job.series, list(map(Caution, job.series.caveats))
+    if board.empty:
+        return ["No forecast has its outcome yet.", *caveats]
+    main = without_panel_members(job, board)
+    title = f"Leaderboard of {series.name}{' (SIMULATED)' * series.simulated}"
+    title += f", CRPS and MAE in {series.unit}" * bool(series.unit)
+    blocks = [title, _leaderboard_table(board if all_rows else main), _LEGEND]
+    if not all_rows and len(main) < len(board):
+        blocks.append(f"--all also lists the {len(board) - len(main)} members of panels.")
+    (ours,) = board[board["forecaster"] == PUBLISHED].to_dict("records")
+    return [*blocks, verdict(main), *map(Caution, score_warnings(ours).values()), *caveats]
+
+
+def leaderboard_if_readable(job: Job) -> pd.DataFrame:
+    """The whole leaderboard. If it cannot be read, that is logged, and the result is empty."""
+    try:
+        return read_leaderboard(job)
+    except GridchorusError as error:  # the forecasts are out, whatever becomes of the report
+        log.warning(describe(error))
+        return pd.DataFrame()
 
 
 def failures(summaries: list[Summary]) -> list[str]:
-    """A line for each cause."""
+    """A line for each error, which names the series that failed with it."""
     causes = defaultdict(list)
     for one in summaries:
         causes[one.error].append(one.series)
     return [f"{listed(names)} FAILED: {error}" for error, names in causes.items() if error]
 
 
-def reasons(jobs: list[Job]) -> list[str]:
+def markdown(jobs: list[Job], summaries: list[Summary]) -> str:
+    """The failures and the report of a run, as Markdown."""
+    done = [(job, one) for job, one in zip(jobs, summaries, strict=False) if not one.error]
+    return "\n\n".join(map(_as_markdown, [*failures(summaries), *run_report(done)]))
+
+
+def number_format(size: float) -> str:
+    """The format that writes a number of this size with four digits, and at most six decimals."""
+    return f"z,.{int(np.clip(3 - np.floor(np.log10(size)), 0, 6)) if size > 0 else 3}f"
+
+
+def _as_markdown(block: Block) -> str:
+    if isinstance(block, TextTable):
+        rows = [block.headings, ["---"] * len(block.headings), *block.rows]
+        return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    return f"**{block.text}**" if isinstance(block, Caution) else block
+
+
+def _reasons(jobs: list[Job]) -> list[Caution]:
     """A line for each reason why the last forecast of some of these series is not `ok`."""
     names = defaultdict(list)
     for job in jobs:
         if (state := job.store.state()).reason:
             names[f"the last forecast is {state.status}. {state.reason}"].append(job.series.name)
-    return [f"{listed(some)}: {reason}" for reason, some in names.items()]
+    return [Caution(f"{listed(some)}: {reason}") for reason, some in names.items()]
 
 
-def board_warnings(board: pd.DataFrame) -> list[str]:
-    """What is poor about the published forecast's scores."""
-    ours = board[board["forecaster"] == PUBLISHED].to_dict("records")
-    return [warning for row in ours for warning in score_warnings(row).values()]
-
-
-def board_of(job: Job) -> pd.DataFrame | None:
-    try:
-        return standings(job)
-    except GridchorusError as error:  # the forecasts are out, whatever becomes of the report
-        log.warning(describe(error))
-        return None
-
-
-def fleet_cells(job: Job, summary: Summary) -> list[str]:
-    """One series as text, under `FLEET_HEADINGS`."""
+def _fleet_row(job: Job, summary: Summary) -> list[str]:
     state, forms = job.store.state(), {"crps": ",.5g", "skill": ".1%", "coverage_90": ".0%"}
     last = format_moment(state.last_gate, job.series.time_zone)[:16] if state.last_gate else ""
     poor = score_warnings(state.recent)
@@ -88,11 +128,7 @@ def fleet_cells(job: Job, summary: Summary) -> list[str]:
     return [summary.series, f"{summary.gates:,}", last, state.status or "", *figures]
 
 
-def _table(headings: list[str], rows: list[list[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [headings, ["---"] * len(headings), *rows])
-
-
-def sentence(summary: Summary, zone: str) -> str:
+def _what_was_done(summary: Summary, zone: str) -> str:
     if summary.first_gate is None or summary.last_gate is None:
         issued = "no gate was due"
     elif summary.gates == 1:
@@ -100,29 +136,25 @@ def sentence(summary: Summary, zone: str) -> str:
     else:
         first, last = (format_moment(g, zone) for g in (summary.first_gate, summary.last_gate))
         issued = f"issued {summary.gates:,} gates, {first} to {last}"
-    return (
-        f"{summary.series}: {issued}; {summary.observations:,} new values, {summary.fits:,} fits."
-    )
+    work = f"{summary.fits:,} fits of experts, {summary.observations:,} new values read"
+    return f"{summary.series}: {issued} ({work})."
 
 
-def board_cells(board: pd.DataFrame) -> list[list[str]]:
-    """The leaderboard as text, under `HEADINGS`."""
-    best = board["crps"].min()
-    decimals = int(np.clip(3 - np.floor(np.log10(best)), 0, 6)) if best > 0 else 3
+def _leaderboard_table(board: pd.DataFrame) -> TextTable:
+    def cells(values: pd.Series, form: str) -> list[str]:
+        return ["" if np.isnan(value) else format(value, form) for value in values]
 
-    def cell(value: float, form: str) -> str:
-        return "" if np.isnan(value) else format(value, form)
-
-    return [
-        [
-            row["forecaster"],
-            f"{row['n']:,}",
-            cell(row["crps"], f",.{decimals}f"),
-            "" if row["forecaster"] == PUBLISHED else cell(row["relative"] - 1, "+.1%"),
-            cell(row["skill"], ".1%"),
-            cell(row["coverage_50"], ".0%"),
-            cell(row["coverage_90"], ".0%"),
-            "<0.001" if row["dm_p"] < 0.001 else cell(row["dm_p"], ".3f"),
-        ]
-        for row in board.to_dict("records")
-    ]
+    in_unit = number_format(board["crps"].min())
+    columns = {
+        "forecaster": board["forecaster"],
+        "scored": cells(board["n"], ","),
+        "CRPS": cells(board["crps"], in_unit),
+        "vs ours": cells((board["relative"] - 1).where(board["forecaster"] != PUBLISHED), "+.1%"),
+        "MAE": cells(board["mae"], in_unit),
+        "MAPE": cells(board["mape"], ".1%"),
+        "skill": cells(board["skill"], ".1%"),
+        "50%": cells(board["coverage_50"], ".0%"),
+        "90%": cells(board["coverage_90"], ".0%"),
+        "p": [text.replace("0.000", "<0.001") for text in cells(board["dm_p"], ".3f")],
+    }
+    return TextTable(list(columns), list(map(list, zip(*columns.values(), strict=True))))

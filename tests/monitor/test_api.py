@@ -10,8 +10,8 @@ from monitored import LAST, client_of, stop_the_clock
 from prometheus_client.parser import text_string_to_metric_families
 
 from gridchorus.core.errors import BadInput
+from gridchorus.monitor.access import LOOPBACK
 from gridchorus.monitor.app import create_app
-from gridchorus.monitor.guard import LOOPBACK
 from gridchorus.pipeline.queries.export import as_csv
 
 FORECAST = "/api/series/north/forecast"

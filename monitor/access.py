@@ -20,6 +20,7 @@ _HEADERS = {
 
 
 def is_loopback(host: str) -> bool:
+    """Whether only this machine can reach the host."""
     try:
         return ip_address(host).is_loopback
     except ValueError:
@@ -27,7 +28,9 @@ def is_loopback(host: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Guard:
+class AccessCheck:
+    """Middleware that turns away other host names and wrong passwords, and sets safe headers."""
+
     hosts: Sequence[str] | None
     password: str | None
 

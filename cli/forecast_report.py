@@ -1,0 +1,61 @@
+"""What `run` ends with: the latest forecast, and where it went."""
+
+from math import ceil
+
+import pandas as pd
+
+from ..configs.series import Series
+from ..core.time.moments import seconds_of
+from ..pipeline.job import Job
+from ..pipeline.queries.export import published_file
+from ..pipeline.queries.forecasts import MAIN_LEVELS, quantiles_at, status_and_reason
+from ..pipeline.queries.presentation import PRESENTATIONS
+from ..pipeline.queries.report import Block, Caution, TextTable, number_format
+
+MOST_LEADS = 25  # the hours of the longest day
+
+
+def forecast_report(series: Series, rows: pd.DataFrame, preview: bool = False) -> list[Block]:
+    """One gate's main quantiles in local time. Only a preview lists all of a long horizon."""
+    grid, presentation = series.frame.grid, PRESENTATIONS[series.kind]
+    gate, (status, reason) = (
+        rows["issued_at"].iloc[0].tz_convert(grid.zone),
+        status_and_reason(rows),
+    )
+    title = f"{'Preview' if preview else 'Forecast'} of {series.name} at {gate:%Y-%m-%d %H:%M %Z}"
+    title += f", in {series.unit}" * bool(series.unit) + f" ({status})"
+    if not preview and (stride := ceil(len(rows) / MOST_LEADS)) > 1:
+        title += f". One in {stride} of its {len(rows)} leads is shown."
+        rows = rows.iloc[::stride]
+    moments = presentation.times(grid, grid.slot(seconds_of(rows["target_start"])))
+    times = pd.to_datetime(moments, unit="s", utc=True).tz_convert(grid.zone)
+    quantiles = quantiles_at(series, rows, MAIN_LEVELS)
+    form = number_format(quantiles["q50"].abs().max())
+    cells = [
+        [time.strftime(f"%a %d %b{presentation.time_of_day}"), *(format(q, form) for q in values)]
+        for time, values in zip(times, quantiles.to_numpy(), strict=True)
+    ]
+    headings = [presentation.time_heading, *(f"{level:.0%}" for level in MAIN_LEVELS)]
+    return [title, TextTable(headings, cells), Caution(reason if preview else "")]
+
+
+def delivery_report(job: Job, just_issued: bool) -> list[Block]:
+    """What has become of the deliveries to `[publish]`, if the series has that table.
+
+    The store lists only what is not delivered. So success is claimed only for a gate that this
+    run issued: an older one may have been dropped, or issued before there was a `[publish]`.
+    """
+    name, publish = job.series.name, job.series.publish
+    if not publish or (gate := (state := job.store.state()).last_gate) is None:
+        return []
+    blocks: list[Block] = []
+    if just_issued and gate not in state.undelivered + state.parked:
+        if publish.path:
+            blocks.append(f"{name}: written to {published_file(publish.path, name, gate)}")
+        if publish.url:  # it is not shown, since it may be a secret
+            blocks.append(f"{name}: posted to the receiver at publish.url.")
+    if count := len(state.undelivered):
+        waiting = "1 forecast waits" if count == 1 else f"{count:,} forecasts wait"
+        blocks.append(Caution(f"{name}: {waiting} for delivery. The next run tries again."))
+    problems = [c for c in state.conditions.values() if c.kind.startswith("delivery_")]
+    return blocks + [Caution(f"{name}: {problem.message}") for problem in problems]

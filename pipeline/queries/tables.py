@@ -1,0 +1,56 @@
+"""A series' tables, observations and records of past runs, for showing them to people."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Floats, Ints
+from ...core.time.moments import NEVER
+from ...storage.bookkeeping.flow_runs import SHOWN, FlowRun, flow_runs
+from ...storage.events import Event, recent_events
+from ...storage.fits import FitCache
+from ...storage.observations import as_versions, stored_versions
+from ...storage.state import State
+from ..job import Job
+
+
+class RunHistory(NamedTuple):
+    """Where the runs have left a series, and what they recorded. Lists have the latest first."""
+
+    state: State
+    events: list[Event]
+    flow_runs: list[FlowRun]
+    refits: dict[str, int]
+    """The time of each expert's latest fit."""
+
+
+def run_history(job: Job, most_events: int) -> RunHistory:
+    """The series' state, its latest events and Prefect runs, and when its experts were fitted."""
+    store = job.store
+    runs, refits = flow_runs(store.folder)[:SHOWN], FitCache(store.folder).last_refits()
+    return RunHistory(store.state(), recent_events(store, most_events), runs, refits)
+
+
+def read_table(
+    job: Job, table: str, start: int = 0, end: int = NEVER, columns: list[str] | None = None
+) -> pd.DataFrame:
+    """The rows of a table with times in [start, end). Without rows it has no columns either."""
+    rows = job.store.read(table, start, end, columns)
+    return rows.to_pandas() if rows else pd.DataFrame()
+
+
+def observations(job: Job, variable: str, start: int, end: int) -> tuple[pd.DataFrame, bool]:
+    """Every version of the intervals that start in [start, end], with times in seconds.
+
+    The second result says whether the variable has earlier values in the year of `start`.
+    """
+    stored = stored_versions(job.store, variable, start, end + 1)
+    return stored[stored["start"].between(start, end)], bool((stored["start"] < start).any())
+
+
+def values_of(job: Job, variable: str, slots: Ints, known_by: int = NEVER) -> Floats:
+    """A variable in some intervals, as known at `known_by`. NaN where missing or flagged."""
+    grid = job.series.frame.grid
+    rows, _ = observations(job, variable, *grid.start(np.sort(slots)[[0, -1]]).tolist())
+    return as_versions(rows, grid, scoring=True).at(np.array(known_by), slots)
