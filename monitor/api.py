@@ -4,13 +4,12 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Depends, Query, Response
 from fastapi.responses import JSONResponse
 
 from ..core.errors import BadInput
 from ..core.quantiles import cdf, level_name
 from ..core.time.moments import now
-from ..pipeline.queries import Job
 from ..pipeline.queries.export import as_csv, records
 from ..pipeline.queries.forecasts import quantiles_at
 from ..pipeline.queries.tables import read_table
@@ -22,6 +21,27 @@ router = APIRouter()
 Records = list[dict[str, Any]]
 Levels = Annotated[str | None, Query(description="Further levels, such as 0.025,0.975.")]
 Above = Annotated[float | None, Query(description="Adds p_above.", allow_inf_nan=False)]
+
+
+def _forecast(
+    job: NamedJob, gate: GateQuery = None, levels: Levels = None, above: Above = None
+) -> pd.DataFrame:
+    rows = issued_forecast(job, gate)
+    wanted = {
+        name: level for level in _levels(levels or "") if (name := level_name(level)) not in rows
+    }
+    if wanted:
+        rows = rows.join(quantiles_at(job.series, rows, list(wanted.values())))
+    if above is not None:
+        stored, transform = job.series.published_levels, job.series.frame.transform
+        quantiles = transform.forward(rows[list(map(level_name, stored))].to_numpy(float))
+        limit = np.full(len(rows), max(above, 1e-300) if transform.log else above)
+        chance = 1 - cdf(transform.forward(limit), quantiles, stored)
+        rows = rows.join(pd.Series(chance, rows.index, name="p_above"))
+    return rows
+
+
+Forecast = Annotated[pd.DataFrame, Depends(_forecast)]
 
 
 @router.get("/api/series")
@@ -37,19 +57,14 @@ def one_series(overview: NamedOverview) -> dict[str, Any]:
 
 
 @router.get("/api/series/{name}/forecast")
-def forecast(
-    job: NamedJob, gate: GateQuery = None, levels: Levels = None, above: Above = None
-) -> Records:
+def forecast(rows: Forecast) -> Records:
     """A row for each lead, with the columns of the table `forecasts`."""
-    return records(_forecast(job, gate, levels, above))
+    return records(rows)
 
 
 @router.get("/api/series/{name}/forecast.csv", response_class=Response)
-def forecast_csv(
-    job: NamedJob, gate: GateQuery = None, levels: Levels = None, above: Above = None
-) -> Response:
+def forecast_csv(job: NamedJob, rows: Forecast) -> Response:
     """The same as a file, with times in the series' zone."""
-    rows = _forecast(job, gate, levels, above)
     name = f"{job.series.name}_{rows['issued_at'].iloc[0]:%Y%m%dT%H%MZ}.csv"
     headers = {"Content-Disposition": f'attachment; filename="{name}"'}
     return Response(as_csv(rows, job.series.time_zone), headers=headers, media_type="text/csv")
@@ -86,22 +101,6 @@ def healthz(store: StoreAt, strict: bool = False) -> JSONResponse:
         },
     }
     return JSONResponse(answer, 503 if failing else 200)
-
-
-def _forecast(job: Job, gate: str | None, levels: str | None, above: float | None) -> pd.DataFrame:
-    rows = issued_forecast(job, gate)
-    wanted = {
-        name: level for level in _levels(levels or "") if (name := level_name(level)) not in rows
-    }
-    if wanted:
-        rows = rows.join(quantiles_at(job.series, rows, list(wanted.values())))
-    if above is not None:
-        stored, transform = job.series.published_levels, job.series.frame.transform
-        quantiles = transform.forward(rows[list(map(level_name, stored))].to_numpy(float))
-        limit = np.full(len(rows), max(above, 1e-300) if transform.log else above)
-        chance = 1 - cdf(transform.forward(limit), quantiles, stored)
-        rows = rows.join(pd.Series(chance, rows.index, name="p_above"))
-    return rows
 
 
 def _levels(text: str) -> list[float]:

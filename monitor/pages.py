@@ -58,16 +58,14 @@ def data(overview: NamedOverview) -> str:
 
 def report(job: Job) -> str:
     """All pages of a series as one HTML file, which needs no server and no network."""
+    overview, files = Overview.of(job, now()), embedded()
     views = {
         "evaluation": evaluation_view(job, "all"),
         "forecast": gate_view(job, None, ""),
         "experts": experts_view(job),
         "data": data_view(job),
     }
-    overview = Overview.of(job, now())
-    return render(
-        "report.html", series=job.series, overview=overview, views=views, files=embedded()
-    )
+    return render("report.html", series=job.series, overview=overview, views=views, files=files)
 
 
 def _page(job: Job, tab: str, view: Any) -> str:

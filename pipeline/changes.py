@@ -59,7 +59,7 @@ def _reshaping_options(old: Options, new: Options) -> list[str]:
 
 
 def _by_dotted_key(series: Series) -> dict[str, Any]:
-    settings = {"target.stamp": "start"} | series.resolved()
+    settings: dict[str, Any] = {"target.stamp": "start", **series.resolved()}
     for table in ("target", "schedule", "aggregator"):
         settings |= {f"{table}.{key}": value for key, value in settings.pop(table).items()}
     if series.step == "trading_day":

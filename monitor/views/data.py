@@ -35,9 +35,8 @@ def data_view(job: Job) -> DataView:
     history = run_history(job, MOST_ROWS)
     grid, state = job.series.frame.grid, history.state
     # In a backfill, the store holds outcomes from long after its last gate.
-    end = (
-        min(max(state.newest, state.last_gate or 0) or now(), (state.last_gate or NEVER) + DAY) + 1
-    )
+    newest_known = max(state.newest, state.last_gate or 0) or now()
+    end = min(newest_known, (state.last_gate or NEVER) + DAY) + 1
     days = PRESENTATIONS[job.series.kind].data_days
     variables, chart, irregularities = [], None, []
     start, due_by = end - days * DAY, _due_by(state)
@@ -98,9 +97,8 @@ def _irregularities(
         what = f"{len(run)} interval{'s' * (len(run) > 1)} without a value"
         found.append({"slot": run[0], "kind": "gap", "what": what})
     for row in flagged.tail(MOST_ROWS).to_dict("records"):
-        found.append(
-            {"slot": row["slot"], "kind": row["flag"], "what": f"{row['value']:,.6g} is flagged"}
-        )
+        what = f"{row['value']:,.6g} is flagged"
+        found.append({"slot": row["slot"], "kind": row["flag"], "what": what})
     for row in revised.tail(MOST_ROWS).to_dict("records"):
         what = f"{row['before']:,.6g} became {row['value']:,.6g}"
         found.append({"slot": row["slot"], "kind": "revision", "what": what})

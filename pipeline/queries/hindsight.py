@@ -7,11 +7,10 @@ import pandas as pd
 
 from ...core.errors import BadInput
 from ...core.history import TARGET
-from ...core.time.moments import NEVER
 from ...evaluation.hindsight import hindsight
-from ...storage.observations import as_versions, stored_versions
 from ...storage.parquet import moments_in, quantiles_in
 from ..job import Job
+from .tables import values_of
 
 MOST_FORECASTS = 50_000
 
@@ -38,11 +37,7 @@ def regrets(job: Job, start: int, end: int) -> Regrets:
     if not ours or not theirs:
         raise BadInput("--hindsight found no answers of experts. Check --from and --to.")
     grid, levels = job.series.frame.grid, job.series.published_levels
-    starts = moments_in(ours, "target_start")
-    versions = as_versions(
-        stored_versions(job.store, TARGET, int(starts.min())), grid, scoring=True
-    )
-    outcomes = versions.at(np.array(NEVER), grid.slot(starts))
+    outcomes = values_of(job, TARGET, grid.slot(moments_in(ours, "target_start")))
     keys = [
         moments_in(table, "issued_at") * 10_000 + table["lead"].to_numpy()
         for table in (ours, theirs)
