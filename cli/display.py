@@ -58,13 +58,14 @@ def showing_progress() -> Iterator[None]:
 
 
 def print_report(blocks: list[Block]) -> None:
-    """Print paragraphs and tables. Lines break between words, so a path can still be copied."""
+    """Print paragraphs and tables. No path is broken, and a warning stays one line, for logs."""
     for block in blocks:
         if isinstance(block, TextTable):
             _print_table(block)
-        elif text := (block.text if isinstance(block, Caution) else block):
-            lines = fill(text, out.width, break_long_words=False, break_on_hyphens=False)
-            out.print(lines, style="yellow" if isinstance(block, Caution) else None)
+        elif isinstance(block, Caution):
+            warn(block.text, out)
+        else:
+            out.print(fill(block, out.width, break_long_words=False, break_on_hyphens=False))
 
 
 def _print_table(text: TextTable) -> None:

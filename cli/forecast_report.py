@@ -36,7 +36,7 @@ def forecast_report(series: Series, rows: pd.DataFrame, preview: bool = False) -
         for time, values in zip(times, quantiles.to_numpy(), strict=True)
     ]
     headings = [presentation.time_heading, *(f"{level:.0%}" for level in MAIN_LEVELS)]
-    return [title, TextTable(headings, cells), Caution(reason if preview else "")]
+    return [title, TextTable(headings, cells), *([Caution(reason)] if preview and reason else [])]
 
 
 def delivery_report(job: Job, just_issued: bool) -> list[Block]:
