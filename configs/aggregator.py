@@ -12,7 +12,7 @@ from .fields import Duration, Share, Table
 _SMOOTHING = {"smooth", "smooth_degree", "smooth_alpha"}
 _BY_LEVEL = _SMOOTHING | {"basis", "basis_degree", "prior", "forget", "fixed_share"}
 _BY_LEVEL |= {"soft_threshold", "hard_threshold"}
-TAKES = {
+OPTIONS_OF = {
     "boa": _BY_LEVEL | {"gradient", "eta"},
     "ewa": _BY_LEVEL | {"gradient", "eta"},
     "ml_poly": _BY_LEVEL | {"gradient", "eta"},
@@ -26,7 +26,7 @@ TAKES = {
     "ridge": {"prior", "forget", "penalty"},
 }
 """The options that each method takes."""
-OF_DISTRIBUTIONS = ("aa", "wa", "eg", "ridge")
+CDF_METHODS = ("aa", "wa", "eg", "ridge")
 """The methods that mix distribution functions. The others mix quantiles."""
 
 T = TypeVar("T")
@@ -105,8 +105,8 @@ class Options(Table):
     @field_validator("method")
     @classmethod
     def _known(cls, method: str) -> str:
-        if method not in TAKES:
-            raise BadInput(f"There is no method {method!r}. {suggest(method, TAKES)}")
+        if method not in OPTIONS_OF:
+            raise BadInput(f"There is no method {method!r}. {suggest(method, OPTIONS_OF)}")
         return method
 
     @field_validator("prior", mode="before")
@@ -118,8 +118,8 @@ class Options(Table):
     @model_validator(mode="after")
     def _taken_by_the_method(self) -> Self:
         for name, values in self._given().items():
-            if name not in TAKES[self.method] and values != (Candidate._field_defaults[name],):
-                others = ", ".join(method for method, takes in TAKES.items() if name in takes)
+            if name not in OPTIONS_OF[self.method] and values != (Candidate._field_defaults[name],):
+                others = ", ".join(method for method, takes in OPTIONS_OF.items() if name in takes)
                 raise BadInput(f"{self.method} takes no {name}. Remove it, or use: {others}.")
         if self.bounds and self.bounds[0] >= self.bounds[1]:
             raise BadInput(f"bounds = {list(self.bounds)} is empty. Put the lower end first.")

@@ -11,7 +11,7 @@ _FACTORS = {"aa": 0.5, "wa": 2.0}
 
 
 @dataclass(frozen=True)
-class Bound:
+class RegretBound:
     """The most regret that AA or WA can have against an expert, in the target's unit.
 
     After T outcomes of one lead, with K experts and fixed share α, it is (ln K - T ln(1 - α)) / η.
@@ -27,7 +27,7 @@ class Bound:
     leads: int = 1
 
     @classmethod
-    def of(cls, series: Series, experts: list[str]) -> "Bound":
+    def of(cls, series: Series, experts: list[str]) -> "RegretBound":
         """Return the bound for a series that mixes these experts, if its settings give one.
 
         That takes `aa` or `wa` with `bounds`, one candidate, and no prior, recalibration or

@@ -13,7 +13,7 @@ import pandas as pd
 from ..core.arrays import Floats, Ints, Mask, Times
 from ..core.names import PUBLISHED
 from ..core.time.moments import DAY, month_start
-from .bounds import Bound
+from .bounds import RegretBound
 from .leaderboard import p_values
 from .totals import TERMS, groups, measures
 
@@ -99,7 +99,9 @@ def daily_details(
     return Details(days, names, *(part.astype(np.float32) for part in parts))
 
 
-def by_split(details: Details, window: str, overlap_days: int, bound: Bound) -> Columns:
+def evaluation_table(
+    details: Details, window: str, overlap_days: int, bound: RegretBound
+) -> Columns:
     """Make the table `evaluation`: each forecaster's measures by lead and by hour of the day."""
     who, labels = pd.factorize(details.names, sort=True)
     width = details.splits.shape[1] // len(TERMS)
@@ -126,7 +128,7 @@ def by_split(details: Details, window: str, overlap_days: int, bound: Bound) -> 
     return _keys(window, labels[name]) | keys | {k: v[name, cell] for k, v in found.items()}
 
 
-def by_level(details: Details, window: str, levels: Floats) -> Columns:
+def pinball_table(details: Details, window: str, levels: Floats) -> Columns:
     """Make the table `pinball`: each forecaster's mean pinball loss at each level."""
     who, names = pd.factorize(details.names, sort=True)
     sums, counts = np.hsplit(summed(who, details.pinball), [-1])
@@ -135,7 +137,7 @@ def by_level(details: Details, window: str, levels: Floats) -> Columns:
     return _keys(window, names.repeat(len(levels))) | values
 
 
-def by_pit(details: Details, window: str) -> Columns:
+def pit_table(details: Details, window: str) -> Columns:
     """Make the table `pit`: each forecaster's histogram of the PIT."""
     who, names = pd.factorize(details.names, sort=True)
     counts, bins = summed(who, details.pit), np.tile(np.arange(PIT_BINS), len(names))

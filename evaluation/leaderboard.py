@@ -6,7 +6,7 @@ import pandas as pd
 from ..core.arrays import Floats, Mask, Times
 from ..core.names import PUBLISHED, UNIFORM
 from ..core.time.moments import DAY, seconds_of
-from .bounds import Bound
+from .bounds import RegretBound
 from .significance import diebold_mariano
 from .totals import TERMS, measures
 
@@ -18,7 +18,9 @@ def in_window(days: Times, window: str) -> Mask:
     return days.max(initial=0) - days < (WINDOW_DAYS.get(window) or np.inf) * DAY
 
 
-def leaderboard(totals: pd.DataFrame, window: str, overlap_days: int, bound: Bound) -> pd.DataFrame:
+def leaderboard(
+    totals: pd.DataFrame, window: str, overlap_days: int, bound: RegretBound
+) -> pd.DataFrame:
     """Rank the forecasters over a window, from the result of `totals.daily_totals`.
 
     Each row has a forecaster's `totals.measures`, its regret bound and its `p_values`. A forecaster

@@ -102,7 +102,9 @@ class Expert(ABC):
         """Fit on `history.training_slots(at)`, as known at `at` (seconds since 1970 UTC)."""
 
 
-def answer_of(fitted: Any, history: History, gates: Times, leads: Ints) -> tuple[Floats, Floats]:
+def checked_forecast(
+    fitted: Any, history: History, gates: Times, leads: Ints
+) -> tuple[Floats, Floats]:
     """Ask a fit about n pairs of gate and lead, and check the shapes of what it returns.
 
     The history is closed at the last gate. Returns quantiles (n, level), in which a point is

@@ -52,8 +52,8 @@ class PoolMember:
 
     name: str
     settings: config.OneExpert
-    trains_on: Domain
-    awake_in: Domain
+    training_domain: Domain
+    confidence_domain: Domain
     mixed: bool = True
     """False for a baseline, which is only scored."""
     panel: str | None = None
@@ -70,7 +70,7 @@ class PoolMember:
         # The seed leaves out the confidence, so that its variants share their fits.
         seed = int(digest(f"{self.name} {at}")[:7], 16)
         window = self.settings.training_window(history.frame.grid.step)
-        narrowed = history.narrowed(window, self.trains_on.inside, seed)
+        narrowed = history.narrowed(window, self.training_domain.inside, seed)
         return self.expert.fit(narrowed.until(at), at)
 
 
@@ -100,8 +100,8 @@ def _members_for(settings: config.OneExpert) -> list[PoolMember]:
         PoolMember(
             f"{settings.name or 'gmm'}_{name}",
             settings,
-            trains_on=Domain(own + parts),
-            awake_in=Domain(own if settings.confidence == "none" else own + parts),
+            training_domain=Domain(own + parts),
+            confidence_domain=Domain(own if settings.confidence == "none" else own + parts),
             panel=(settings.name or "gmm") if settings.panel else None,
         )
         for name, parts in _specialist_domains(smooth=settings.confidence == "smooth").items()

@@ -30,7 +30,7 @@ def is_fleet(template: Template) -> bool:
     return bool(keys.series or keys.series_column or PLACE in str(template.data.get("name")))
 
 
-def own_rows(template: Template) -> dict[str, Any]:
+def series_selector(template: Template) -> dict[str, Any]:
     """Return the `[target]` settings that pick one series of the fleet out of its data."""
     if template.keys.series_column:
         return {"where": {template.keys.series_column: PLACE}}

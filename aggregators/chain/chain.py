@@ -53,7 +53,7 @@ class ExpertForecasts:
         places = [self.names.index(name) for name in names]
         return ExpertForecasts(names, self.quantiles[:, places], self.confidence[:, places])
 
-    def beside(self, other: "ExpertForecasts") -> "ExpertForecasts":
+    def joined(self, other: "ExpertForecasts") -> "ExpertForecasts":
         """Append the experts of `other`."""
         quantiles = np.concatenate([self.quantiles, other.quantiles], axis=1)
         confidence = np.hstack([self.confidence, other.confidence])
@@ -118,7 +118,7 @@ class Chain:
         """
         span = self.pending.plan_span(history, rows)
         if self.averaged:
-            answers = answers.beside(_mean_of_points(answers.only(self.averaged)))
+            answers = answers.joined(_mean_of_points(answers.only(self.averaged)))
         elif self.spread.names:  # the caller's points must stay as they were delivered
             answers = replace(answers, quantiles=answers.quantiles.copy())
         if self.spread.names:
@@ -128,7 +128,7 @@ class Chain:
         for name, panel in self.panels.items():
             own = members.only(panel.names)
             mixed = panel.run(span, own.quantiles, own.confidence, np.zeros_like(detailed))
-            experts = experts.beside(ExpertForecasts.one(name, np.nan_to_num(mixed.quantiles), own))
+            experts = experts.joined(ExpertForecasts.one(name, np.nan_to_num(mixed.quantiles), own))
         mixed = self.mix.run(span, experts.quantiles, experts.confidence, detailed)
         published = mixed.quantiles
         if self.recalibration:

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from ...configs.aggregator import OF_DISTRIBUTIONS, Candidate, Options
+from ...configs.aggregator import CDF_METHODS, Candidate, Options
 from ...configs.fields import digest
 from ...core.arrays import Arrays, Floats, Ints, Mask, nest, unnest
 from ...core.compiled import compiled, threads
@@ -93,10 +93,10 @@ def _of_candidate(rounds: Rounds, c: int) -> Rounds:
 
 def _rule(candidate: Candidate, names: list[str], levels: Floats, ensemble: bool) -> Rule:
     prior = _prior(candidate, names)
-    if candidate.method in OF_DISTRIBUTIONS:
+    if candidate.method in CDF_METHODS:
         return MixtureRule(candidate, prior, levels, ensemble)
     if ensemble:
-        raise BadInput(f"ensemble=True needs one of the methods {', '.join(OF_DISTRIBUTIONS)}.")
+        raise BadInput(f"ensemble=True needs one of the methods {', '.join(CDF_METHODS)}.")
     kind = RegressionRule if candidate.method.startswith("qr") else RegretRule
     return kind(candidate, prior, levels)
 

@@ -26,7 +26,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...configs.aggregator import OF_DISTRIBUTIONS, Candidate
+from ...configs.aggregator import CDF_METHODS, Candidate
 from ...core.arrays import Arrays, Floats, Ints
 from ...core.compiled import compiled, inner
 from ...core.quantiles import masses
@@ -36,7 +36,7 @@ from ..plan import Plan
 from .energy import add_products, distances, gradient_gains, ridge_shares
 from .rule import ExpertMatch, Rounds, Rule
 
-AA, WA, EG, RIDGE = range(len(OF_DISTRIBUTIONS))
+AA, WA, EG, RIDGE = range(len(CDF_METHODS))
 MARGIN = 0.25  # of the range seen so far, on each side, when no bounds are given
 EG_RATE = 0.1
 ERROR_SUM, ERROR_COUNT = range(2)  # the entries of `_Learned.scale`
@@ -76,7 +76,7 @@ class MixtureRule(Rule):
 
     def __init__(self, candidate: Candidate, prior: Floats, levels: Floats, ensemble: bool) -> None:
         self.tuning = _Tuning(
-            OF_DISTRIBUTIONS.index(candidate.method),
+            CDF_METHODS.index(candidate.method),
             candidate.gradient,
             candidate.eta or EG_RATE,
             1 - candidate.forget,

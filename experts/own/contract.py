@@ -10,7 +10,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.history import History
 from ...core.time.schedule import Rows
-from ..base import Expert, answer_of
+from ..base import Expert, checked_forecast
 
 CHECKS: list[Callable[["ContractCase"], None]] = []
 """Every rule, as a function that raises AssertionError if an expert breaks it."""
@@ -42,9 +42,9 @@ class ContractCase:
         """Quantiles (row, level) from a fit: in one call if allowed, or else gate by gate."""
         gates, leads = self.rows.gates, self.rows.leads
         if together and self.expert.together:
-            return answer_of(fitted, history, gates, leads)[0]
+            return checked_forecast(fitted, history, gates, leads)[0]
         each_gate = (gates == gate for gate in np.unique(gates))
-        alone = [answer_of(fitted, history, gates[rows], leads[rows]) for rows in each_gate]
+        alone = [checked_forecast(fitted, history, gates[rows], leads[rows]) for rows in each_gate]
         return np.concatenate([answer for answer, _ in alone])
 
     def refit_and_predict(self, history: History) -> Floats:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ...configs.fleet import PLACE, FleetKeys, Template
 from ...core.errors import BadInput, GridchorusError
-from ...sources.fleet_labels import find_labels, is_fleet, may_be_fleet, own_rows
+from ...sources.fleet_labels import find_labels, is_fleet, may_be_fleet, series_selector
 from ...sources.series_file import read_template, series_files
 from ...storage.backends.location import absolute
 from ...storage.bookkeeping.marks import Marks
@@ -100,7 +100,10 @@ class Fleet:
             self.jobs.append(job := Job.of(template.data, self.location, str(file), load_experts))
             names.append(job.series.name)
         for label in template.kept(labels, str(file)):
-            name, settings = template.name_of(label), template.filled(label, own_rows(template))
+            name, settings = (
+                template.name_of(label),
+                template.filled(label, series_selector(template)),
+            )
             names.append(_as_name(name))
             try:
                 where = f"{file}, for {label}"

@@ -8,7 +8,7 @@ from ...configs.fields import within
 from ...configs.kinds import Traits
 from ...core.names import PUBLISHED
 from ...core.time.moments import DAY, HOUR, NEVER, format_moment
-from ...experts.base import answer_of
+from ...experts.base import checked_forecast
 from ..conditions import Conditions, updating_conditions
 from ..job import Job
 from ..steps.missing_data import flagged_outcomes, why_no_outcomes
@@ -63,7 +63,9 @@ def _missing_vendors(job: Job, clock: int) -> dict[str, str]:
         when = format_moment(gate, zone)
         for member in (member for member in job.pool if isinstance(member.settings, External)):
             if not within(member.settings.asleep, rows.gates, zone)[0]:
-                answer, own = answer_of(member.fit(history, gate), history, rows.gates, rows.leads)
+                answer, own = checked_forecast(
+                    member.fit(history, gate), history, rows.gates, rows.leads
+                )
                 if own.any() and np.isnan(answer).all():
                     missing[member.name] = (
                         f"{member.name} has delivered nothing for the gate at {when}."

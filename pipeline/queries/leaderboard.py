@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...core.names import PUBLISHED, UNIFORM
 from ...core.time.moments import NEVER, seconds_of
-from ...evaluation.bounds import Bound
+from ...evaluation.bounds import RegretBound
 from ...evaluation.leaderboard import in_window, leaderboard
 from ...evaluation.totals import daily_totals, terms
 from ...storage.parquet import between
@@ -28,7 +28,7 @@ def read_leaderboard(job: Job, start: int = 0, end: int = NEVER) -> pd.DataFrame
             parts.append(daily_totals(scores, terms(scores, job.series.baseline)))
     if not parts:
         return pd.DataFrame()
-    return leaderboard(pd.concat(parts), "selected", job.overlap_days, Bound(()))
+    return leaderboard(pd.concat(parts), "selected", job.overlap_days, RegretBound(()))
 
 
 def evaluation_tables(job: Job, window: str) -> dict[str, pd.DataFrame]:

@@ -10,8 +10,8 @@ import pyarrow as pa
 from ...core.history import TARGET
 from ...core.names import PUBLISHED
 from ...core.time.moments import DAY, month_start
-from ...evaluation.bounds import Bound
-from ...evaluation.details import Details, by_level, by_pit, by_split
+from ...evaluation.bounds import RegretBound
+from ...evaluation.details import Details, evaluation_table, pinball_table, pit_table
 from ...evaluation.leaderboard import WINDOW_DAYS, in_window, leaderboard
 from ...storage.commit import Commit
 from ...storage.layout import extent, file_unit, periods
@@ -76,7 +76,7 @@ def _keep_sums(commit: Commit, sums: list[_Sums]) -> None:
 def _renew_windows(job: Job, commit: Commit, totals: pd.DataFrame) -> None:
     """Make the leaderboard and the other tables that cover all days, the last 30 and the last 7."""
     series, overlap = job.series, job.overlap_days
-    bound = Bound.of(series, job.chain().mix.names if series.aggregator.bounds else [])
+    bound = RegretBound.of(series, job.chain().mix.names if series.aggregator.bounds else [])
     boards = pd.concat([leaderboard(totals, window, overlap, bound) for window in WINDOW_DAYS])
     commit.replace_whole("leaderboard", table_of(boards))
     ours = boards[(boards["window"] == "30d") & (boards["forecaster"] == PUBLISHED)]
@@ -92,9 +92,9 @@ def _renew_windows(job: Job, commit: Commit, totals: pd.DataFrame) -> None:
         for window, days in WINDOW_DAYS.items()
     }
     for table, rows in {
-        "evaluation": lambda window, details: by_split(details, window, overlap, bound),
-        "pinball": lambda window, details: by_level(details, window, series.published_levels),
-        "pit": lambda window, details: by_pit(details, window),
+        "evaluation": lambda window, details: evaluation_table(details, window, overlap, bound),
+        "pinball": lambda window, details: pinball_table(details, window, series.published_levels),
+        "pit": lambda window, details: pit_table(details, window),
     }.items():
         parts = [table_of(rows(window, details)) for window, details in windows.items()]
         commit.replace_whole(table, pa.concat_tables(parts))

@@ -1,4 +1,4 @@
-"""Flags on the target: the data checks' verdicts, and the operator's `exclude` and `trust`."""
+"""Flags on the target: the data checks' flag_values, and the operator's `exclude` and `trust`."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,7 @@ import pandas as pd
 from ...configs.fields import within
 from ...configs.series import Series
 from ...core.time.moments import DAY, format_moment
-from ...sources.checks.target import DESCRIPTIONS, verdicts
+from ...sources.checks.target import DESCRIPTIONS, flag_values
 from ...storage.events import Event
 from ...storage.observations import EXCLUDED, as_versions
 
@@ -28,7 +28,7 @@ def flags(series: Series, new: pd.DataFrame, stored: pd.DataFrame) -> np.ndarray
     raw = as_versions(pd.concat([stored, new]).assign(flag=""), grid)
     slots = grid.slot(new["start"].to_numpy())
     known_at, values = new["known_at"].to_numpy(), new["value"].to_numpy()
-    found = verdicts(raw, grid, slots, known_at, values, series.traits.data_checks)
+    found = flag_values(raw, grid, slots, known_at, values, series.traits.data_checks)
     excluded, trusted = _excluded_and_trusted(series, new)
     return np.where(excluded, EXCLUDED, np.where(trusted, "", found))
 

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from ...aggregators.chain.chain import ExpertForecasts
 from ...core.arrays import Floats, Ints, Times
 from ...core.errors import describe
-from ...experts.base import Fitted, answer_of
+from ...experts.base import Fitted, checked_forecast
 from ...experts.own.child_process import TimedOut
 from ...experts.pool import PoolMember
 from ..job import Job
@@ -110,7 +110,9 @@ class _Asker:
 
     def _once(self, asked: Ints) -> tuple[Floats, Floats]:
         span, rows, history, _ = self.inputs
-        question = partial(answer_of, self.fitted, history, rows.gates[asked], rows.leads[asked])
+        question = partial(
+            checked_forecast, self.fitted, history, rows.gates[asked], rows.leads[asked]
+        )
         quantiles, own = in_time(self.member, span.plan.due_by, question)
         with np.errstate(all="ignore"):
             return history.frame.transform.back(quantiles).astype(np.float32), own

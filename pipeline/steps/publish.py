@@ -31,9 +31,9 @@ def publish(
         return replace(some, quantiles=job.series.frame.transform.back(some.quantiles))
 
     only_scored = (
-        in_unit(_uniform(issued.experts).beside(issued.members))
-        .beside(pool.forecasts.only([member.name for member in job.pool if not member.mixed]))
-        .beside(_as_delivered(job, pool.forecasts))
+        in_unit(_uniform(issued.experts).joined(issued.members))
+        .joined(pool.forecasts.only([member.name for member in job.pool if not member.mixed]))
+        .joined(_as_delivered(job, pool.forecasts))
     )
     return Published(
         {

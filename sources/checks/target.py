@@ -28,7 +28,7 @@ DESCRIPTIONS = {
 }
 
 
-def verdicts(
+def flag_values(
     raw: Versions,
     grid: Grid,
     slots: Ints,

@@ -10,11 +10,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
 from gridchorus import Aggregator, BadInput, combine, crps_quantiles
-from gridchorus.configs.aggregator import TAKES
+from gridchorus.configs.aggregator import OPTIONS_OF
 
 LEVELS = np.arange(1, 20) / 20
 STEPS = 120
-VARIANTS = [{"method": method} for method in TAKES] + [
+VARIANTS = [{"method": method} for method in OPTIONS_OF] + [
     {"method": "boa", "smooth": [0, 10, "constant"], "forget": [0, 0.05], "grid_forget": 0.01},
     {"method": "ewa", "basis": 5, "gradient": False, "fixed_share": 0.02},
     {"method": "qr_convex", "basis": "constant", "window": 30},

@@ -17,7 +17,7 @@ from helpers import BIN, CHEAP, ROOT, Site, assert_same_tables, at
 
 from gridchorus.configs.experts import Python
 from gridchorus.core.errors import Damaged, GridchorusError, NotEnoughHistory, describe
-from gridchorus.experts.base import answer_of
+from gridchorus.experts.base import checked_forecast
 from gridchorus.experts.own import factory as own
 from gridchorus.experts.own.child_process import TimedOut
 from gridchorus.experts.pool import _members_for
@@ -39,9 +39,9 @@ def fit_of(member, history=HISTORY, due_by=None):
 
 
 def ask(member, fit, gate, history=HISTORY):
-    return in_time(member, None, partial(answer_of, fit, history, np.array([gate]), np.array([1])))[
-        0
-    ]
+    return in_time(
+        member, None, partial(checked_forecast, fit, history, np.array([gate]), np.array([1]))
+    )[0]
 
 
 def settings(factory="Unruly", more="", **options):

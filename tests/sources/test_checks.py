@@ -7,7 +7,7 @@ from helpers import ISSUED, Site, assert_same_tables, feed, stamp
 
 from gridchorus.core.time.grid import FixedGrid
 from gridchorus.core.versions import Versions
-from gridchorus.sources.checks.target import FLAGS, verdicts
+from gridchorus.sources.checks.target import FLAGS, flag_values
 
 FAULT = stamp("2024-03-05T10:00")
 HOUR = pd.Timedelta(hours=1)
@@ -90,7 +90,7 @@ def test_a_hurricane_and_a_level_shift_are_believed(shared, file, column, start,
     rows = pd.read_csv(shared / "data" / file).dropna(subset=column)
     slots, values = rows.index.to_numpy(), rows[column].to_numpy(float)
     known = (slots + 1) * 3600
-    found = verdicts(
+    found = flag_values(
         Versions(slots, known, values),
         FixedGrid("UTC", 3600, 0),
         slots,
@@ -109,4 +109,4 @@ def test_only_the_checks_asked_for_are_made(checks, expected):
     values, known = 100 + 10 * np.sin(slots * np.pi / 12), (slots + 1) * 3600
     values[-1] = 0
     raw, grid = Versions(slots, known, values), FixedGrid("UTC", 3600, 0)
-    assert verdicts(raw, grid, slots, known, values, checks)[-1] == expected
+    assert flag_values(raw, grid, slots, known, values, checks)[-1] == expected

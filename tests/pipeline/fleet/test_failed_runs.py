@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from fleets import NAMES, deliver, fleet_file
+from fleets import NAMES, carry_out, deliver, fleet_file
 from helpers import CHEAP, at, command, feed
 from monitored import client_of, cut_short, kinds, listen_to_alerts, status, status_text
 
@@ -51,7 +51,7 @@ def test_a_zone_that_fails_its_first_run_shows_everywhere_until_it_is_mended(tmp
     deliver(tmp_path, FIRST_GATES)
     path, store = fleet_file(tmp_path, rest=BROKEN_ZONE), tmp_path / "store"
     for _ in range(2):
-        execute(path, store, Run(FIRST_GATES))
+        carry_out(path, store, Run(FIRST_GATES))
     assert not tables(store / "zone_South")
     for named in ([], [path], ["zone_South"]):
         (alert,) = status(store, *named, "--at", FIRST_GATES)["zone_South"]["alerts"]
@@ -66,7 +66,7 @@ def test_a_zone_that_fails_its_first_run_shows_everywhere_until_it_is_mended(tmp
     assert 'alerts{kind="run_failed",series="zone_South"} 1' in client.get("/metrics").text
     assert webhook.heads() == ["Alert run_failed"] and alert["remedy"] in webhook.texts()[0]
 
-    execute(fleet_file(tmp_path), store, Run(FIRST_GATES))
+    carry_out(fleet_file(tmp_path), store, Run(FIRST_GATES))
     assert status(store, "--at", FIRST_GATES)["zone_South"]["well"]
     assert webhook.heads() == ["Alert run_failed", "Cleared run_failed"]
 
@@ -213,11 +213,11 @@ def test_a_retired_series_has_no_runs_and_no_alerts_and_keeps_its_tables(running
 def test_one_zone_is_retired_even_if_it_only_ever_failed(tmp_path):
     deliver(tmp_path, FIRST_GATES)
     path, store = fleet_file(tmp_path, rest=BROKEN_ZONE), tmp_path / "store"
-    execute(path, store, Run(FIRST_GATES))
+    carry_out(path, store, Run(FIRST_GATES))
     for name in ("zone_South", "zone_West"):
         command("retire", name, "--store", store)
     assert Fleet.open([path], str(store)).retired == ["zone_South", "zone_West"]
-    summaries = execute(path, store, Run(FIRST_GATES))
+    summaries = carry_out(path, store, Run(FIRST_GATES))
     assert [(one.series, one.error) for one in summaries] == [(NAMES[0], None), (NAMES[2], None)]
     assert all(one["well"] for one in status(store, "--at", FIRST_GATES).values())
     with pytest.raises(BadInput, match="Did you mean 'zone_West'"):

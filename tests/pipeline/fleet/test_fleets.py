@@ -14,6 +14,7 @@ from gridchorus.core.errors import BadInput
 from gridchorus.pipeline.fleet.series_files import Fleet
 from gridchorus.pipeline.requests import Backfill, Run
 from gridchorus.pipeline.runs.workers import Workers
+from gridchorus.sources.variables import read_sources
 from gridchorus.storage.store import Store
 
 DAY = Backfill("2024-03-01", "2024-03-02")
@@ -47,7 +48,7 @@ def test_each_way_of_naming_series_gives_each_its_own_data(folder, settings, pre
     fleet = Fleet.open([fleet_file(folder, **settings)], str(folder))
     assert [job.series.name for job in fleet.jobs] == [n.replace("zone_", prefix) for n in NAMES]
     for job, share in zip(fleet.jobs, ZONES.values(), strict=True):
-        rows = job.delivery(job.store.state(), False).variables["target"].rows
+        rows = read_sources(job.series).variables["target"].rows
         assert rows["value"].iloc[-1] == pytest.approx(
             feed("2024-03-02")["load"].iloc[-1] * share, abs=0.06
         )

@@ -5,7 +5,7 @@ import pytest
 from helpers import CHEAP, at, feed, stamp
 
 from gridchorus import combine
-from gridchorus.configs.aggregator import TAKES
+from gridchorus.configs.aggregator import OPTIONS_OF
 from gridchorus.core.errors import BadInput
 from gridchorus.experts.load.seasonal_naive import FittedSeasonalNaive, SeasonalNaive
 
@@ -104,7 +104,8 @@ def test_outcomes_outside_the_bounds_are_reported(site):
 
 
 @pytest.mark.parametrize(
-    "options", [{"method": m} for m in TAKES] + [{"method": "boa", "smooth": [0, 50], "eta": 2}]
+    "options",
+    [{"method": m} for m in OPTIONS_OF] + [{"method": "boa", "smooth": [0, 50], "eta": 2}],
 )
 def test_a_series_mixes_as_combine_does(site, options):
     lines = "".join(f"{name} = {json.dumps(value)}\n" for name, value in options.items())
