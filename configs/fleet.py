@@ -67,10 +67,10 @@ class Template:
                 )
         return [label for label in labels if self.overrides_of(label).get("skip") is not True]
 
-    def filled(self, label: str, series_selector: dict[str, Any]) -> dict[str, Any]:
-        """The settings of one series. `series_selector` are the `[target]` keys that select its data."""
+    def filled(self, label: str, selector: dict[str, Any]) -> dict[str, Any]:
+        """The settings of one series. `selector` are the `[target]` keys that select its data."""
         own = {key: value for key, value in self.overrides_of(label).items() if key != "skip"}
-        data = _merged(_merged(self.data, {"target": series_selector}), own)
+        data = _merged(_merged(self.data, {"target": selector}), own)
         # Delivery fills in the series' name by itself.
         filled = {
             key: one if key == "publish" else _with(label, one, key) for key, one in data.items()

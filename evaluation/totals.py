@@ -28,7 +28,7 @@ def terms(scores: pd.DataFrame, baseline: str) -> dict[str, Floats]:
     row, _ = pd.factorize(scores["issued_at"].astype("int64") + scores["lead"])
     crps, outcome = scores["crps"].to_numpy(), scores["outcome"].to_numpy()
 
-    def joined(forecaster: str) -> Floats:
+    def beside(forecaster: str) -> Floats:
         theirs, by_row = (scores["forecaster"] == forecaster).to_numpy(), np.full(len(row), np.nan)
         by_row[row[theirs]] = crps[theirs]
         return by_row[row]

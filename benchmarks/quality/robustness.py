@@ -62,7 +62,7 @@ def measure(task):
         plain, _ = run(folder, "plain", text)
         usual = relative(plain, moment(SCORED))
 
-        def joined(name, values, start, stop=END, end=END):
+        def beside(name, values, start, stop=END, end=END):
             rows = data[["hour_ending"]].assign(value=values)
             rows[rows["hour_ending"].between(start, stop)].to_csv(
                 folder / f"{name}.csv", index=False
