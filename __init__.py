@@ -7,30 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .aggregators.batch import combine
-    from .aggregators.stepwise import Aggregator
-    from .core.errors import BadInput, GridchorusError, NotEnoughHistory
-    from .evaluation.hindsight import hindsight
-    from .evaluation.scoring import crps_classes, crps_ensemble, crps_quantiles
-    from .experts.base import Fitted
-    from .pipeline.check_expert import check_expert
-    from .pipeline.fleet.backtest import backtest
+    from .aggregators.batch import combine as combine
+    from .aggregators.stepwise import Aggregator as Aggregator
+    from .core.errors import BadInput as BadInput
+    from .core.errors import GridchorusError as GridchorusError
+    from .core.errors import NotEnoughHistory as NotEnoughHistory
+    from .evaluation.hindsight import hindsight as hindsight
+    from .evaluation.scoring import crps_classes as crps_classes
+    from .evaluation.scoring import crps_ensemble as crps_ensemble
+    from .evaluation.scoring import crps_quantiles as crps_quantiles
+    from .experts.base import Fitted as Fitted
+    from .pipeline.check_expert import check_expert as check_expert
+    from .pipeline.fleet.backtest import backtest as backtest
 
 __version__ = "0.2.0"
-__all__ = [
-    "Aggregator",
-    "BadInput",
-    "Fitted",
-    "GridchorusError",
-    "NotEnoughHistory",
-    "backtest",
-    "check_expert",
-    "combine",
-    "crps_classes",
-    "crps_ensemble",
-    "crps_quantiles",
-    "hindsight",
-]
 
 _HOMES = {
     "aggregators.batch": ["combine"],
@@ -42,6 +32,7 @@ _HOMES = {
     "evaluation.hindsight": ["hindsight"],
     "evaluation.scoring": ["crps_classes", "crps_ensemble", "crps_quantiles"],
 }
+__all__ = sorted(name for names in _HOMES.values() for name in names)  # pyright: ignore
 
 
 def __getattr__(name: str) -> Any:

@@ -18,10 +18,8 @@ MOST_LEADS = 25  # the hours of the longest day
 def forecast_report(series: Series, rows: pd.DataFrame, preview: bool = False) -> list[Block]:
     """One gate's main quantiles in local time. Only a preview lists all of a long horizon."""
     grid, presentation = series.frame.grid, PRESENTATIONS[series.kind]
-    gate, (status, reason) = (
-        rows["issued_at"].iloc[0].tz_convert(grid.zone),
-        status_and_reason(rows),
-    )
+    gate = rows["issued_at"].iloc[0].tz_convert(grid.zone)
+    status, reason = status_and_reason(rows)
     title = f"{'Preview' if preview else 'Forecast'} of {series.name} at {gate:%Y-%m-%d %H:%M %Z}"
     title += f", in {series.unit}" * bool(series.unit) + f" ({status})"
     if not preview and (stride := ceil(len(rows) / MOST_LEADS)) > 1:

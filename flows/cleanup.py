@@ -1,12 +1,12 @@
 """Remove from Prefect's server what would pile up: overdue ticks, dead runs and old runs."""
 
+from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
 from uuid import UUID
 
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter
-from prefect.client.schemas.objects import FlowRun
 from prefect.states import Crashed
 
 CATCH_UP_TAG = "catch-up"
@@ -19,12 +19,8 @@ def drop_overdue_ticks(client: SyncPrefectClient, deployment: UUID, keep_latest:
 
     Runs that somebody started by hand may have parameters of their own, and are left to run.
     """
-    waiting = _all_runs(
-        client,
-        deployment_id={"any_": [deployment]},
-        state={"type": {"any_": ["SCHEDULED"]}},
-        expected_start_time={"before_": datetime.now(UTC)},
-    )
+    overdue = _runs_of([deployment], ["SCHEDULED"], due_before=datetime.now(UTC))
+    waiting = all_pages(client.read_flow_runs, flow_run_filter=overdue)
     ticks = [run for run in waiting if run.auto_scheduled or CATCH_UP_TAG in run.tags]
     ticks.sort(key=lambda run: run.expected_start_time or 0)
     for tick in ticks[:-1] if keep_latest else ticks:
@@ -33,8 +29,8 @@ def drop_overdue_ticks(client: SyncPrefectClient, deployment: UUID, keep_latest:
 
 def mark_as_crashed(client: SyncPrefectClient, deployment: UUID) -> None:
     """End the runs that still count as running, although their processes are gone."""
-    running = {"type": {"any_": ["RUNNING", "PENDING"]}}
-    for run in _all_runs(client, deployment_id={"any_": [deployment]}, state=running):
+    running = _runs_of([deployment], ["RUNNING", "PENDING"])
+    for run in all_pages(client.read_flow_runs, flow_run_filter=running):
         client.set_flow_run_state(run.id, Crashed(message="serve was stopped."), force=True)
 
 
@@ -42,13 +38,7 @@ def delete_old_runs(client: SyncPrefectClient, deployments: list[UUID], before: 
     """Delete finished runs with their artifacts; a page of them, so that the call stays short."""
     if not deployments:
         return
-    old = FlowRunFilter.model_validate(
-        {
-            "deployment_id": {"any_": deployments},
-            "state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]}},
-            "expected_start_time": {"before_": before},
-        }
-    )
+    old = _runs_of(deployments, ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"], due_before=before)
     for run in client.read_flow_runs(flow_run_filter=old, limit=PAGE):
         # Prefect deletes a run's tasks and logs with it, but not its artifacts.
         of_run = ArtifactFilter.model_validate({"flow_run_id": {"any_": [run.id]}})
@@ -57,10 +47,18 @@ def delete_old_runs(client: SyncPrefectClient, deployments: list[UUID], before: 
         client.delete_flow_run(run.id)
 
 
-def _all_runs(client: SyncPrefectClient, **criteria: Any) -> list[FlowRun]:
-    wanted, runs = FlowRunFilter.model_validate(criteria), []
+def all_pages(read: Callable[..., list[Any]], **filters: Any) -> list[Any]:
+    """All that one of the client's `read_…` methods finds. The server answers a page at a time."""
+    found = []
     while True:
-        page = client.read_flow_runs(flow_run_filter=wanted, limit=PAGE, offset=len(runs))
-        runs += page
+        page = read(**filters, limit=PAGE, offset=len(found))
+        found += page
         if len(page) < PAGE:
-            return runs
+            return found
+
+
+def _runs_of(ids: list[UUID], states: list[str], due_before: datetime | None = None) -> Any:
+    """The filter for the runs of the deployments `ids` that are in one of `states`."""
+    wanted = {"deployment_id": {"any_": ids}, "state": {"type": {"any_": states}}}
+    due = {"before_": due_before} if due_before else None
+    return FlowRunFilter.model_validate(wanted | {"expected_start_time": due})

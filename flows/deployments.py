@@ -21,7 +21,7 @@ from prefect.runner import Runner
 from prefect.schedules import Interval
 from prefect.types.entrypoint import EntrypointType
 
-from .cleanup import CATCH_UP_TAG, PAGE, delete_old_runs, drop_overdue_ticks, mark_as_crashed
+from .cleanup import CATCH_UP_TAG, all_pages, delete_old_runs, drop_overdue_ticks, mark_as_crashed
 from .forecasting import backfill, run
 from .plan import Plan, Planned
 
@@ -116,12 +116,8 @@ class Deployments:
 
 
 def _read_deployments(client: SyncPrefectClient, flow: str) -> list[DeploymentResponse]:
-    of_flow, found = FlowFilter.model_validate({"name": {"any_": [flow]}}), []
-    while True:
-        page = client.read_deployments(flow_filter=of_flow, limit=PAGE, offset=len(found))
-        found += page
-        if len(page) < PAGE:
-            return found
+    of_flow = FlowFilter.model_validate({"name": {"any_": [flow]}})
+    return all_pages(client.read_deployments, flow_filter=of_flow)
 
 
 def _belongs_to(plan: Plan, deployment: DeploymentResponse) -> bool:

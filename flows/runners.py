@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -20,12 +19,11 @@ def work(call: Callable[[], Any]) -> Any:
     return on_one_core(call)
 
 
-@dataclass(frozen=True)
 class TaskRunners(Workers):
     """The same pool of workers, started by Prefect."""
 
     @contextmanager
-    def started(self) -> Iterator[Submit]:  # pyright: ignore[reportIncompatibleMethodOverride]
+    def started(self) -> Iterator[Submit]:
         # Told of no server, each worker would start a temporary one of its own.
         with get_client(sync_client=True) as client:
             server: Any = {PREFECT_API_URL: str(client.api_url)}

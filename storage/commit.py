@@ -6,17 +6,7 @@ import pyarrow as pa
 from ..core.arrays import Arrays
 from ..core.time.moments import NEVER, now
 from .arrays import pack
-from .layout import (
-    PUBLISHED_COPY,
-    TABLES,
-    covers,
-    extent,
-    file_of,
-    file_unit,
-    period_of,
-    periods,
-    table_of_file,
-)
+from .layout import PUBLISHED_COPY, TABLES, covers, extent, file_of, file_unit, period_of, periods
 from .parquet import between, encode, moments_in
 from .state import FileRecord, State
 from .store import LEARNERS, MANIFEST, RECORDS, STATE, Store
@@ -53,7 +43,7 @@ class Commit:
         moments = moments_in(rows, str(TABLES[table].time))
         filed = periods(moments, file_unit(table, self._rows_per_day))
         for period in np.unique(filed):
-            added = self._add(file_of(table, period, part), rows.filter(filed == period))
+            added = self._add(table, file_of(table, period, part), rows.filter(filed == period))
             if table == "forecasts":
                 self.append(PUBLISHED_COPY, published_rows(added))
         if at is not None and not len(rows) and not self._store.files(table):
@@ -123,13 +113,13 @@ class Commit:
             state.removals, state.moves = [], {}
             store.folder.write(STATE, state.model_dump_json().encode())
 
-    def _add(self, path: str, rows: pa.Table) -> pa.Table:
+    def _add(self, table: str, path: str, rows: pa.Table) -> pa.Table:
         """Append to one file, and return the rows that were new to it."""
         if (old := self._current(path)) is None:
             self.write(path, rows)
             return rows
         in_order = True
-        if TABLES[table_of_file(path)].time == "issued_at":
+        if TABLES[table].time == "issued_at":
             had, new = moments_in(old, "issued_at"), moments_in(rows, "issued_at")
             if not (in_order := had.max(initial=0) < new.min()):
                 rows = rows.filter(~np.isin(new, had))
@@ -139,7 +129,7 @@ class Commit:
         return rows
 
     def _paths(self, table: str, start: int, end: int) -> list[str]:
-        recorded = (p for p in self._store.committed(self.state) if table_of_file(p) == table)
+        recorded = self._store.committed_in(self.state, table)
         paths = {*self._store.files(table, start, end), *recorded} - self._removals
         return sorted(path for path in paths if covers(path, start, end))
 

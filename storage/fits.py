@@ -17,10 +17,7 @@ class FitCache:
 
     def get(self, key: str, at: int) -> Arrays | None:
         """A saved fit, or None if it is missing or damaged."""
-        try:
-            return unpack(self._folder.read(f"_fits/{key}/{at}.npz"))
-        except (FileNotFoundError, ValueError):
-            return None
+        return self._folder.read_or(f"_fits/{key}/{at}.npz", unpack, None)
 
     def put(self, key: str, at: int, arrays: Arrays) -> None:
         """Save a fit."""

@@ -13,9 +13,8 @@ from ..core.errors import Damaged, StoreError
 from ..core.time.moments import NEVER
 from .arrays import unpack
 from .backends.location import open_folder
-from .layout import FORMAT, TABLES, covers, partitions
+from .layout import FORMAT, TABLES, covers, partitions, table_of_file
 from .parquet import between, decode
-from .state import Condition as Condition
 from .state import FileRecord, State, parse_state
 
 DESCRIPTION = "series.json"
@@ -28,9 +27,9 @@ PATIENCE = 600  # seconds to wait for another writer
 RECORDS = TypeAdapter(dict[str, FileRecord])
 
 
-def series_names(location: str) -> list[str]:
-    """The series that a store holds."""
-    found = open_folder(location).find(f"*/{DESCRIPTION}")
+def series_names(location: str, having: str = DESCRIPTION) -> list[str]:
+    """The series that a store holds: those whose folder has the file `having`."""
+    found = open_folder(location).find(f"*/{having}")
     return [path.partition("/")[0] for path in found]
 
 
@@ -87,6 +86,10 @@ class Store:
             older = RECORDS.validate_json(self._read_as(MANIFEST, record)) if record else {}
             self._manifest = (record, older)
         return {path: one for path, one in (self._manifest[1] | state.files).items() if one}
+
+    def committed_in(self, state: State, *tables: str) -> list[str]:
+        """The files that these tables should have."""
+        return [path for path in self.committed(state) if table_of_file(path) in tables]
 
     def learners(self, path: str = LEARNERS) -> tuple[Arrays, int]:
         """The learners' state, and the last gate that it has seen."""

@@ -66,9 +66,9 @@ def print_inspection(pattern: str, source: ReaderSettings, as_json: bool) -> Non
         "sum": f"{result['sum']:,.14g}",
     }
     for label, line in [*lines.items(), *(("note", fact) for fact in found.findings.facts)]:
-        out.print(f"{label:8}{line}", soft_wrap=True)
+        out.print(f"{label:8}{line}")
     for warning in warnings:
-        out.print(f"warning {warning}", style="yellow", soft_wrap=True)
+        out.print(f"warning {warning}", style="yellow")
 
 
 def write_series(
@@ -102,5 +102,5 @@ def write_series(
     for title, lines, style in sections:
         out.print(f"{title}:" if lines else f"{title}: nothing.", style="bold")
         for line in lines:
-            out.print(f"  - {line}", style=style, soft_wrap=True)
-    out.print(f"Wrote {path}. Next: gridchorus backfill {shlex.quote(str(path))}", soft_wrap=True)
+            out.print(f"  - {line}", style=style)
+    out.print(f"Wrote {path}. Next: gridchorus backfill {shlex.quote(str(path))}")

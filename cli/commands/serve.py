@@ -200,8 +200,7 @@ def _announce_errors(before: dict[str, Planned], after: dict[str, Planned]) -> N
     errors = dict.fromkeys(error for planned in after.values() for error in planned.errors)
     for error in errors:
         if error not in said:
-            text = f"Not served until this is mended, which needs no restart: {error}"
-            warn(text)
+            warn(f"Not served until this is mended, which needs no restart: {error}")
     if said and not errors:
         err.print("Every series can be opened again.")
 

@@ -11,7 +11,6 @@ from ...pipeline.operations.damage import describe_fault
 from ...pipeline.operations.verify import Verification, verify
 from ...pipeline.queries.health import stored_job
 from ...pipeline.runs.repair import repair
-from ...storage.backends.location import open_folder
 from ...storage.state import Fault
 from ...storage.store import DESCRIPTION, STATE, series_names
 from ..display import out, print_json, showing_progress
@@ -39,8 +38,7 @@ def print_verification(
 
 def _chosen(paths: list[Path], store: str) -> dict[str, Job | None]:
     """Each series with the settings that made its tables or, if those are lost, with its file's."""
-    with_state = [path.partition("/")[0] for path in open_folder(store).find(f"*/{STATE}")]
-    stored = sorted({*series_names(store), *with_state})
+    stored = sorted({*series_names(store), *series_names(store, having=STATE)})
     jobs: dict[str, Job | None] = {} if paths else dict.fromkeys(stored)
     for path in paths:
         if path.exists():

@@ -4,8 +4,9 @@ from pathlib import Path
 
 from ...core.errors import BadInput, suggest
 from ...core.time.moments import now
-from ...storage.bookkeeping.marks import Marks, retired_names
+from ...storage.bookkeeping.marks import RETIRED, Marks
 from ...storage.bookkeeping.rosters import names_of_file
+from ...storage.store import Store, series_names
 from ..operations.alerts import send_alerts
 from ..queries.health import known_names
 from .series_files import Fleet
@@ -18,7 +19,7 @@ def set_retired(series: Path, location: str, retired: bool) -> dict[str, bool]:
     """
     changed = {}
     for name in _names(series, location):
-        marks = Marks.of(location, name)
+        marks = Marks(Store(location, name))
         changed[name] = marks.retired != retired
         if retired:
             marks.retire()
@@ -31,7 +32,7 @@ def set_retired(series: Path, location: str, retired: bool) -> dict[str, bool]:
 
 
 def _names(series: Path, location: str) -> list[str]:
-    known = sorted({*known_names(location), *retired_names(location)})
+    known = sorted({*known_names(location), *series_names(location, having=RETIRED)})
     if not series.is_file() and str(series) in known:
         return [str(series)]
     if series.exists():

@@ -41,14 +41,14 @@ def record_results(
     clocks = {}
     for name in dict.fromkeys([*done, *dropped, *(failed if is_run else ())]):
         with _logging_errors(f"The result of {name}"):
-            marks = Marks.of(fleet.location, name)
+            marks = Marks(store := Store(fleet.location, name))
             clocks[name] = now()
             if isinstance(request, Run) and request.at:
                 clocks[name] = request.clock(zones.get(name) or _stored_zone(fleet.location, name))
             with suppress(Damaged):  # this raises for a newer format, which stays untouched
-                Store(fleet.location, name).description()
+                store.description()
             if name not in failed:
-                _clear_failure(fleet.location, name, clocks[name])
+                _clear_failure(fleet.location, store, clocks[name])
             elif is_run:
                 marks.record_failure(failed[name], clocks[name])
             if is_run and name in done:
@@ -82,8 +82,7 @@ def _stored_zone(location: str, name: str) -> str:
         return "UTC"
 
 
-def _clear_failure(location: str, name: str, clock: int) -> None:
-    store = Store(location, name)
+def _clear_failure(location: str, store: Store, clock: int) -> None:
     if (failure := Marks(store).clear_failure()) and store.settings():
         with alerts_locked(location):
             book = AlertLog(store)

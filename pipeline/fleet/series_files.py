@@ -14,7 +14,7 @@ from ...sources.series_file import read_template, series_files
 from ...storage.backends.location import absolute
 from ...storage.bookkeeping.marks import Marks
 from ...storage.bookkeeping.rosters import keep_roster, names_of_file, roster
-from ...storage.store import series_names
+from ...storage.store import Store, series_names
 from ..job import Job
 from ..queries.health import stored_job
 from ..summary import Summary
@@ -100,10 +100,8 @@ class Fleet:
             self.jobs.append(job := Job.of(template.data, self.location, str(file), load_experts))
             names.append(job.series.name)
         for label in template.kept(labels, str(file)):
-            name, settings = (
-                template.name_of(label),
-                template.filled(label, series_selector(template)),
-            )
+            name = template.name_of(label)
+            settings = template.filled(label, series_selector(template))
             names.append(_as_name(name))
             try:
                 where = f"{file}, for {label}"
@@ -146,7 +144,7 @@ class Fleet:
 
     def _leave_out_retired(self) -> None:
         with suppress(GridchorusError, OSError):  # each run will say what is wrong with the store
-            self.retired = [n for n in self.all_names if Marks.of(self.location, n).retired]
+            self.retired = [n for n in self.all_names if Marks(Store(self.location, n)).retired]
         self.jobs = [job for job in self.jobs if job.series.name not in self.retired]
         self.refused = [one for one in self.refused if one.series not in self.retired]
 

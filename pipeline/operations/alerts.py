@@ -111,9 +111,8 @@ def _unheard(location: str, name: str, clock: int, channels: Channels) -> Iterat
             before = heard.get(subject)
             is_open = before is not None and before.kind == condition.kind
             if not (before and is_open) or cause_of(before.message) != cause_of(condition.message):
-                yield _Unheard(
-                    book, clock, channel, subject, Alert([name], condition, False, is_open)
-                )
+                alert = Alert([name], condition, cleared=False, changed=is_open)
+                yield _Unheard(book, clock, channel, subject, alert)
 
 
 def _tell(alike: list[_Unheard], channels: Channels) -> None:

@@ -80,9 +80,8 @@ def report_faults(job: Job, commit: Commit, seen_by_operator: bool = False) -> N
     lines = [f"{job.store.folder}/{describe_fault(*one)}" for one in state.faults.items()]
     others = f" {len(lines) - 1} more files are damaged or lost." * (len(lines) > 1)
     conditions.set("files", "store_damaged", lines[0] + others if lines else "", now())
-    if (aside := state.conditions.get("set aside")) and (
-        seen_by_operator or now() - aside.since > DAY
-    ):
+    aside = state.conditions.get("set aside")
+    if aside and (seen_by_operator or now() - aside.since > DAY):
         conditions.set("set aside", "", "", now())
     if conditions.changed or state != job.store.state():
         with suppress(Damaged):  # the events' own file may be the damaged one

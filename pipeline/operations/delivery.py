@@ -3,17 +3,16 @@
 import logging
 import os
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
-from tenacity import Retrying, retry_if_exception, stop_after_attempt
+from tenacity import retry, retry_if_exception_type, retry_if_not_exception_type
 
 from ...configs.operations import PublishSettings
 from ...core.errors import BadInput, Damaged, GridchorusError
 from ...core.time.moments import format_moment, now
 from ..conditions import Conditions
 from ..job import Job
-from ..queries.export import last_issued, records, write
+from ..queries.export import last_issued, published_file, records, write
 from .recovery import open_for_writing
 
 PAUSES = (1, 4)  # between tries within a run; the next run tries again
@@ -32,15 +31,12 @@ def deliver(job: Job) -> None:
     A forecast that cannot be delivered for a reason of its own is parked, until `redeliver`.
     """
     commit, settings = job.commit(), job.series.publish
-    conditions, waiting, parked = (
-        Conditions(commit.state),
-        commit.state.undelivered,
-        commit.state.parked,
-    )
+    conditions = Conditions(commit.state)
+    waiting, parked = commit.state.undelivered, commit.state.parked
     before, failure, refusal = len(waiting), "", ""
     while waiting and settings:
         try:
-            _hand_over_with_retries(job, settings, waiting[0])
+            _hand_over(job, settings, waiting[0])
         except (Undeliverable, Damaged) as error:
             parked.append(waiting[0])
             refusal = _parked_message(job, parked, error)
@@ -103,7 +99,7 @@ def _send_parked(job: Job, parked: list[int]) -> Exception | None:
     problem = None
     for gate in list(parked):
         try:
-            _hand_over_with_retries(job, settings, gate)
+            _hand_over(job, settings, gate)
         except (Undeliverable, Damaged) as error:
             problem = error
         except (GridchorusError, OSError) as error:
@@ -125,37 +121,27 @@ def _parked_message(job: Job, parked: list[int], problem: Exception) -> str:
     )
 
 
-def _hand_over_with_retries(job: Job, settings: PublishSettings, gate: int) -> None:
-    def may_pass(error: BaseException) -> bool:
-        return isinstance(error, GridchorusError | OSError) and not isinstance(error, Undeliverable)
-
-    pauses = iter(PAUSES)
-    retrying = Retrying(
-        retry=retry_if_exception(may_pass),
-        stop=stop_after_attempt(len(PAUSES) + 1),
-        wait=lambda _: next(pauses, 0),
-        reraise=True,
-    )
-    retrying(_hand_over, job, settings, gate)
-
-
+@retry(
+    retry=retry_if_exception_type((GridchorusError, OSError))
+    & retry_if_not_exception_type(Undeliverable),
+    stop=lambda tries: tries.attempt_number > len(PAUSES),
+    wait=lambda tries: (*PAUSES, 0)[tries.attempt_number - 1],
+    reraise=True,
+)
 def _hand_over(job: Job, settings: PublishSettings, gate: int) -> None:
     moment, name = datetime.fromtimestamp(gate, UTC), job.series.name
     if not (stored := job.store.read("forecasts", gate, gate + 1)):
         raise Undeliverable("Its rows are no longer in the store; see `gridchorus verify`.")
-    rows, stamp = stored.to_pandas(), f"{moment:%Y%m%dT%H%MZ}"
+    rows = stored.to_pandas()
     if settings.path:
-        path = Path(settings.path.replace("{series}", name).replace("{gate}", stamp))
+        path = published_file(settings.path, name, gate)
         path.parent.mkdir(parents=True, exist_ok=True)
         write(rows, path, "UTC")
     if settings.url:
-        headers = {"Idempotency-Key": f"{name}_{stamp}"}
+        headers = {"Idempotency-Key": f"{name}_{moment:%Y%m%dT%H%MZ}"}
         if settings.token_env:
             if not (token := os.environ.get(settings.token_env)):
                 raise GridchorusError(f"The variable {settings.token_env} is not set.")
             headers["Authorization"] = f"Bearer {token.strip()}"
-        post(
-            settings.url,
-            {"series": name, "issued_at": moment.isoformat(), "forecast": records(rows)},
-            headers,
-        )
+        body = {"series": name, "issued_at": moment.isoformat(), "forecast": records(rows)}
+        post(settings.url, body, headers)

@@ -100,8 +100,6 @@ def _mend_state(job: Job) -> list[str]:
 
 def _records_anew(store: Store, state: State) -> dict[str, FileRecord | None]:
     """Take the files as they are, but remember those that the manifest has and the folder lacks."""
-    older = {}
-    with suppress(FileNotFoundError, ValueError):
-        older = RECORDS.validate_json(store.folder.read(MANIFEST))
+    older = store.folder.read_or(MANIFEST, RECORDS.validate_json, {})
     present = [path for path in files_present(store) if not path.endswith(".alerts.parquet")]
     return older | {path: record_of(store, path) for path in present} | state.files

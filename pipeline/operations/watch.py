@@ -58,16 +58,14 @@ def _missing_vendors(job: Job, clock: int) -> dict[str, str]:
     """With daily gates, the external experts that have nothing for one that is near."""
     schedule, zone, missing = job.series.frame.schedule, job.series.time_zone, {}
     gate = schedule.gate_after(clock)
-    if schedule.every == DAY and gate - clock <= VENDOR_NOTICE:
-        history, rows = job.history(gate), schedule.rows(np.array([gate]))
-        when = format_moment(gate, zone)
-        for member in (member for member in job.pool if isinstance(member.settings, External)):
-            if not within(member.settings.asleep, rows.gates, zone)[0]:
-                answer, own = checked_forecast(
-                    member.fit(history, gate), history, rows.gates, rows.leads
-                )
-                if own.any() and np.isnan(answer).all():
-                    missing[member.name] = (
-                        f"{member.name} has delivered nothing for the gate at {when}."
-                    )
+    if schedule.every != DAY or gate - clock > VENDOR_NOTICE:
+        return {}
+    history, rows = job.history(gate), schedule.rows(np.array([gate]))
+    when = format_moment(gate, zone)
+    for member in (member for member in job.pool if isinstance(member.settings, External)):
+        if within(member.settings.asleep, rows.gates, zone)[0]:
+            continue
+        answer, own = checked_forecast(member.fit(history, gate), history, rows.gates, rows.leads)
+        if own.any() and np.isnan(answer).all():
+            missing[member.name] = f"{member.name} has delivered nothing for the gate at {when}."
     return missing

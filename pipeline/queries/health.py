@@ -13,8 +13,9 @@ from ...core.time.moments import HOUR, format_moment
 from ...core.time.schedule import Schedule
 from ...storage.backends.location import is_remote
 from ...storage.backends.writers import has_writer
-from ...storage.bookkeeping.marks import Marks, failing_names
-from ...storage.store import DESCRIPTION, Condition, State, Store, series_names
+from ...storage.bookkeeping.marks import FAILURE, Marks
+from ...storage.state import Condition, State
+from ...storage.store import DESCRIPTION, Store, series_names
 from ..alert_kinds import NOTES, remedy_for
 from ..job import Job
 from .score_warnings import score_warnings
@@ -73,7 +74,7 @@ def stored_job(location: str, name: str) -> Job:
 
 def known_names(location: str) -> list[str]:
     """Every series in a store, and those whose first run failed."""
-    return sorted({*series_names(location), *failing_names(location)})
+    return sorted({*series_names(location), *series_names(location, having=FAILURE)})
 
 
 def survey(location: str, clock: int) -> list[tuple[Job | None, Health]]:
@@ -86,10 +87,9 @@ def look_up(location: str, name: str, clock: int) -> tuple[Job | None, Health]:
     """A series by its name. It has no job if it never ran, or its settings cannot be read."""
     try:
         job = stored_job(location, name)
-    except (FileNotFoundError, NotADirectoryError):
-        return None, _without_state(Store(location, name), name, "UTC", None, clock)
     except (GridchorusError, OSError) as error:
-        return None, _without_state(Store(location, name), name, "UTC", error, clock)
+        fault = None if isinstance(error, FileNotFoundError | NotADirectoryError) else error
+        return None, _without_state(Store(location, name), name, "UTC", fault, clock)
     return job, health(job, clock)
 
 

@@ -66,10 +66,8 @@ def comparison(row: Mapping[Any, Any]) -> str:
 
 def verdict(board: pd.DataFrame) -> str:
     """One sentence on whether mixing beat the best single forecaster and the equal-weight mean."""
-    rows, best = (
-        {r["forecaster"]: r for r in board.to_dict("records")},
-        best_single_forecaster(board),
-    )
+    rows = {row["forecaster"]: row for row in board.to_dict("records")}
+    best = best_single_forecaster(board)
     titles = {best: f"the best single forecaster, {best},", UNIFORM: "the equal-weight mean"}
     clauses = []
     for name, title in titles.items():

@@ -8,8 +8,7 @@ from ...core.time.moments import now
 from ...storage.backends.folder import STAGING
 from ...storage.fits import FITS
 from ...storage.layout import OBSERVATIONS, table_of_file
-from ...storage.state import State
-from ...storage.store import DESCRIPTION, Store
+from ...storage.store import DESCRIPTION
 from ..changes import check_changes, stored_series
 from ..job import Job
 from ..plan import make_plan
@@ -40,14 +39,11 @@ def preview(job: Job, request: Run) -> pd.DataFrame:
 
 
 def _copy_what_a_gate_needs(job: Job, copy: Job) -> None:
-    def copied(store: Store, state: State) -> list[str]:
-        return [path for path in store.committed(state) if table_of_file(path) in _NEEDED]
-
     with job.store.locked():
         latest = job.store.files("forecasts")[-1:]  # in case the state is damaged
         parts = (DESCRIPTION, "_state/*", FITS, f"{STAGING}/*", OBSERVATIONS, "events/*/*", *latest)
         job.store.folder.copy_to(copy.store.folder, parts)
-    recover(copy, copied)
+    recover(copy, lambda store, state: store.committed_in(state, *_NEEDED))
     commit = copy.commit()
     commit.state.undelivered = []  # a preview delivers nothing
     for path in {*copy.store.committed(commit.state), *latest}:

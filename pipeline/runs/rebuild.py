@@ -95,8 +95,8 @@ def _recover(job: Job) -> None:
 def _kept_files(store: Store, state: State) -> list[str]:
     """The files whose rows outlive a rebuild, and so must be sound."""
     tables = (*_KEPT, "forecasts", PUBLISHED_COPY)
-    recorded = [path for path in store.committed(state) if table_of_file(path) in tables]
-    return [*recorded, *(path for table in tables for path in store.files(table))]
+    present = [path for table in tables for path in store.files(table)]
+    return store.committed_in(state, *tables) + present
 
 
 def _published(job: Job) -> dict[str, pa.Table]:

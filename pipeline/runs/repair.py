@@ -93,15 +93,12 @@ def _replay_files(
         with locked():
             state = job.store.roll_forward()
             stop = (state.last_gate or 0) + 1
-            extents = {
-                path: (max(times_of(path)[0], state.first_gate or 0), min(times_of(path)[1], stop))
-                for path in waiting_for_replay(state)
-            }
-            extents = {
-                path: (start, end)
-                for path, (start, end) in extents.items()
-                if end - start_of_replay(job, state, start)[1] <= longest
-            }
+            extents = {}
+            for path in waiting_for_replay(state):
+                start, end = times_of(path)
+                start, end = max(start, state.first_gate or 0), min(end, stop)
+                if end - start_of_replay(job, state, start)[1] <= longest:
+                    extents[path] = start, end
             if not extents:
                 return
             copy = scratch_copy(job, state, min(start for start, _ in extents.values()), scratch)

@@ -8,7 +8,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any, Protocol
@@ -51,9 +51,19 @@ class Workers:
         """How many tasks can be at work together."""
         return CLUSTER_SIZE if self.dask else self.count
 
-    def started(self) -> AbstractContextManager[Submit]:
+    @contextmanager
+    def started(self) -> Iterator[Submit]:
         """Start or join the workers, for as long as the context lasts."""
-        return _cluster(self.dask) if self.dask else _processes(self.count)
+        if self.dask:
+            with connected(self.dask) as client:
+                yield lambda *call: client.submit(on_one_core, *call, pure=False)
+            return
+        spawning = multiprocessing.get_context("spawn")
+        pool = ProcessPoolExecutor(self.count, spawning, _die_with_parent)
+        try:
+            yield lambda *call: pool.submit(on_one_core, *call)
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def on_one_core(work: Callable[..., Any], *arguments: Any) -> Any:
@@ -77,21 +87,6 @@ def connected(address: str) -> Iterator[Any]:
         ) from None
     with client:
         yield client
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[Submit]:
-    with connected(address) as client:
-        yield lambda *call: client.submit(on_one_core, *call, pure=False)
-
-
-@contextmanager
-def _processes(count: int) -> Iterator[Submit]:
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _die_with_parent)
-    try:
-        yield lambda *call: pool.submit(on_one_core, *call)
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _die_with_parent() -> None:

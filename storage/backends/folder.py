@@ -1,12 +1,14 @@
 """The few things that the store asks of a file system. Paths are relative, with forward slashes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Hashable, Iterable
+from contextlib import AbstractContextManager, suppress
+from typing import TypeVar
 
 from ...core.errors import Busy
 
 STAGING = ".staging"
+T = TypeVar("T")
 
 
 class Folder(ABC):
@@ -59,6 +61,12 @@ class Folder(ABC):
         `fence` names the file that commits changes. A writer that has lost the lock, as it can on
         S3 by stalling, is no longer able to write that file.
         """
+
+    def read_or(self, path: str, parse: Callable[[bytes], T], default: T) -> T:
+        """Parse a file that can be done without. If it is missing or damaged, return `default`."""
+        with suppress(FileNotFoundError, ValueError):
+            return parse(self.read(path))
+        return default
 
     def write(self, path: str, data: bytes | memoryview, durable: bool = True) -> None:
         """A reader sees the old file or the new one, never a part."""

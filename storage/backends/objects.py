@@ -85,14 +85,12 @@ class Objects:
     def _request(self, key: str) -> Iterator[Any]:
         try:
             yield _client()
-        except ClientError as error:
-            code = error.response.get("Error", {}).get("Code")
+        except (ClientError, BotoCoreError) as error:
+            code = isinstance(error, ClientError) and error.response.get("Error", {}).get("Code")
             if code in ("NoSuchKey", "404"):
                 raise FileNotFoundError(f"s3://{self.bucket}/{key}") from None
             if code in ("PreconditionFailed", "ConditionalRequestConflict"):
                 raise self._overtaken(key) from None
-            raise StoreError(f"s3://{self.bucket}/{key}: {error}. {_REMEDY}") from None
-        except BotoCoreError as error:
             raise StoreError(f"s3://{self.bucket}/{key}: {error}. {_REMEDY}") from None
 
     def _overtaken(self, key: str) -> Overtaken:

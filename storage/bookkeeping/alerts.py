@@ -29,10 +29,8 @@ class AlertLog:
 
     def heard(self, channel: str) -> dict[str, Condition]:
         """The alerts that a channel knows to be open, by subject."""
-        try:
-            return _HEARD.validate_json(self._own.read(f"{channel}.json"))
-        except (FileNotFoundError, ValueError):
-            return {}  # at worst an alert is sent twice
+        # If the file is lost, at worst an alert is sent twice.
+        return self._own.read_or(f"{channel}.json", _HEARD.validate_json, {})
 
     def note(self, channel: str, subject: str, condition: Condition | None) -> None:
         """Note that a channel has heard of a condition or, with None, that it has cleared."""

@@ -27,10 +27,7 @@ _RUNS = TypeAdapter(list[FlowRun])
 
 def flow_runs(folder: Folder) -> list[FlowRun]:
     """The latest first. The one that issued the latest gate is among the first `SHOWN`."""
-    try:
-        return _worth_keeping(_RUNS.validate_json(folder.read(_PATH)))
-    except (FileNotFoundError, ValueError):
-        return []
+    return _worth_keeping(folder.read_or(_PATH, _RUNS.validate_json, []))
 
 
 def note_run(folder: Folder, run: FlowRun) -> None:

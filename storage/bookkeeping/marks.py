@@ -6,11 +6,10 @@ beside the state, and not in it.
 
 from pydantic import BaseModel
 
-from ..backends.location import open_folder
 from ..store import Store
 
-_FAILURE = "_failure.json"
-_RETIRED = "_retired.json"
+FAILURE = "_failure.json"
+RETIRED = "_retired.json"
 _WATCHED = "_watched.json"
 
 
@@ -27,15 +26,10 @@ class Marks:
     def __init__(self, store: Store) -> None:
         self._folder = store.folder
 
-    @classmethod
-    def of(cls, location: str, name: str) -> "Marks":
-        """The marks of the series `name` in the store at `location`."""
-        return cls(Store(location, name))
-
     def failure(self) -> Failure | None:
         """Why the latest run failed, or None if it did not."""
         try:
-            return Failure.model_validate_json(self._folder.read(_FAILURE))
+            return Failure.model_validate_json(self._folder.read(FAILURE))
         except (FileNotFoundError, NotADirectoryError):
             return None
         except ValueError:
@@ -46,26 +40,26 @@ class Marks:
         before = self.failure()
         failure = Failure(message=message, since=(before and before.since) or at)
         if failure != before:
-            self._folder.write(_FAILURE, failure.model_dump_json().encode())
+            self._folder.write(FAILURE, failure.model_dump_json().encode())
 
     def clear_failure(self) -> Failure | None:
         """Return the failure that was on record."""
         if failure := self.failure():
-            self._folder.remove(_FAILURE)
+            self._folder.remove(FAILURE)
         return failure
 
     @property
     def retired(self) -> bool:
         """Whether `retire` has ended the series' runs and alerts."""
-        return self._folder.exists(_RETIRED)
+        return self._folder.exists(RETIRED)
 
     def retire(self) -> None:
         """Mark the series as retired."""
-        self._folder.write(_RETIRED, b"{}")
+        self._folder.write(RETIRED, b"{}")
 
     def bring_back(self) -> None:
         """Undo `retire`."""
-        self._folder.remove(_RETIRED)
+        self._folder.remove(RETIRED)
 
     @property
     def watched(self) -> bool:
@@ -76,17 +70,3 @@ class Marks:
         """Expect the series' gates from now on."""
         if not self.watched:
             self._folder.write(_WATCHED, b"{}")
-
-
-def failing_names(location: str) -> list[str]:
-    """The series of a store whose latest run failed."""
-    return _names_with(location, _FAILURE)
-
-
-def retired_names(location: str) -> list[str]:
-    """The series of a store that are retired."""
-    return _names_with(location, _RETIRED)
-
-
-def _names_with(location: str, mark: str) -> list[str]:
-    return [path.partition("/")[0] for path in open_folder(location).find(f"*/{mark}")]

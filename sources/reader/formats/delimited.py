@@ -5,6 +5,7 @@ import io
 import re
 from contextlib import suppress
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -36,10 +37,7 @@ def pad_rows(name: str, rows: dict[int, list[str]]) -> pd.DataFrame:
     """Make a table of rows, given by line number, filling short ones with empty cells."""
     width = max(map(len, rows.values()), default=0)
     check_shape(name, len(rows), width)
-    columns = {
-        place: [row[place] if place < len(row) else "" for row in rows.values()]
-        for place in range(width)
-    }
+    columns = dict(enumerate(map(list, zip_longest(*rows.values(), fillvalue=""))))
     return pd.DataFrame(columns, index=list(rows), dtype=TEXT)
 
 

@@ -34,35 +34,7 @@ class TableTimes:
     ) -> "TableTimes":
         """Parse the time columns of a table. The result is cached with the table."""
         key = ("parsed", columns, zone, time_format)
-        return cls(cells, columns, *cells.cached(key, lambda: cls._parse(cells, *key[1:])))
-
-    @staticmethod
-    def _parse(
-        cells: Cells, columns: TimeColumns, zone: str, time_format: str | None
-    ) -> tuple[ParsedTimes, int]:
-        dates, step = columns.dates(cells), 0
-        if columns.clock and not pd.api.types.is_datetime64_any_dtype(dates):
-            dates = dates.where(dates != "").ffill()  # a date may head the rows of its day
-        parsed = parse_times(dates, zone, time_format)
-        if columns.clock and matches(cells.text(columns.clock)[:99], r".*(:\d\d|[ap]m).*").any():
-            text = cells.text(columns.clock).to_pandas()
-            text = text.str.replace(r"^(\d+) ?(?=[AaPp])", r"\1:00 ", regex=True)  # 1 PM
-            parsed = replace(parse_times(text.where(text != "", "?:"), zone), days=parsed.days)
-        elif columns.clock:
-            seconds, marks, step, is_range = read_periods(cells, columns.clock)
-            if columns.minute:
-                minutes = np.nan_to_num(read_numbers(cells, columns.minute), nan=NONE / MINUTE)
-                seconds, step = np.maximum(seconds + (minutes * MINUTE).astype(int), NONE), 0
-            seconds = np.where((seconds < 0) | (seconds > DAY + HOUR * bool(step)), NONE, seconds)
-            offsets = np.full(len(seconds), NONE)
-            parsed = ParsedTimes(parsed.days, seconds, offsets, marks, is_range)
-        if columns.zone:
-            names, which = distinct(cells.text(columns.zone))
-            found = [offset_of(name, zone) for name in names.to_pylist()]
-            stated = np.array([NONE if offset is None else offset for offset in found])[which]
-            offsets = np.where(parsed.offsets == NONE, stated, parsed.offsets)
-            parsed = replace(parsed, offsets=offsets)
-        return parsed, step
+        return cls(cells, columns, *cells.cached(key, lambda: _parse(cells, *key[1:])))
 
     def filter(self, rows: Mask) -> "TableTimes":
         """Return only the rows where `rows` is true."""
@@ -148,3 +120,31 @@ def refuse_swapped(table: TableTimes, order: Order) -> None:
                 "and out of order: a spreadsheet may have swapped day and month. Use the file as "
                 "it was downloaded, or write all dates alike.",
             )
+
+
+def _parse(
+    cells: Cells, columns: TimeColumns, zone: str, time_format: str | None
+) -> tuple[ParsedTimes, int]:
+    dates, step = columns.dates(cells), 0
+    if columns.clock and not pd.api.types.is_datetime64_any_dtype(dates):
+        dates = dates.where(dates != "").ffill()  # a date may head the rows of its day
+    parsed = parse_times(dates, zone, time_format)
+    if columns.clock and matches(cells.text(columns.clock)[:99], r".*(:\d\d|[ap]m).*").any():
+        text = cells.text(columns.clock).to_pandas()
+        text = text.str.replace(r"^(\d+) ?(?=[AaPp])", r"\1:00 ", regex=True)  # 1 PM
+        parsed = replace(parse_times(text.where(text != "", "?:"), zone), days=parsed.days)
+    elif columns.clock:
+        seconds, marks, step, is_range = read_periods(cells, columns.clock)
+        if columns.minute:
+            minutes = np.nan_to_num(read_numbers(cells, columns.minute), nan=NONE / MINUTE)
+            seconds, step = np.maximum(seconds + (minutes * MINUTE).astype(int), NONE), 0
+        seconds = np.where((seconds < 0) | (seconds > DAY + HOUR * bool(step)), NONE, seconds)
+        offsets = np.full(len(seconds), NONE)
+        parsed = ParsedTimes(parsed.days, seconds, offsets, marks, is_range)
+    if columns.zone:
+        names, which = distinct(cells.text(columns.zone))
+        found = [offset_of(name, zone) for name in names.to_pylist()]
+        stated = np.array([NONE if offset is None else offset for offset in found])[which]
+        offsets = np.where(parsed.offsets == NONE, stated, parsed.offsets)
+        parsed = replace(parsed, offsets=offsets)
+    return parsed, step

@@ -66,16 +66,10 @@ def zone_in_name(name: str, given: str, *, zone_is_set: bool = False) -> str | i
         return zone
     if "UTC" in tokens or "GMT" in tokens:
         return 0
-    for token in tokens:
-        if (
-            not zone_is_set
-            and len(token) in (3, 4)
-            and token not in ("WEST", *abbreviations(given))
-        ):
-            for zone in USUAL_ZONES:
-                if token in abbreviations(zone):
-                    return zone
-    return None
+    if zone_is_set:
+        return None
+    foreign = [t for t in tokens if len(t) in (3, 4) and t not in ("WEST", *abbreviations(given))]
+    return next((zone for t in foreign for zone in USUAL_ZONES if t in abbreviations(zone)), None)
 
 
 @lru_cache
