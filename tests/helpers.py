@@ -5,9 +5,12 @@ import os
 import socket
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+import httpx
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -153,3 +156,13 @@ def assert_same_tables(one, other, tables=(*ISSUED, *SCORED), until=None, ignore
             left, right = (rows[rows["issued_at"] <= stamp(until)] for rows in (left, right))
         assert len(left), name
         pd.testing.assert_frame_equal(left, right, rtol=1e-6, atol=1e-12, obj=name)
+
+
+def wait_until(condition, seconds=300):
+    limit = time.monotonic() + seconds
+    while time.monotonic() < limit:
+        with suppress(httpx.HTTPError, OSError, KeyError):
+            if found := condition():
+                return found
+        time.sleep(0.2)
+    raise TimeoutError

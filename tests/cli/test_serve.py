@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 from contextlib import suppress
 from unittest.mock import Mock
 from uuid import uuid4
@@ -15,7 +14,7 @@ import httpx
 import pandas as pd
 import psutil
 import pytest
-from helpers import BIN, ZONE, Site, free_port, lacking
+from helpers import BIN, ZONE, Site, free_port, lacking, wait_until
 from playwright.sync_api import expect, sync_playwright
 
 from gridchorus.cli.children import Child
@@ -24,16 +23,6 @@ from gridchorus.core.time.calendar import Calendar
 from gridchorus.core.time.moments import DAY, HOUR, now
 from gridchorus.pipeline.operations.verify import check_names_and_sizes
 from gridchorus.sources.simulated import simulated_load
-
-
-def until(condition, seconds=300):
-    limit = time.monotonic() + seconds
-    while time.monotonic() < limit:
-        with suppress(httpx.HTTPError, OSError, KeyError):
-            if found := condition():
-                return found
-        time.sleep(0.2)
-    raise TimeoutError
 
 
 class Served:
@@ -62,7 +51,7 @@ class Served:
 
     def deployment(self, name):
         url = f"{self.api}/deployments/name/{name}"
-        return until(lambda: httpx.get(url).raise_for_status().json())
+        return wait_until(lambda: httpx.get(url).raise_for_status().json())
 
     def family(self):
         parent = psutil.Process(self.process.pid)
@@ -91,11 +80,11 @@ class Served:
         # While SQLite is busy the server answers 503, and every client of Prefect's tries again.
         body = {"parameters": dates, "idempotency_key": uuid4().hex}
         path = f"deployments/{self.deployment('backfill/old')['id']}/create_flow_run"
-        return until(lambda: self.post(path, body))["id"]
+        return wait_until(lambda: self.post(path, body))["id"]
 
     def state(self, flow_run):
         url = f"{self.api}/flow_runs/{flow_run}"
-        return until(lambda: httpx.get(url).raise_for_status().json()["state_type"])
+        return wait_until(lambda: httpx.get(url).raise_for_status().json()["state_type"])
 
 
 def assert_prefects_ui_lists(deployment, url):
@@ -122,16 +111,16 @@ def test_serve_publishes_on_schedule_backfills_and_survives_being_killed(tmp_pat
     try:
         served.start()
         assert "horizn" in served.terminal.read_text()
-        until(lambda: "horizn" in httpx.get(served.monitor.join("/")).text)
+        wait_until(lambda: "horizn" in httpx.get(served.monitor.join("/")).text)
         old.series.write_text(mended)
         assert httpx.post(f"{served.api}/flow_runs/filter", json={}).status_code == 403
         assert_prefects_ui_lists("north", served.api[:-4].replace("127.0.0.1", "localhost"))
         assert served.deployment("run/old")["schedules"]  # with no restart
-        until(lambda: live.table("forecasts")["issued_at"].max() == gate)
+        wait_until(lambda: live.table("forecasts")["issued_at"].max() == gate)
         page = served.monitor.join("/series/north/data")
-        until(lambda: f"{served.api[:-4]}/" in httpx.get(page).text)  # a link to the flow run
+        wait_until(lambda: f"{served.api[:-4]}/" in httpx.get(page).text)  # a link to the flow run
         interrupted = served.backfill()
-        until((live.store / "old/forecasts").exists)
+        wait_until((live.store / "old/forecasts").exists)
         served.kill()
         assert pd.read_parquet(live.store / "old/forecasts")["issued_at"].max() < pd.Timestamp(
             "2024-04-30", tz=ZONE
@@ -139,9 +128,9 @@ def test_serve_publishes_on_schedule_backfills_and_survives_being_killed(tmp_pat
 
         served.command.remove(live.series)
         served.start()
-        until(lambda: not served.deployment("run/north")["schedules"])
+        wait_until(lambda: not served.deployment("run/north")["schedules"])
         resumed = served.backfill()
-        until(lambda: served.state(resumed) == "COMPLETED")
+        wait_until(lambda: served.state(resumed) == "COMPLETED")
         assert served.state(interrupted) == "CRASHED"
         family = served.family()
         ignored = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN  # pytest is under nohup
@@ -194,7 +183,7 @@ def test_files_are_checked_at_the_start_and_daily_while_the_watch_goes_on(site, 
     stopping, rounds, rounds_by_check = threading.Event(), [], []
 
     def slow_check(store):
-        until(lambda: len(rounds) >= 3, 30)
+        wait_until(lambda: len(rounds) >= 3, 30)
         check_names_and_sizes(store)
         rounds_by_check.append(len(rounds))
         if len(rounds_by_check) == 2:
@@ -238,10 +227,10 @@ def test_the_log_of_a_running_child_is_rotated(tmp_path, monkeypatch):
     child = Child("A writer", [sys.executable, "-c", WRITER, str(go_on)], dict(os.environ), log)
     child.start()
     try:
-        until(lambda: log.read_text().endswith("\n"))
+        wait_until(lambda: log.read_text().endswith("\n"))
         child.rotate_log()
         go_on.touch()
-        until(lambda: not child.alive)
+        wait_until(lambda: not child.alive)
     finally:
         child.stop()
     child.rotate_log()

@@ -162,11 +162,11 @@ def test_another_stores_deployments_are_not_touched(server, other):
 
 
 def test_a_deployment_that_a_second_serve_of_the_store_runs_keeps_its_schedule(server):
-    from test_serve import until
+    from helpers import wait_until
 
     server.start([server.name])
     server.client.get_scheduled_flow_runs_for_deployments([server.deployment(server.name).id])
-    until(lambda: server.deployment(server.name).last_polled, 30)
+    wait_until(lambda: server.deployment(server.name).last_polled, 30)
     server.start([])
     assert len(server.deployment(server.name).schedules) == 1
 

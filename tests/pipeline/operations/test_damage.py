@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import threading
 
 import pandas as pd
 import pytest
@@ -205,7 +206,7 @@ def test_a_store_error_during_a_fit_is_not_kept_as_that_fit(site, monkeypatch):
     read = observations.StoredVariables.__getitem__
 
     def flaky(variables, name):
-        if name == "temperature":
+        if name == "temperature" and threading.current_thread().name.startswith("expert"):
             raise StoreError("The bucket is slow today.")
         return read(variables, name)
 
