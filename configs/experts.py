@@ -160,6 +160,8 @@ class External(ExpertSettings, ForecastSettings):
     """Somebody else's forecasts, from a file or a feed."""
 
     kind: Literal["external"] = "external"
+    correct: bool | None = None
+    """Whether to correct it by its own past errors before mixing. By default, for load, it is."""
 
     @property
     def source(self) -> ForecastSettings:

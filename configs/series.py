@@ -1,7 +1,7 @@
 """The settings of one series: a whole series file, and the checks across its tables."""
 
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import AfterValidator, Field, StrictInt, field_validator, model_validator
@@ -20,7 +20,7 @@ from .experts import AnyExpert, Defaults, External, GmmSpecialists, OneExpert
 from .fields import Duration, Name, Table, TimeOfDay, Zone, digest, within
 from .kinds import LOAD, TRAITS, Traits
 from .operations import PublishSettings, RetentionSettings
-from .sources import InputSettings, OriginSettings, SourceSettings, TargetSettings
+from .sources import InputSettings, OriginSettings, Role, SourceSettings, TargetSettings
 
 LONGEST_PRICE_HORIZON = 20
 
@@ -74,6 +74,10 @@ class Series(Table):
     """Whether every report must say that the data are simulated."""
     levels: Annotated[tuple[float, ...], Field(min_length=1)] | None = None
     """The probabilities whose quantiles are published. By default, the 99 percentiles."""
+    floor: float | None = None
+    """No published quantile lies below it. By default it is 0 until an outcome is negative."""
+    ceiling: float | None = None
+    """No published quantile lies above it."""
     target: TargetSettings
     inputs: dict[Name, InputSettings] = Field(default_factory=dict)
     schedule: ScheduleSettings
@@ -129,6 +133,14 @@ class Series(Table):
 
     @model_validator(mode="after")
     def _experts_have_their_data(self) -> Self:
+        if self.floor is not None and self.ceiling is not None and self.floor >= self.ceiling:
+            raise BadInput(f"floor = {self.floor:g} is not below ceiling. Swap or mend them.")
+        for name, one in self.inputs.items():
+            if one.role and (other := self.roles[one.role]) != name:
+                raise BadInput(
+                    f"The inputs {name} and {other} both have the role {one.role}. Make them one "
+                    "input with several columns, or remove a role."
+                )
         if TARGET in self.inputs:
             raise BadInput(f"An input cannot be called {TARGET!r}. Give it another name.")
         if self.transform == "log" and min(self.aggregator.bounds or [1]) <= 0:
@@ -140,7 +152,7 @@ class Series(Table):
                 raise BadInput(f"{expert.label!r} names an expert and a variable. Rename one.")
             if isinstance(expert, self.traits.unsuited_experts):
                 raise BadInput(f"{expert.kind} forecasts load, not prices. Remove it.")
-            if isinstance(expert, GmmSpecialists) and TEMPERATURE not in self.inputs:
+            if isinstance(expert, GmmSpecialists) and TEMPERATURE not in self.roles:
                 raise BadInput("gmm_specialists need [inputs.temperature]. Add it, or remove them.")
             if expert.domain and (band := expert.domain.input) and band not in self.inputs:
                 remedy = suggest(band, self.inputs) if self.inputs else f"Add [inputs.{band}]."
@@ -151,6 +163,12 @@ class Series(Table):
     def traits(self) -> Traits:
         """What is particular to load, or to prices."""
         return TRAITS[self.kind]
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """For each weather role, the input that has it. A `role` counts before a name."""
+        by_name = {n: n for n, one in self.inputs.items() if n in get_args(Role) and not one.role}
+        return by_name | {one.role: name for name, one in self.inputs.items() if one.role}
 
     @property
     def sources(self) -> dict[str, SourceSettings]:
@@ -173,7 +191,7 @@ class Series(Table):
     def pool(self) -> list[OneExpert]:
         """The experts to mix, with `defaults` written out."""
         defaults = self.traits.experts
-        if TEMPERATURE in self.inputs:
+        if TEMPERATURE in self.roles:
             defaults += self.traits.experts_with_temperature
         return [
             expert
@@ -222,6 +240,7 @@ class Series(Table):
             ),
             delay=self.target.delay,
             transform=Transform(log=self.transform == "log"),
+            roles=self.roles,
         )
 
     def resolved(self) -> dict[str, Any]:

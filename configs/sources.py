@@ -64,6 +64,7 @@ def _variable(name: str) -> str:
 
 Address = Annotated[str, AfterValidator(_address)]
 Where = Annotated[tuple[tuple[str, str], ...], BeforeValidator(_pairs), PlainSerializer(dict)]
+Role = Literal["temperature", "dew_point", "humidity", "irradiance", "cloud", "wind"]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 
@@ -190,6 +191,8 @@ class InputSettings(SourceSettings):
 
     known: Literal["observed", "ahead"] = "observed"
     forecast: ForecastSettings | None = None
+    role: Role | None = None
+    """What kind of weather it is. By default that is the input's name, if this is a role."""
 
     @model_validator(mode="after")
     def _ahead_has_no_delay(self) -> Self:

@@ -26,6 +26,11 @@ TEMPERATURE = "temperature"
 T = TypeVar("T")
 
 
+def station_of(variable: str, station: str) -> str:
+    """Return the name of the variable that holds one station of an input."""
+    return f"{variable}@{station}"
+
+
 def forecast_of(variable: str) -> str:
     """Return the name of the variable that holds the forecasts of an input."""
     return f"{variable}.forecast"
@@ -64,6 +69,8 @@ class Frame:
     transform: Transform = field(default_factory=Transform)
     """The scale of the target's values and of the experts' forecasts: as they are, or logarithms.
     """
+    roles: Mapping[str, str] = field(default_factory=dict)
+    """For each weather role that an input has, such as "wind", the name of that input."""
 
     @property
     def grid(self) -> Grid:
@@ -146,6 +153,14 @@ class History:
     def variables(self) -> list[str]:
         """The names that `values` accepts: the target, the inputs and any forecasts of them."""
         return list(self._variables)
+
+    def stations(self, variable: str) -> list[str]:
+        """Return the variables that hold an input's stations, in order of name.
+
+        The input itself is their mean. One that comes from a single column has none.
+        """
+        prefix, suffix = station_of(variable, ""), forecast_of("")
+        return sorted(n for n in self._variables if n.startswith(prefix) and not n.endswith(suffix))
 
     def newest(self, gates: Times, variable: str = TARGET) -> Ints:
         """Return the latest slot that had a value at each gate: (gate,), -1 if there was none."""

@@ -73,7 +73,7 @@ class Job:
         for expert in self.series.pool:
             if isinstance(expert, External):
                 starts |= dict.fromkeys(
-                    stored_columns(self.store, expert.label, recently), recently
+                    stored_columns(self.store, expert.label, recently), long_ago
                 )
         return History(frame, StoredVariables(self.store, frame, starts))
 
