@@ -76,6 +76,8 @@ class PoolMember:
 
 def build_pool(series: Series) -> list[PoolMember]:
     """Every expert of a series: those to mix, and then the baselines that are not among them."""
+    if series.kind != "load":
+        _refuse_corrections(series)
     pool = [member for settings in series.pool for member in _members_for(settings)]
     panels = {member.panel for member in pool if member.panel}
     delivered = [delivered_name(s.name) for s in pool if isinstance(s.settings, config.External)]
@@ -90,6 +92,15 @@ def build_pool(series: Series) -> list[PoolMember]:
         elif any(member.name == name and member.settings != baseline for member in pool):
             raise BadInput(f"{name!r} is the name of a baseline. Give your variant another name.")
     return pool
+
+
+def _refuse_corrections(series: Series) -> None:
+    for settings in series.pool:
+        if isinstance(settings, config.External) and settings.correct:
+            raise BadInput(
+                f"Only forecasts of load can be corrected. Remove `correct = true` from the expert "
+                f"{settings.label!r}."
+            )
 
 
 def _members_for(settings: config.OneExpert) -> list[PoolMember]:
