@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, StrictInt, field_validator, model_va
 
 from ..core.arrays import Floats
 from ..core.errors import BadInput, suggest
-from ..core.history import TARGET, TEMPERATURE, Frame
+from ..core.history import TARGET, TEMPERATURE, Frame, forecast_of
 from ..core.quantiles import PERCENTILES
 from ..core.time.calendar import Calendar, check_region, lies_south
 from ..core.time.grid import FixedGrid, TradingGrid
@@ -147,6 +147,8 @@ class Series(Table):
             raise BadInput('With transform = "log", aggregator.bounds must be above 0. Raise them.')
         for periods in (self.target.exclude, self.target.trust, *(e.asleep for e in self.pool)):
             within(periods, np.empty(0, np.int64), self.time_zone)
+        for one in self.inputs.values():
+            within((one.exclude or ()) + (one.trust or ()), np.empty(0, np.int64), self.time_zone)
         for expert in self.pool:
             if isinstance(expert, External) and expert.label in self.sources:
                 raise BadInput(f"{expert.label!r} names an expert and a variable. Rename one.")
@@ -174,6 +176,12 @@ class Series(Table):
     def sources(self) -> dict[str, SourceSettings]:
         """Where each variable comes from."""
         return {TARGET: self.target, **self.inputs}
+
+    @property
+    def input_origins(self) -> dict[str, OriginSettings]:
+        """Where each input comes from, and each forecast of one, by the variable's name."""
+        forecasts = {forecast_of(n): one.forecast for n, one in self.inputs.items() if one.forecast}
+        return {**self.inputs, **forecasts}
 
     @property
     def origins(self) -> list[OriginSettings]:

@@ -85,6 +85,12 @@ class ReaderSettings(Table):
     known_at: str | None = None
     duplicates: Literal["error", "last"] = "error"
 
+    @property
+    def several_columns(self) -> bool:
+        """Whether `column` can match more than one column: it is a list or a pattern."""
+        patterns = [self.column] if isinstance(self.column, str) else self.column or ()
+        return len(patterns) > 1 or any(re.search(r"[*?[]", one) for one in patterns)
+
 
 class OriginSettings(ReaderSettings):
     """Where a table comes from: files (`path`), an address (`url`) or a `feed`."""
@@ -142,6 +148,11 @@ class OriginSettings(ReaderSettings):
         return [one if isinstance(one, tuple) else (one or 0.0,) for one in both]
 
     @property
+    def may_have_stations(self) -> bool:
+        """Whether the values can come from several columns or places."""
+        return len(self.places[0]) > 1 if self.feed == "open_meteo" else self.several_columns
+
+    @property
     def origin(self) -> str:
         """The source's name in messages: its paths, its address or its feed."""
         paths = ", ".join(self.path) if isinstance(self.path, tuple) else self.path
@@ -193,6 +204,10 @@ class InputSettings(SourceSettings):
     forecast: ForecastSettings | None = None
     role: Role | None = None
     """What kind of weather it is. By default that is the input's name, if this is a role."""
+    exclude: Periods | None = None
+    """Periods whose values, observed or forecast, count as missing."""
+    trust: Periods | None = None
+    """Periods whose values no data check may flag."""
 
     @model_validator(mode="after")
     def _ahead_has_no_delay(self) -> Self:

@@ -7,7 +7,7 @@ from ..configs.experts import External, PointExpert
 from ..configs.messages import validated
 from ..configs.series import Series
 from ..core.errors import BadInput
-from ..core.history import History, forecast_of
+from ..core.history import History
 from ..core.time.moments import DAY, YEAR
 from ..experts.pool import build_pool
 from ..storage.commit import Commit
@@ -67,15 +67,14 @@ class Job:
         reach = max(one.settings.training_window(frame.grid.step).seconds for one in self.pool)
         long_ago, recently = first_gate - reach - 5 * YEAR, first_gate - YEAR
         starts = dict.fromkeys(self.series.sources, long_ago)
-        starts |= {
-            forecast_of(n): long_ago for n, source in self.series.inputs.items() if source.forecast
-        }
+        starts |= dict.fromkeys(origins := self.series.input_origins, long_ago)
+        with_stations = [name for name, source in origins.items() if source.may_have_stations]
         for expert in self.series.pool:
             if isinstance(expert, External):
                 starts |= dict.fromkeys(
                     stored_columns(self.store, expert.label, recently), long_ago
                 )
-        return History(frame, StoredVariables(self.store, frame, starts))
+        return History(frame, StoredVariables(self.store, frame, starts, with_stations))
 
     @property
     def overlap_days(self) -> int:

@@ -7,6 +7,7 @@ from ..core.arrays import Times
 from ..core.errors import BadInput
 from ..core.time.grid import Grid, TradingGrid
 from ..core.time.moments import DAY, HOUR, format_duration, format_moment
+from .reader.joining import stations_in
 from .reader.times.stamps import usual_step
 
 LONGEST_REPEATED_STEP = 3 * HOUR
@@ -80,6 +81,8 @@ def _averaged(rows: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     means = rows.groupby("slot", as_index=False).agg(
         stamp=("stamp", "last"), value=("value", "mean"), known_at=("known_at", "last")
     )
+    if stations := stations_in(rows):
+        means[stations] = rows.groupby("slot")[stations].mean().to_numpy()
     # An interval with readings missing waits, until a later one shows that they will not come.
     short = (counts < full).to_numpy()
     means["known_at"] = means["known_at"].mask(short, means["known_at"].shift(-1, fill_value=0))
@@ -90,8 +93,10 @@ def _averaged(rows: pd.DataFrame, grid: Grid) -> pd.DataFrame:
 def _averaged_as_known(rows: pd.DataFrame, full: pd.Series) -> pd.DataFrame:
     """A version of the mean whenever a reading arrives, once the interval is complete."""
     rows = rows.sort_values(["slot", "dated_at"], kind="stable")
-    earlier = rows.groupby("stamp")["value"].shift()
-    total = (rows["value"] - earlier.fillna(0)).groupby(rows["slot"]).cumsum()
-    count = earlier.isna().groupby(rows["slot"]).cumsum()
-    complete = rows.assign(value=total / count)[count >= rows["slot"].map(full)]
+    numbers = ["value", *stations_in(rows)]
+    values, earlier = rows[numbers], rows.groupby("stamp")[numbers].shift()
+    total = (values.fillna(0) - earlier.fillna(0)).groupby(rows["slot"]).cumsum()
+    count = (values.notna().astype(int) - earlier.notna()).groupby(rows["slot"]).cumsum()
+    rows[numbers] = total / count.where(count > 0)
+    complete = rows[count["value"] >= rows["slot"].map(full)]
     return complete.drop_duplicates(["slot", "dated_at"], keep="last")

@@ -21,6 +21,7 @@ from .intervals import on_grid
 from .origins import read_source
 from .reader.cells import Findings
 from .reader.readings import Extract, Rules, mean_of_columns
+from .stations import station_columns
 from .vintages import forecast_columns
 
 HeldUntil = Callable[[str], int | None]
@@ -31,7 +32,9 @@ class Variable(NamedTuple):
     """All values of one variable (the target, an input or a forecast) on the series' grid."""
 
     rows: pd.DataFrame
-    """start, value and the nominal known_at; and dated_at if the source dates its versions."""
+    """start, value and the nominal known_at; dated_at if the source dates its versions; and for an
+    input from several columns or places, a column "@name" for each station beside their mean.
+    """
     timing: Literal["stated", "ahead", "on_arrival"] = "stated"
     """When a value is known: at its known_at, always, or from the run that first reads it."""
 
@@ -62,7 +65,7 @@ def read_sources(
     for name, source in series.inputs.items():
         if source.forecast:
             with reader.noting_failure(forecast_of(name)):
-                reader.read_forecasts(forecast_of(name), source.forecast, mean_of_columns)
+                reader.read_forecasts(forecast_of(name), source.forecast, station_columns)
     for expert in series.pool:
         if isinstance(expert, External):
             with reader.noting_failure(expert.label):
@@ -93,7 +96,8 @@ class _Reader:
         grid, positive = frame.grid, is_target and frame.transform.log
         by_date = isinstance(grid, TradingGrid)
         rules = Rules(is_target, positive, by_date, forgiving=self.forgiving)
-        readings = read_source(self._request(source, name), grid.zone, rules)
+        extract = mean_of_columns if is_target else station_columns
+        readings = read_source(self._request(source, name), grid.zone, rules, extract)
         self.data.findings.add(readings.findings)
         for rows in readings.variables.values():
             rows = on_grid(rows, readings.ends, source.origin, grid, is_target)

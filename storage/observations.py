@@ -1,13 +1,27 @@
-"""The observations table: append-only versions of (variable, start), in files by variable."""
+"""The observations table: append-only versions of (variable, start), in files by variable.
 
-from collections.abc import Hashable, Iterator, Mapping
-from functools import lru_cache
+The stations of an input share their files, and so do the stations of its forecast.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from functools import cached_property, lru_cache
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ..core.arrays import Floats, Ints, Times
 from ..core.history import TARGET, Frame
+from ..core.stations import (
+    KEYS,
+    StationTable,
+    all_stations,
+    at_station,
+    flag_codes,
+    mean_of,
+    station_in,
+)
 from ..core.time.grid import Grid
 from ..core.time.moments import NEVER
 from ..core.versions import Versions
@@ -20,15 +34,25 @@ UNDATED = -1
 EXCLUDED = "excluded"
 _COLUMNS = ["start", "version", "value", "known_at", "dated_at", "flag"]
 
+T = TypeVar("T")
+
 
 class StoredVariables(Mapping[str, Versions]):
-    """Variables on the experts' scale, each read from its `start` on when it is first asked for."""
+    """Variables on the experts' scale, each read from its `start` on when it is first asked for.
 
-    def __init__(self, store: Store, frame: Frame, starts: dict[str, int]) -> None:
+    The stations of the variables in `with_stations` are offered too.
+    """
+
+    def __init__(
+        self, store: Store, frame: Frame, starts: dict[str, int], with_stations: Iterable[str] = ()
+    ) -> None:
         self._store, self._frame, self._starts = store, frame, starts
         self._read: dict[str, Versions] = {}
+        self._stations: dict[str, dict[str, Versions] | None] = dict.fromkeys(with_stations)
 
     def __getitem__(self, name: str) -> Versions:
+        if station_in(name):
+            return self._stations_of(mean_of(name))[name]
         if name not in self._read:
             rows = stored_versions(self._store, name, self._starts[name])
             if name == TARGET:
@@ -37,25 +61,73 @@ class StoredVariables(Mapping[str, Versions]):
         return self._read[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._starts)
+        return iter(self._names)
 
     def __len__(self) -> int:
-        return len(self._starts)
+        return len(self._names)
+
+    @cached_property
+    def _names(self) -> list[str]:
+        stations = [name for mean in self._stations for name in self._stations_of(mean)]
+        return [*self._starts, *stations]
+
+    def _stations_of(self, mean: str) -> dict[str, Versions]:
+        if (found := self._stations[mean]) is None:
+            table = stored_stations(self._store, mean, self._starts[mean])
+            table = table.take(np.lexsort((table.keys["version"], table.keys["dated_at"])))
+            slots = self._frame.grid.slot(table.keys["start"].to_numpy())
+            known_at = table.keys["known_at"].to_numpy()
+            sound = np.where(table.flags == 0, table.values, np.nan)
+            found = self._stations[mean] = {
+                at_station(mean, name): _IndexedOnUse(slots, known_at, sound[:, column])
+                for column, name in enumerate(table.names)
+            }
+        return found
+
+
+class _IndexedOnUse(Versions):
+    """A station's versions, whose index is built at the first question.
+
+    Stations share their slots and times, so a copy for a child process costs only the values.
+    """
+
+    def __init__(self, slots: Ints, known_at: Times, values: Floats) -> None:
+        self._arguments = slots, known_at, values
+
+    def __getattr__(self, name: str) -> Any:
+        if "_slots" not in vars(self):
+            super().__init__(*self._arguments)
+        return object.__getattribute__(self, name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _IndexedOnUse, self._arguments
 
 
 def stored_versions(store: Store, variable: str, start: int, end: int = NEVER) -> pd.DataFrame:
     """The versions of a variable in the years of [start, end), with times in seconds."""
-    paths = store.files("observations", start, end, _part(variable))
-    parts = []
-    for path in paths:
-        try:
-            parts.append(_file(store.folder, path, store.folder.fingerprint(path)))
-        except (ValueError, KeyError) as error:
-            raise store.damaged(path) from error
-    if not parts:
+    if not (parts := _read_files(store, variable, start, end, _file)):
         kinds = dict.fromkeys(_COLUMNS, np.int64) | {"value": float, "flag": object}
         return pd.DataFrame({name: np.empty(0, kind) for name, kind in kinds.items()})
     return pd.concat(parts, ignore_index=True)
+
+
+def stored_stations(store: Store, variable: str, start: int, end: int = NEVER) -> StationTable:
+    """The stations of an input, or of its forecast, in the years of [start, end)."""
+    return StationTable.joined(
+        _read_files(store, all_stations(variable), start, end, _station_file)
+    )
+
+
+def _read_files(
+    store: Store, variable: str, start: int, end: int, read: Callable[[Folder, str, Hashable], T]
+) -> list[T]:
+    parts = []
+    for path in store.files("observations", start, end, _part(variable)) if start < end else ():
+        try:
+            parts.append(read(store.folder, path, store.folder.fingerprint(path)))
+        except (ValueError, KeyError) as error:
+            raise store.damaged(path) from error
+    return parts
 
 
 def is_stored(store: Store, variable: str) -> bool:
@@ -91,16 +163,22 @@ def as_versions(rows: pd.DataFrame, grid: Grid, scoring: bool = False) -> Versio
 
 
 def append_versions(commit: Commit, variable: str, rows: pd.DataFrame) -> None:
-    """Add rows of start, version, value, known_at, dated_at and flag to a commit."""
-    dated_at = rows["dated_at"].to_numpy()
+    """Add rows of start, version, value, known_at, dated_at and flag to a commit.
+
+    The rows of an input's stations name their own variables, in a column `variable`.
+    """
+    dated_at, flags = rows["dated_at"].to_numpy(), pd.Categorical(rows["flag"])
+    names, chosen = [variable], np.zeros(len(rows), np.int64)
+    if "variable" in rows:
+        names, chosen = list(rows["variable"].cat.categories), rows["variable"].cat.codes.to_numpy()
     table = {
-        "variable": labels([variable], np.zeros(len(rows), np.int64)),
+        "variable": labels(names, chosen),
         "start": timestamps(rows["start"].to_numpy()),
         "version": rows["version"].to_numpy(np.int32),
         "value": rows["value"].to_numpy(),
         "known_at": timestamps(rows["known_at"].to_numpy()),
-        "flag": pa.array(
-            rows["flag"].to_numpy(object), pa.string(), mask=(rows["flag"] == "").to_numpy()
+        "flag": pa.array([flag or None for flag in flags.categories], pa.string()).take(
+            flags.codes
         ),
         "dated_at": timestamps(dated_at, missing=dated_at == UNDATED),
     }
@@ -114,3 +192,24 @@ def _file(folder: Folder, path: str, fingerprint: Hashable) -> pd.DataFrame:
     times = {name: moments_in(table, name, UNDATED) for name in ("start", "known_at", "dated_at")}
     times["flag"] = table["flag"].fill_null("").to_pandas()
     return pd.DataFrame(times | {name: table[name].to_numpy() for name in ("version", "value")})
+
+
+@lru_cache(maxsize=64)
+def _station_file(folder: Folder, path: str, fingerprint: Hashable) -> StationTable:
+    """In the file, the stations of one version of an interval follow each other."""
+    table = decode(folder.read(path), ["variable", *_COLUMNS], repeating=["variable", "flag"])
+    starts, versions = table["start"].cast(pa.int64()).to_numpy(), table["version"].to_numpy()
+    begins = np.append(True, (starts[1:] != starts[:-1]) | (versions[1:] != versions[:-1]))
+    firsts = table.select(KEYS).filter(begins)
+    keys = {
+        key: firsts[key].to_numpy() if key == "version" else moments_in(firsts, key, UNDATED)
+        for key in KEYS
+    }
+    variables, flags = (table[name].to_pandas().cat for name in ("variable", "flag"))
+    cells = np.cumsum(begins) - 1, variables.codes.to_numpy()
+    values = np.full((len(firsts), len(variables.categories)), np.nan)
+    codes = np.zeros(values.shape, np.int8)
+    values[cells] = table["value"].to_numpy()
+    codes[cells] = np.append(flag_codes(flags.categories), 0)[flags.codes]  # a null's code is -1
+    names = tuple(map(station_in, variables.categories))
+    return StationTable(pd.DataFrame(keys), names, values, codes)

@@ -81,10 +81,17 @@ def encode(table: pa.Table) -> memoryview:
     return memoryview(sink.getvalue())
 
 
-def decode(data: bytes, columns: list[str] | None = None) -> pa.Table:
-    """Read what `encode` wrote. Damage raises ValueError."""
+def decode(
+    data: bytes, columns: list[str] | None = None, repeating: list[str] | None = None
+) -> pa.Table:
+    """Read what `encode` wrote. Damage raises ValueError.
+
+    The text columns in `repeating` come as dictionaries, which is quicker.
+    """
     try:
-        file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
+        file = pq.ParquetFile(
+            pa.BufferReader(data), read_dictionary=repeating, page_checksum_verification=True
+        )
         return file.read(columns, use_threads=False)
     except (pa.ArrowException, OSError) as error:
         raise ValueError(str(error)) from error

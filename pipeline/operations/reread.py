@@ -3,12 +3,20 @@
 import pandas as pd
 
 from ...core.history import TARGET
-from ...sources.variables import Variable, read_sources
+from ...core.stations import mean_of
+from ...sources.variables import SourceData, Variable, read_sources
 from ...storage.commit import Commit
 from ...storage.layout import extent, period_of, table_of_file
-from ...storage.observations import UNDATED, append_versions, stored_versions, variable_of
+from ...storage.observations import (
+    UNDATED,
+    append_versions,
+    stored_stations,
+    stored_versions,
+    variable_of,
+)
 from ..job import Job
 from ..steps.flags import CHECKS_LOOK_BACK, flags
+from ..steps.input_versions import InputUpdate, rows_by_station
 from ..unscored import note_outcomes
 
 
@@ -28,9 +36,14 @@ def reread_observations(job: Job, waited: bool) -> None:
     sources = read_sources(job.series, forgiving=True)
     for path in paths:
         name, commit = variable_of(path), job.commit()
+        if name.partition(".")[0].endswith("@"):  # a file of stations has the source of their mean
+            name = mean_of(name)
         if name not in sources.variables and {name, name.partition(".")[0]} & {*sources.problems}:
             continue
-        count = _fill(job, commit, path, sources.variables.get(name))
+        if name in job.series.input_origins:
+            count = _fill_input(job, commit, path, sources)
+        else:
+            count = _fill(job, commit, path, sources.variables.get(name))
         fault = commit.state.faults.pop(path)
         if count < max(fault.rows, 1):
             had = f" of its {fault.rows:,}" * bool(fault.rows)
@@ -62,4 +75,25 @@ def _fill(job: Job, commit: Commit, path: str, variable: Variable | None) -> int
         # The source may have moved on since the last run, and ingest will not see that as news.
         note_outcomes(state, job.series, new[new["start"] > state.newest])
     append_versions(commit, name, new)
+    return count + len(new)
+
+
+def _fill_input(job: Job, commit: Commit, path: str, sources: SourceData) -> int:
+    """The same as `_fill`, for a file of an input, of its forecast, or of their stations."""
+    filed_as, (start, end) = variable_of(path), extent(period_of(path))
+    name = mean_of(filed_as)
+    if filed_as == name:
+        had = stored_versions(job.store, name, start, end)
+        count = len(had)
+    else:
+        stations = stored_stations(job.store, name, start, end)
+        had, count = stations.keys, len(stations.long(name))
+    if name not in sources.variables or sources.variables[name].timing == "on_arrival":
+        return count
+    rows = rows_by_station(job, sources, name)
+    rows = rows[rows["start"].between(start, end - 1) & ~rows["start"].isin(had["start"])]
+    update = InputUpdate(job, name, commit.state.last_gate or 0, dated=lambda new: new)
+    if (new := update.versions(rows, None, []).get(filed_as)) is None:
+        return count
+    append_versions(commit, filed_as, new := new[new["start"].between(start, end - 1)])
     return count + len(new)

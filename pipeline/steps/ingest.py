@@ -2,6 +2,7 @@
 
 import logging
 from collections import defaultdict
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,8 +10,11 @@ import pandas as pd
 
 from ...configs.fields import digest
 from ...configs.series import Series
+from ...configs.sources import OriginSettings
 from ...core.history import TARGET
+from ...core.stations import all_stations, input_of, is_forecast
 from ...core.time.moments import NEVER, YEAR, format_moment, now
+from ...sources.feeds.request import FeedRequest
 from ...sources.reader.cells import Findings
 from ...sources.variables import SourceData, Variable, read_sources
 from ...storage.events import Event
@@ -23,6 +27,7 @@ from ..plan import DataExtent, Plan, spans_of
 from ..requests import Replay
 from ..results import Ingested
 from .flags import CHECKS_LOOK_BACK, flag_events, flags, overruled
+from .input_versions import InputUpdate, rows_by_station
 
 log = logging.getLogger(__name__)
 
@@ -36,19 +41,27 @@ def ingest(job: Job, plan: Plan) -> Ingested:
     series, state, conditions = job.series, plan.state, Conditions(plan.state)
     if isinstance(plan.request, Replay):
         return Ingested({}, conditions, spans_of(job, plan, None))
-    sources = read_sources(series, plan.forgiving, partial(_stored_until, job, plan))
+    sources = read_sources(series, plan.forgiving, partial(_held_until, job, plan))
     spans = spans_of(job, plan, _extent(series, sources, state))
     if spans and not plan.is_rebuild:
         this_run = spans[-1].last
     else:  # with no gate to issue, news first counts at the next one
         this_run = series.frame.schedule.gate_after(state.last_gate or now())
-    may_be_new = not plan.forgiving or (stored_series(job) or series).origins != series.origins
+    before = stored_series(job) or series
+    may_be_new = not plan.forgiving or before.origins != series.origins
     versions = {}
     for name, variable in sources.variables.items():
         # No issued gate should have seen a source that has only now been added to the settings.
         just_added = may_be_new and name != TARGET and not is_stored(job.store, name)
         last_gate = None if just_added else state.last_gate
-        if len(new := _new_versions(job, name, variable, last_gate, this_run, conditions.events)):
+        dated = partial(_dated, series, name, variable, last_gate, this_run, conditions.events)
+        if source := series.input_origins.get(name):
+            changed = _selection(before.input_origins.get(name, source)) != _selection(source)
+            settled = _settled_until(job, plan, name, source)
+            update = InputUpdate(job, name, this_run, dated, changed, settled)
+            rows = rows_by_station(job, sources, name)
+            versions |= update.versions(rows, versions.get(input_of(name)), conditions.events)
+        elif len(new := _new_versions(job, name, variable, dated, this_run, conditions.events)):
             versions[name] = new
     at = plan.clock if plan.clock and plan.forgiving else this_run
     conditions.replace("unreadable_source", _by_cause(sources.problems), at)
@@ -56,8 +69,31 @@ def ingest(job: Job, plan: Plan) -> Ingested:
     return Ingested(versions, conditions, spans)
 
 
-def _stored_until(job: Job, plan: Plan, variable: str) -> int | None:
+def _selection(source: OriginSettings) -> tuple:
+    """The settings that choose an input's stations."""
+    return source.column, source.places
+
+
+def _held_until(job: Job, plan: Plan, variable: str) -> int | None:
     """Up to when the store has a variable, so that a feed need not send all of it again."""
+    return None if _lacks_stations(job, variable) else _stored_until(job, plan, variable)
+
+
+def _lacks_stations(job: Job, variable: str) -> bool:
+    """Whether the store has none of a variable's stations, as after an upgrade from format 1."""
+    source = job.series.input_origins.get(variable)
+    several = source is not None and source.feed == "open_meteo" and source.may_have_stations
+    return several and not is_stored(job.store, all_stations(variable))
+
+
+def _settled_until(job: Job, plan: Plan, variable: str, source: OriginSettings) -> int:
+    """Where a feed would have begun, had the store not lacked the stations' past. Otherwise 0."""
+    if not _lacks_stations(job, variable) or (until := _stored_until(job, plan, variable)) is None:
+        return 0
+    return until + 1 if is_forecast(variable) else FeedRequest(source, now(), until).start
+
+
+def _stored_until(job: Job, plan: Plan, variable: str) -> int | None:
     if (last_gate := plan.state.last_gate) is None or plan.is_rebuild:
         return None
     starts = stored_versions(job.store, variable, last_gate - YEAR)["start"]
@@ -89,11 +125,12 @@ def _new_versions(
     job: Job,
     name: str,
     variable: Variable,
-    last_gate: int | None,
+    dated: Callable[[pd.DataFrame], pd.DataFrame],
     this_run: int,
     events: list[Event],
 ) -> pd.DataFrame:
-    series, (rows, timing) = job.series, variable
+    """The new versions of the target, or of somebody else's forecasts."""
+    series, rows = job.series, variable.rows
     rows = rows if "dated_at" in rows else rows.assign(dated_at=UNDATED)
     since = int(rows["start"].to_numpy().min(initial=this_run)) - CHECKS_LOOK_BACK
     overrules_checks = name == TARGET and (series.target.exclude or series.target.trust)
@@ -101,14 +138,7 @@ def _new_versions(
     new = _differing(rows, stored)
     if new.empty and name != TARGET:
         return new
-    late = _late(new, series, last_gate, ahead=timing == "ahead")
-    for kind, chosen in [("revision", new["revises"]), ("late_value", late & ~new["revises"])]:
-        if chosen.any() and timing != "on_arrival":
-            events.append(_event(kind, name, new[chosen], this_run, series.time_zone))
-    on_arrival = late | new["revises"] | (timing == "on_arrival")
-    new["known_at"] = np.maximum(
-        new["known_at"], np.where(on_arrival, this_run, (last_gate or -1) + 1)
-    )
+    new = dated(new)
     if name == TARGET and len(again := overruled(series, stored)):
         again = again[~again["start"].isin(new["start"])]
         new = pd.concat(
@@ -122,6 +152,26 @@ def _new_versions(
         new["flag"] = flags(series, new, stored)
         events += flag_events(series, new, stored, this_run)
     return new
+
+
+def _dated(
+    series: Series,
+    name: str,
+    variable: Variable,
+    last_gate: int | None,
+    this_run: int,
+    events: list[Event],
+    new: pd.DataFrame,
+) -> pd.DataFrame:
+    """New rows with the moment from which each counts. Late and revised ones make an event."""
+    timing = variable.timing
+    late = _late(new, series, last_gate, ahead=timing == "ahead")
+    for kind, chosen in [("revision", new["revises"]), ("late_value", late & ~new["revises"])]:
+        if chosen.any() and timing != "on_arrival":
+            events.append(_event(kind, name, new[chosen], this_run, series.time_zone))
+    on_arrival = late | new["revises"] | (timing == "on_arrival")
+    earliest = np.where(on_arrival, this_run, (last_gate or -1) + 1)
+    return new.assign(known_at=np.maximum(new["known_at"], earliest))
 
 
 def _differing(rows: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:

@@ -15,6 +15,14 @@ from .conflicts import refuse_conflicts, refuse_long_span
 Piece = tuple[Cells, dict[str, pd.DataFrame]]
 """One table, and the rows that were read from it for each variable."""
 
+STATION = "@"
+"""Begins the name of a column that holds one station's values, beside their mean in `value`."""
+
+
+def stations_in(rows: pd.DataFrame) -> list[str]:
+    """Return the columns that hold stations."""
+    return [name for name in rows.columns if name.startswith(STATION)]
+
 
 def join_tables(
     pieces: list[Piece], source: ReaderSettings, zone: str, ends: bool
@@ -37,9 +45,11 @@ def join_tables(
             if source.duplicates == "error":
                 refuse_conflicts(rows[rows.duplicated(key, keep=False)], key, tables, zone)
             rows = rows.drop_duplicates(key, keep="last").sort_values(key)
-        rows = rows[[*key, "value"]].reset_index(drop=True)
+        numbers = ["value", *stations_in(rows)]
+        rows = rows[[*key, *numbers]].reset_index(drop=True)
         if source.energy and name != "confidence":
-            rows["value"] *= HOUR / _lengths(rows["stamp"].to_numpy(), ends, tables[0])
+            per_hour = HOUR / _lengths(rows["stamp"].to_numpy(), ends, tables[0])
+            rows[numbers] = rows[numbers].mul(per_hour, axis=0)
         variables[name] = rows
     return variables
 

@@ -12,7 +12,7 @@ from ...core.arrays import Floats, Ints, Mask, Times
 from ...core.errors import BadInput
 from ...core.time.moments import DAY, format_moment, weekday_of
 from .cells import Cells, Findings, folded
-from .joining import Piece, join_tables
+from .joining import STATION, Piece, join_tables
 from .numbers import read_numbers
 from .rows import copy_findings, has_time, long_format, select_rows
 from .times.dates import NONE, ORDERS, Order
@@ -131,13 +131,16 @@ class _Part:
             return cells, {}
         refuse_swapped(times, order)
         values = extract(cells, self.source, rules)
+        stations = {name: values.pop(name) for name in list(values) if name.startswith(STATION)}
         rows["row"] = np.arange(len(cells.table))
         if rules.by_date:
             present = np.isfinite(list(values.values())).sum(axis=0) > 0
             rows["stamp"] = _trading_days(times, order, rules.one_column & present)
         else:
             rows["stamp"] = self._stamps(times, order, ends, values, rows.get("dated_at"))
-        frames = {name: pd.DataFrame(rows | {"value": some}) for name, some in values.items()}
+        frames = {
+            name: pd.DataFrame(rows | {"value": some} | stations) for name, some in values.items()
+        }
         return cells, {
             name: frame[np.isfinite(frame["value"]) & (frame["stamp"] != NONE)]
             for name, frame in frames.items()
