@@ -9,12 +9,16 @@ import pyarrow as pa
 from ... import __version__
 from ...aggregators.chain.chain import ExpertForecasts
 from ...configs.experts import External
+from ...configs.fields import within
 from ...configs.series import Series
 from ...core.arrays import Floats, Ints
 from ...core.names import UNIFORM, delivered_name
 from ...core.quantiles import mean
 from ...core.time.moments import now
 from ...core.time.schedule import Rows
+from ...experts.base import checked_forecast
+from ...experts.own.external import FittedExternal
+from ...experts.pool import PoolMember
 from ...storage.layout import ORIGINS, STATUSES
 from ...storage.parquet import labels, quantile_columns, timestamps
 from ..job import Job
@@ -30,11 +34,12 @@ def publish(
     def in_unit(some: ExpertForecasts) -> ExpertForecasts:
         return replace(some, quantiles=job.series.frame.transform.back(some.quantiles))
 
-    only_scored = (
-        in_unit(_uniform(issued.experts).joined(issued.members))
-        .joined(pool.forecasts.only([member.name for member in job.pool if not member.mixed]))
-        .joined(_as_delivered(job, pool.forecasts))
+    only_scored = in_unit(_uniform(issued.experts).joined(issued.members)).joined(
+        pool.forecasts.only([member.name for member in job.pool if not member.mixed])
     )
+    for member in job.pool:
+        if isinstance(member.settings, External):
+            only_scored = only_scored.joined(_as_delivered(job, inputs, member))
     return Published(
         {
             "forecasts": tables.forecasts(processed, inputs.span.plan.origins(inputs.rows.gates)),
@@ -54,12 +59,18 @@ def _uniform(experts: ExpertForecasts) -> ExpertForecasts:
     return ExpertForecasts([UNIFORM], quantiles, awake.clip(max=1).astype(np.float32))
 
 
-def _as_delivered(job: Job, forecasts: ExpertForecasts) -> ExpertForecasts:
-    """The points of external experts, before they get a spread."""
-    theirs = forecasts.only([one.name for one in job.pool if isinstance(one.settings, External)])
-    is_point = theirs.quantiles[:, :, 0] == theirs.quantiles[:, :, -1]
-    names = list(map(delivered_name, theirs.names))
-    return ExpertForecasts(names, theirs.quantiles, theirs.confidence * is_point)
+def _as_delivered(job: Job, inputs: SpanInputs, member: PoolMember) -> ExpertForecasts:
+    """An external expert's forecasts without their correction, and points without a spread."""
+    rows, history = inputs.rows, inputs.history
+    answer, own = checked_forecast(FittedExternal(member.name), history, rows.gates, rows.leads)
+    with np.errstate(all="ignore"):
+        quantiles = np.sort(history.frame.transform.back(answer).astype(np.float32), axis=1)
+    confidence = own * member.confidence_domain.confidence(history, rows.gates, rows.slots)
+    confidence *= ~within(member.settings.asleep, rows.gates, job.series.time_zone)
+    confidence *= np.isfinite(quantiles).all(axis=1)
+    return ExpertForecasts(
+        [delivered_name(member.name)], quantiles[:, None], confidence[:, None].astype(np.float32)
+    )
 
 
 @dataclass(frozen=True)

@@ -35,9 +35,8 @@ def vendor_quantiles(site):
 
 
 def test_points_alone_get_an_honest_spread_and_are_scored_as_delivered(site):
-    site.configure(DAILY, VENDOR).deliver(vintages(), "vendor.csv").backfill(
-        "2023-11-01", "2024-03-01"
-    )
+    site.configure(DAILY, VENDOR + "correct = false").deliver(vintages(), "vendor.csv")
+    site.backfill("2023-11-01", "2024-03-01")
     board = site.table("leaderboard").query("window == '30d'").set_index("forecaster")
     assert board["crps"]["vendor_delivered"] == pytest.approx(10 * np.sqrt(2 / np.pi), rel=0.1)
     assert board["crps"]["gridchorus"] == pytest.approx(10 / np.sqrt(np.pi), rel=0.1)
@@ -64,6 +63,31 @@ def test_quantiles_at_any_levels_and_members_become_the_same_law(site, form):
         vendor_quantiles(site), norm.ppf(LEVELS, rows[["value"]], 20), rtol=1e-6
     )
     assert set(site.table("expert_forecasts")["confidence"]) == {0.5}
+    delivered = site.table("reference_forecasts").query("forecaster == 'vendor_delivered'")
+    np.testing.assert_array_equal(delivered.filter(regex=r"^q\d"), vendor_quantiles(site))
+
+
+def test_a_biased_vendor_is_corrected_unless_told_not_to_be_and_scored_as_delivered(tmp_path):
+    rows = vintages().assign(value=lambda rows: 1.05 * rows["value"])
+    crps = {}
+    for name, setting in [("corrected", ""), ("plain", "correct = false")]:
+        site = Site(tmp_path / name).configure(DAILY, VENDOR + setting)
+        site.deliver(rows, "vendor.csv").backfill("2024-03-01", "2024-03-20")
+        delivered = site.table("reference_forecasts").query("forecaster == 'vendor_delivered'")
+        in_file = rows.set_index("target_start")["value"][delivered["target_start"]]
+        assert len(delivered) == 19 * 24
+        np.testing.assert_allclose(delivered["q50"], in_file, rtol=1e-6)
+        crps[name] = site.table("scores").groupby("forecaster", observed=True)["crps"].mean()
+    assert crps["corrected"]["vendor_delivered"] == crps["plain"]["vendor_delivered"]
+    assert crps["corrected"]["vendor"] < 10 < crps["plain"]["vendor"]
+
+
+def test_a_vendor_that_is_switched_off_is_not_scored_as_delivered(site):
+    asleep = 'asleep = [["2023-11-02", "2023-11-03"]]\n'
+    site.configure(DAILY, VENDOR + asleep + NAIVE).deliver(vintages(), "vendor.csv")
+    site.backfill("2023-11-01", "2023-11-04")
+    delivered = site.table("reference_forecasts").query("forecaster == 'vendor_delivered'")
+    assert set(delivered["issued_at"]) == {stamp("2023-11-01"), stamp("2023-11-03")}
 
 
 def test_the_latest_vintage_by_the_gate_is_used_and_a_later_one_is_not(site):
@@ -96,9 +120,10 @@ def test_a_vendor_that_starts_late_and_stops_is_reported_and_the_others_carry_on
 
 def test_daily_deliveries_equal_a_backfill(tmp_path):
     whole, live = (Site(tmp_path / name).configure(DAILY, VENDOR + NAIVE) for name in "ab")
-    whole.deliver(vintages(), "vendor.csv").backfill("2024-03-29", "2024-04-03")
+    biased = vintages().assign(value=lambda rows: rows["value"] + 30)
+    whole.deliver(biased, "vendor.csv").backfill("2024-03-29", "2024-04-03")
     for gate in pd.date_range("2024-03-29", "2024-04-02", tz="Europe/Berlin"):
-        live.deliver(vintages()[lambda rows, gate=gate: rows["issued_at"] <= gate], "vendor.csv")
+        live.deliver(biased[biased["issued_at"] <= gate], "vendor.csv")
         live.backfill("2024-03-29", (gate + pd.Timedelta(hours=1)).isoformat())
     assert_same_tables(whole, live)
 
