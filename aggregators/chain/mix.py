@@ -1,16 +1,20 @@
 """The learner of the chain that combines experts."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from ...configs.aggregator import Options
 from ...core.arrays import Arrays, Floats, Mask, nest, unnest
+from ..kernels.regret_sums import METHODS as REGRET_METHODS
 from ..methods.candidates import CandidateSet
 from ..methods.rule import ExpertMatch, Rounds
-from ..plan import SpanPlan
+from ..plan import Plan, SpanPlan
 
 _EXPERT_AXIS = {"quantiles": 1, "confidence": 1, "shares": 2}
+LARGEST_MISS = 1.5
+"""The most that a miss counts as, in widths of the expert's forecast from first to last level."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class Mix:
         self.names, self.levels = names, levels
         self.lanes = [CandidateSet(options, names, levels) for _ in range(lanes)]
         self.held: Arrays = {}
+        self._bounds_misses = options.method in REGRET_METHODS
 
     def run(self, span: SpanPlan, quantiles: Floats, confidence: Floats, detailed: Mask) -> Mixed:
         """Issue the span's new rows, and learn from the outcomes that become known in it.
@@ -58,14 +63,35 @@ class Mix:
             issued = here[issued_here] - span.held
             weights = np.empty((len(issued), *shape))
             rounds = Rounds(*inputs, outcomes=span.outcomes[here], **outputs)
-            chosen = self.lanes[lane].run(plan, rounds, weights)
+            mixed.quantiles[issued] = self._run_lane(self.lanes[lane], plan, rounds, weights)
             for name, array in outputs.items():
                 rows[name][here] = array.swapaxes(0, 1)
-            mixed.quantiles[issued] = rounds.forecasts[chosen, issued_here]
             mixed.weights[issued] = weights.mean(axis=2) * (confidence[issued] > 0)
             mixed.level_weights[place[issued[detailed[issued]]]] = weights[detailed[issued]]
         self.held = span.rows_to_hold(rows)
         return mixed
+
+    def _run_lane(self, lane: CandidateSet, plan: Plan, rounds: Rounds, weights: Floats) -> Floats:
+        """Follow one lane's plan, and return the (issued row, level) forecasts.
+
+        The methods that sum regrets set their learning rates by the largest regrets so far, so one
+        wild miss would slow them for good. Just before such a row is learned from, its forecasts
+        are therefore moved towards its outcome, which scales all of its losses by the same factor.
+        """
+        factors = _loss_factors(rounds) if self._bounds_misses else np.ones(len(rounds.outcomes))
+        is_wild = plan.learns & (factors[plan.rows] < 1)
+        forecasts, done = np.empty((len(weights), len(self.levels))), 0
+        for start, stop in pairwise(sorted({0, *np.flatnonzero(is_wild).tolist(), len(is_wild)})):
+            if is_wild[start]:
+                row = plan.rows[start]
+                for values in (rounds.quantiles[row], rounds.forecasts[:, row]):
+                    values += (1 - factors[row]) * (rounds.outcomes[row] - values)
+            part = Plan(plan.rows[start:stop], plan.learns[start:stop])
+            issued = part.rows[~part.learns]
+            chosen = lane.run(part, rounds, weights[done : done + len(issued)])
+            forecasts[done : done + len(issued)] = rounds.forecasts[chosen, issued]
+            done += len(issued)
+        return forecasts
 
     def save(self) -> Arrays:
         """Return the lanes' states, stacked, and the rows that wait for their outcome."""
@@ -82,3 +108,17 @@ class Mix:
             name: match.reorder(array, _EXPERT_AXIS[name]) if name in _EXPERT_AXIS else array
             for name, array in unnest("held", saved).items()
         }
+
+
+def _loss_factors(rounds: Rounds) -> Floats:
+    """For each row, the factor of at most 1 that brings every miss within `LARGEST_MISS`.
+
+    An expert that is narrower than the mean of those awake is judged by that mean.
+    """
+    quantiles, awake = rounds.quantiles, rounds.confidence > 0
+    widths = np.where(awake, quantiles[:, :, -1] - quantiles[:, :, 0], 0)
+    mean_width = widths.sum(axis=1, keepdims=True) / awake.sum(axis=1, keepdims=True).clip(min=1)
+    allowed = LARGEST_MISS * np.maximum(widths, mean_width)
+    misses = np.abs(quantiles[:, :, quantiles.shape[2] // 2] - rounds.outcomes[:, None])
+    wild = awake & (misses > allowed) & (allowed > 0)
+    return np.divide(allowed, misses, out=np.ones_like(misses), where=wild).min(axis=1, initial=1)

@@ -16,6 +16,7 @@ from ..plan import SpanPlan
 from . import histogram
 
 MEMORY_DAYS, PRIOR_DAYS = 120, 10
+FAR_SCORE, LARGEST_SCORE = 3.5, 5.0  # where outliers begin, and the most that one counts as
 _PRIOR = np.diff(ndtr(histogram.EDGES)) + 1e-12
 
 
@@ -64,8 +65,7 @@ def _run(
             for i in range(histogram.BINS):
                 counts[i] *= 1 - 1 / (MEMORY_DAYS * per_day)
             # Count both signs: the location is left to the experts, as following it adds noise.
-            for sign in (-1.0, 1.0):
-                histogram.add(counts, sign * min(abs(score), 5.0), 0.5)
+            histogram.add_error(counts, prior, min(abs(score), LARGEST_SCORE), FAR_SCORE)
         else:
             if outdated:
                 histogram.quantiles(counts, prior, levels, wanted)

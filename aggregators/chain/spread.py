@@ -27,7 +27,10 @@ FIRST_GUESS = 0.03  # the relative error of an expert that has no record yet
 USUAL_DAYS, WEEK_DAYS, DAY_DAYS, SHAPE_DAYS, BIAS_DAYS = 40.0, 7.0, 0.7, 365.0, 4.0  # memories
 BASE_WEIGHT, WEEK_WEIGHT, DAY_WEIGHT, DISAGREEMENT_WEIGHT = 0.25, 0.2, 0.2, 0.35  # in the scale
 BIAS_SHRINKAGE = 0.5
-ERROR_CAP = 8.0  # times the scale: an outage must not widen the next month's forecasts
+ERROR_CAP = 8.0  # times the scale: the most that one error counts as
+WILD_ERROR, WILD_COUNTS_AS = 12.0, 2.0  # times the usual error; see `_learn`
+BAD_DAY = 2.5  # the value of `day` above which Q is guarded against outliers
+FAR_ERROR = 6.0  # times the scale: where the outliers of Q begin
 COUNT, ERROR, DISAGREEMENT, OUTCOME = range(4)  # the last axis of the sums in `_Record`
 WEEK, DAY, BIAS = range(3)  # the middle axis of `_Record.lately`
 _PRIOR = np.diff(expit(histogram.EDGES * 2 * np.log(2))) + 1e-12  # logistic, of mean size 1
@@ -131,7 +134,7 @@ def _run(
         if span.plan.learns[event]:
             for k in range(count):
                 if rows.issued[row, k].any():
-                    _learn(record, rows, row, k, lanes[row], span.outcomes[row], per_day)
+                    _learn(record, rows, row, k, lanes[row], span.outcomes[row], per_day, prior)
             outdated = True
             continue
         for k in range(count if outdated else 0):
@@ -187,13 +190,25 @@ def _usual(
 
 @inner
 def _learn(
-    record: _Record, rows: _Rows, row: int, k: int, lane: int, outcome: float, per_day: int
+    record: _Record,
+    rows: _Rows,
+    row: int,
+    k: int,
+    lane: int,
+    outcome: float,
+    per_day: int,
+    prior: Floats,
 ) -> None:
     """Add the error of expert k's forecast for `row` to its record."""
     unit, usual, scale, disagreement, centre = rows.issued[row, k]
     error, lanes = (outcome - centre) / unit, record.by_lane.shape[1]
-    size = min(abs(error), ERROR_CAP * scale)
-    terms = 1.0, size / rows.widening[row], disagreement, abs(outcome)
+    size = lasting_size = min(abs(error), ERROR_CAP * scale)
+    is_wild = abs(error) > WILD_ERROR * usual
+    if is_wild:
+        # Such an error is a fault or an outage, and says little of next week's errors. It is judged
+        # by `usual`, because the scale grows on a bad day, and would lift its own cap.
+        size, lasting_size = ERROR_CAP * usual, WILD_COUNTS_AS * usual
+    terms = 1.0, lasting_size / rows.widening[row], disagreement, abs(outcome)
     for sums, memory in (
         (record.overall[k], USUAL_DAYS * per_day),
         (record.by_lane[k, lane], USUAL_DAYS * per_day / lanes),
@@ -207,12 +222,18 @@ def _learn(
     growth = usual_now / usual
     usual, scale = usual * growth, scale * growth
     signed = min(max((outcome - rows.points[row, k]) / unit / usual, -ERROR_CAP), ERROR_CAP)
-    for period, days in ((WEEK, WEEK_DAYS), (DAY, DAY_DAYS), (BIAS, BIAS_DAYS)):
-        value = signed if period == BIAS else size / usual
+    for period, days, value in (
+        (WEEK, WEEK_DAYS, lasting_size / usual),
+        (DAY, DAY_DAYS, size / usual),
+        (BIAS, BIAS_DAYS, signed),
+    ):
         keep = np.exp(-1 / (days * per_day))
         record.lately[k, period, COUNT] = keep * record.lately[k, period, COUNT] + 1
         record.lately[k, period, ERROR] = keep * record.lately[k, period, ERROR] + value
     for i in range(histogram.BINS):
         record.shape[k, i] *= 1 - 1 / (SHAPE_DAYS * per_day)
-    histogram.add(record.shape[k], error / scale, 0.5)
-    histogram.add(record.shape[k], -error / scale, 0.5)
+    # Scattered outliers are the true tails of a spiky load. Those of a bad day are one event.
+    is_bad_day = record.lately[k, DAY, ERROR] > BAD_DAY * record.lately[k, DAY, COUNT]
+    if not (is_bad_day and is_wild):
+        far = FAR_ERROR if is_bad_day else np.inf
+        histogram.add_error(record.shape[k], prior, error / scale, far)

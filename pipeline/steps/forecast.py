@@ -9,8 +9,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ...aggregators.chain.chain import ExpertForecasts
-from ...core.arrays import Floats, Ints, Times
+from ...core.arrays import Floats, Ints, Mask, Times
 from ...core.errors import describe
+from ...core.plausible import PlausibleRange
 from ...experts.base import Fitted, checked_forecast
 from ...experts.own.child_process import TimedOut
 from ...experts.pool import PoolMember
@@ -24,11 +25,12 @@ MOST_TIMEOUTS = 3
 
 
 def forecast(job: Job, inputs: SpanInputs, fits: Fits) -> PoolForecasts:
-    """Collect the forecasts. An expert that raises, hangs or gives NaN gets confidence 0 there."""
+    """Collect the forecasts. An expert sleeps where it raises, hangs, gives NaN or is absurd."""
     rows, shape = inputs.rows, (len(inputs.rows), len(job.pool))
     quantiles = np.zeros((*shape, len(job.series.frame.levels)), np.float32)
     confidence, failed, reports = np.zeros(shape, np.float32), np.zeros(shape, bool), []
     short_of_data = _gates_short_of_data(job, inputs)
+    plausible = PlausibleRange.at(inputs.history, rows.gates)
     with threadpool_limits(1):
         for place, member in enumerate(job.pool):
             if member.settings.asleep and not fits.serving[member.name]:
@@ -42,17 +44,33 @@ def forecast(job: Job, inputs: SpanInputs, fits: Fits) -> PoolForecasts:
                     asker = _Asker(member, fit.fitted, inputs)
                     answer, own = asker.ask(asked)
                     good = np.isfinite(answer).all(axis=1) & (own > 0)
-                    quantiles[asked[good], place] = np.sort(answer[good], axis=1)
+                    answer = np.sort(answer, axis=1)
+                    absurd, why = _absurd(answer, good, rows.gates[asked], plausible.of_rows(asked))
+                    good &= ~absurd
+                    quantiles[asked[good], place] = answer[good]
                     confidence[asked[good], place] = (fits.confidence[member.name][asked] * own)[
                         good
                     ]
                     failed[asked[~good & (own > 0)], place] = True
                     silent = rows.gates[asked][failed[asked, place]].tolist()
                     silence = getattr(fit.fitted, "silence", Fitted.silence)
-                    errors = dict.fromkeys(silent, silence) | asker.errors
+                    errors = dict.fromkeys(silent, silence) | why | asker.errors
                 reports += _reports(member, fit, rows.gates[asked], errors, short_of_data)
     names = [member.name for member in job.pool]
     return PoolForecasts(ExpertForecasts(names, quantiles, confidence), failed, reports)
+
+
+def _absurd(
+    answer: Floats, answered: Mask, gates: Times, plausible: PlausibleRange
+) -> tuple[Mask, dict[int, str]]:
+    """The rows whose answer is absurd, and for each of their gates the first such value."""
+    values, why = plausible.absurd_values(answer), {}
+    absurd = answered & ~np.isnan(values)
+    for row in np.flatnonzero(absurd).tolist():
+        if (gate := int(gates[row])) not in why:
+            record = plausible.record_in_words(row)
+            why[gate] = f"Its answer of {values[row]:.6g} is absurd, as {record}."
+    return absurd, why
 
 
 def _gates_short_of_data(job: Job, inputs: SpanInputs) -> set[int]:

@@ -2,16 +2,23 @@
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...configs.series import Series
+from ...core.arrays import Floats, Mask, Times
+from ...core.plausible import PlausibleRange
+from ...core.time.grid import TradingGrid
+from ...experts.recent_days import RecentDays, peak_before_shift
 from ...storage.events import Event
+from ...storage.layout import STATUSES
 from ..conditions import Conditions
 from ..job import Job
 from ..results import Learned, PoolForecasts, Processed, SpanInputs
 from .status import statuses
 
+_DEGRADED, _FALLBACK = STATUSES.index("degraded"), STATUSES.index("fallback")
+
 
 def postprocess(job: Job, inputs: SpanInputs, pool: PoolForecasts, learned: Learned) -> Processed:
-    """Bring the mix to the target's unit, fall back where no expert answered, and say why."""
+    """Bring the mix to the target's unit, fall back where needed, check the result, and say why."""
     series, issued, conditions = job.series, learned.issued, Conditions(inputs.state)
     if inputs.state.first_gate is None:
         started = Event(inputs.span.first, "info", "started", "The first gate was issued.")
@@ -21,10 +28,90 @@ def postprocess(job: Job, inputs: SpanInputs, pool: PoolForecasts, learned: Lear
     fallback = np.where(baseline.confidence, baseline.quantiles[:, 0], np.nan)
     quantiles = np.where(nobody[:, None], fallback, series.frame.transform.back(issued.published))
     status, reasons = statuses(job, inputs, pool, nobody, conditions)
+
+    processed = Processed(quantiles, status, reasons, conditions)
+    plausible = PlausibleRange.at(inputs.history, inputs.rows.gates)
+    floor, ceiling = _floor_and_ceiling(series, plausible)
+    np.clip(quantiles, floor, ceiling, out=quantiles)
+    if _is_load(series):
+        _follow_new_level(inputs, processed)
+    _mend_absurd_rows(inputs, processed, plausible)
+    np.clip(quantiles, floor, ceiling, out=quantiles)  # the settings have the last word
+
     if bounds := series.aggregator.bounds:
         outcomes = series.frame.transform.back(issued.outcomes)
         conditions.events += _outside_bounds(bounds, outcomes, inputs.span.last)
-    return Processed(quantiles, status, reasons, conditions)
+    return processed
+
+
+def _is_load(series: Series) -> bool:
+    return not isinstance(series.frame.grid, TradingGrid)
+
+
+def _floor_and_ceiling(series: Series, plausible: PlausibleRange) -> tuple[Floats, float]:
+    """The floor, (row, 1), is by default 0 for a load that has no negative outcome on record."""
+    floor = np.where(_is_load(series) & (plausible.lowest >= 0), 0.0, -np.inf)
+    if series.floor is not None:
+        floor[:] = series.floor
+    return floor[:, None], np.inf if series.ceiling is None else series.ceiling
+
+
+def _follow_new_level(inputs: SpanInputs, processed: Processed) -> None:
+    """Where the load has a new level and the forecast has not followed, publish the recent days."""
+    rows, history, levels = inputs.rows, inputs.history, inputs.history.frame.levels
+    gates, gate_of_row = np.unique(rows.gates, return_inverse=True)
+    old_peak = peak_before_shift(history, gates)[gate_of_row]
+    shifted, sentences = np.flatnonzero(np.isfinite(old_peak)), {}
+    if len(shifted):
+        recent = RecentDays.at(history, rows.gates[shifted], rows.slots[shifted])
+        behind = recent.contradict(processed.quantiles[shifted], levels)
+        processed.quantiles[shifted[behind]] = recent.quantiles(levels)[behind]
+        processed.status[shifted[behind]] = _FALLBACK
+        sentences = {
+            row: f"The load has moved to a new level, from peaks of {old_peak[row]:.6g} to "
+            f"{peak:.6g}. The experts have not followed yet, so the last days are repeated."
+            for row, peak in zip(shifted[behind].tolist(), recent.peak[behind], strict=True)
+        }
+    _report("new_level", sentences, rows.gates, processed)
+
+
+def _mend_absurd_rows(inputs: SpanInputs, processed: Processed, plausible: PlausibleRange) -> None:
+    """The last check. Cut off absurd tails, and replace a row that is missing or wholly absurd."""
+    rows, history, quantiles = inputs.rows, inputs.history, processed.quantiles
+    middle, sentences = quantiles[:, quantiles.shape[1] // 2], {}
+    lost: Mask = ~np.isfinite(quantiles).all(axis=1) & np.isfinite(plausible.lowest)
+    lost |= (middle < plausible.lower) | (middle > plausible.upper)
+    for row in np.flatnonzero(lost).tolist():
+        fault = "There was no sound forecast"
+        if np.isfinite(middle[row]):
+            fault = (
+                f"A forecast of {middle[row]:.6g} is absurd, as {plausible.record_in_words(row)}"
+            )
+        sentences[row] = f"{fault}, so the last days are repeated."
+    if lost.any():
+        recent = RecentDays.at(history, rows.gates[lost], rows.slots[lost])
+        quantiles[lost] = plausible.of_rows(lost).clipped(recent.quantiles(history.frame.levels))
+        processed.status[lost] = _FALLBACK
+
+    too_low, too_high = quantiles[:, 0] < plausible.lower, quantiles[:, -1] > plausible.upper
+    for row in np.flatnonzero(too_low | too_high).tolist():
+        value = quantiles[row, -1 if too_high[row] else 0]
+        sentences[row] = (
+            f"A tail that reached {value:.6g} was cut off, as {plausible.record_in_words(row)}."
+        )
+        processed.status[row] = max(processed.status[row], _DEGRADED)
+    quantiles[:] = plausible.clipped(quantiles)
+    _report("absurd_forecast", sentences, rows.gates, processed)
+
+
+def _report(kind: str, sentences: dict[int, str], gates: Times, processed: Processed) -> None:
+    """Add a sentence to the reason of some rows, and keep an alert open at the gates of those."""
+    by_gate: dict[int, str] = {}
+    for row, sentence in sorted(sentences.items()):
+        processed.reasons[row] = f"{processed.reasons[row]} {sentence}".strip()
+        by_gate.setdefault(int(gates[row]), sentence)
+    for gate in np.unique(gates).tolist():
+        processed.conditions.set(kind, kind, by_gate.get(gate, ""), gate)
 
 
 def _outside_bounds(bounds: tuple[float, float], outcomes: Floats, at: int) -> list[Event]:

@@ -5,9 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
+from gridchorus.aggregators.chain.mix import Mix
 from gridchorus.aggregators.chain.recalibration import Recalibration
 from gridchorus.aggregators.chain.spread import Spread
 from gridchorus.aggregators.plan import SpanPlan, make_plan
+from gridchorus.configs.aggregator import Options
 from gridchorus.configs.series import Series
 from gridchorus.core.scores import crps
 
@@ -61,3 +63,37 @@ def test_recalibration_finds_the_true_width(error):
     published = Recalibration(FRAME).run(span(NOISE), said)
     assert_allclose(published[0], said[0], atol=0.01)
     assert_allclose(norm.cdf(published[-1]), FRAME.levels, atol=0.015)
+
+
+def bad_days(count):
+    """The hours of some days from day 60 on, and of the week that begins two days after them."""
+    end = 24 * (60 + count)
+    return (STEPS >= 24 * 60) & (end > STEPS), slice(end + 48, end + 48 + 168)
+
+
+def widths(quantiles):
+    return quantiles[:, -1] - quantiles[:, 0]
+
+
+@pytest.mark.parametrize(("days", "most"), [(1, 1.3), (4, 1.8)])
+def test_bad_days_hardly_widen_the_spread_of_the_next_week(days, most):
+    (bad, week), outcomes = bad_days(days), 1000 + 10 * NOISE
+    clean, spoiled = spread(outcomes), spread(np.where(bad, 400, outcomes))
+    assert widths(spoiled)[week].mean() < most * widths(clean)[week].mean()
+
+
+def test_bad_days_hardly_widen_the_recalibrated_forecast():
+    (bad, week), said = bad_days(4), np.tile(norm.ppf(FRAME.levels), (len(STEPS), 1))
+    published = Recalibration(FRAME).run(span(NOISE + 50 * bad), said)
+    assert widths(published)[week].mean() < 1.1 * widths(said)[0]
+
+
+def test_one_wild_answer_does_not_cost_the_best_expert_its_weight():
+    other = np.random.default_rng(1).standard_normal(len(STEPS))
+    points = np.column_stack([NOISE, 2 * other])
+    points[24 * 10, 0] = 500
+    quantiles = points[:, :, None] + np.outer([1, 2], norm.ppf(FRAME.levels))
+    mix = Mix(Options(), ["best", "other"], FRAME.levels, lanes=1)
+    mixed = mix.run(span(0 * NOISE), quantiles, np.ones(points.shape), STEPS < 0)
+    assert mixed.quantiles[24 * 10, 49] > 250  # only what is learned from it is bounded
+    assert mixed.weights[24 * 11 : 24 * 18, 0].mean() > 0.7

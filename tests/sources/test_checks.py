@@ -110,3 +110,49 @@ def test_only_the_checks_asked_for_are_made(checks, expected):
     values[-1] = 0
     raw, grid = Versions(slots, known, values), FixedGrid("UTC", 3600, 0)
     assert flag_values(raw, grid, slots, known, values, checks)[-1] == expected
+
+
+HOURS = np.arange(70 * 24)
+ONSET = 40 * 24 + 5
+LOAD = 100 + 25 * np.sin(HOURS * np.pi / 12) + np.random.default_rng(0).normal(0, 2, len(HOURS))
+
+
+def flags_of(values):
+    known, grid = (HOURS + 1) * 3600, FixedGrid("UTC", 3600, 0)
+    return flag_values(Versions(HOURS, known, values), grid, HOURS, known, values, FLAGS)
+
+
+@pytest.mark.parametrize("factor", [0.1, 0.2, 5, -1])
+def test_four_days_at_another_level_are_flagged(factor):
+    wrong = (HOURS >= ONSET) & (HOURS < ONSET + 96)
+    assert ((flags_of(LOAD * np.where(wrong, factor, 1)) == "level") == wrong).all()
+
+
+@pytest.mark.parametrize(("factor", "flag"), [(0, "zero"), (0.01, "unit"), (0.2, "level")])
+def test_a_lasting_shift_is_believed_after_five_days(factor, flag):
+    found = flags_of(LOAD * np.where(HOURS >= ONSET, factor, 1))
+    assert np.flatnonzero(found != "").tolist() == list(range(ONSET, ONSET + 120))
+    assert set(found) == {"", flag}
+
+
+def test_a_storm_and_a_factorys_weekends_are_no_new_level():
+    storm = np.interp(HOURS, [ONSET, ONSET + 10, ONSET + 30, ONSET + 100], [1, 0.15, 0.2, 1])
+    assert set(flags_of(LOAD * storm)) == {""}
+    assert "level" not in flags_of(LOAD * np.where(HOURS // 24 % 7 == 0, 0.2, 1))[21 * 24 :]
+
+
+def net_load(seed):
+    rng = np.random.default_rng(seed)
+    clouds = np.repeat(rng.uniform(0.6, 1, 70), 24) * rng.uniform(0.5, 1, len(HOURS))
+    return LOAD - 150 * clouds * np.maximum(np.sin(HOURS * np.pi / 12), 0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_net_load_near_zero_is_not_flagged(seed):
+    assert set(flags_of(net_load(seed))[14 * 24 :]) == {""}
+
+
+def test_a_net_load_still_gets_its_spikes_flagged():
+    values = net_load(0)
+    values[ONSET] = 9999
+    assert flags_of(values)[ONSET] in ("unit", "spike")
