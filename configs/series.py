@@ -21,6 +21,7 @@ from .fields import Duration, Name, Table, TimeOfDay, Zone, digest, within
 from .kinds import LOAD, TRAITS, Traits
 from .operations import PublishSettings, RetentionSettings
 from .sources import InputSettings, OriginSettings, Role, SourceSettings, TargetSettings
+from .weather import with_weather_as_inputs
 
 LONGEST_PRICE_HORIZON = 20
 
@@ -92,6 +93,7 @@ class Series(Table):
     def _defaults_of_the_kind(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
+        data = with_weather_as_inputs(data)
         traits, aggregator = TRAITS.get(str(data.get("kind")), LOAD), data.get("aggregator", {})
         if isinstance(aggregator, dict) and "method" not in aggregator:
             aggregator = {**traits.aggregator, **aggregator}

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, mo
 
 from ..core.errors import BadInput
 from ..core.time.moments import HOUR, parse_moment
-from .fields import Duration, Moment, Periods, Table, Zone
+from .fields import Duration, Moment, Name, Periods, Table, Zone
 
 _TIME_FORMATS = ("day_first", "month_first", "year_first", "excel", "unix")
 _FETCHING = {"feed", "fetch_timeout", "retries", "token_env"}
@@ -101,6 +101,8 @@ class OriginSettings(ReaderSettings):
     area: str | None = None
     latitude: Latitude | tuple[Latitude, ...] | None = None
     longitude: Longitude | tuple[Longitude, ...] | None = None
+    stations: tuple[Name, ...] | None = None
+    """A name for each place."""
     models: str | None = None
     base_url: Address | None = None
     history_url: Address | None = None
@@ -122,7 +124,7 @@ class OriginSettings(ReaderSettings):
         allowed = {*_NEEDS[self.feed]} | {
             None: reading,
             "url": reading | _FETCHING,
-            "open_meteo": _FETCHING | _HISTORY | {"column", "models", "history_url"},
+            "open_meteo": _FETCHING | _HISTORY | {"column", "stations", "models", "history_url"},
         }.get(self.feed, _FETCHING | _HISTORY)
         origin = f'feed = "{self.feed}"' if self.feed else "a file"
         for key in _NEEDS[self.feed]:
@@ -135,6 +137,8 @@ class OriginSettings(ReaderSettings):
         latitudes, longitudes = self.places
         if len(latitudes) != len(longitudes):
             raise BadInput("latitude and longitude differ in length. Give both for each place.")
+        if self.stations and len({one.lower() for one in self.stations}) != len(latitudes):
+            raise BadInput("stations must have one name for each place, and none twice. Mend it.")
         if self.url and "{token}" in self.url and not self.token_env:
             raise BadInput("url has {token}. Name the variable that holds it as token_env.")
         if self.since:
@@ -146,6 +150,17 @@ class OriginSettings(ReaderSettings):
         """The latitudes and the longitudes of a weather feed's places, as two tuples."""
         both = (self.latitude, self.longitude)
         return [one if isinstance(one, tuple) else (one or 0.0,) for one in both]
+
+    @property
+    def station_names(self) -> list[str]:
+        """The name of each place: as given, or else from its position, such as 48_85n_2_35e."""
+        names = self.stations or [
+            f"{abs(north):g}{'ns'[north < 0]}_{abs(east):g}{'ew'[east < 0]}".replace(".", "_")
+            for north, east in zip(*self.places, strict=True)
+        ]
+        # A place may be listed twice, to give it more weight in the mean.
+        repeats = [names[:place].count(name) for place, name in enumerate(names)]
+        return [name + f"_{n + 1}" * bool(n) for name, n in zip(names, repeats, strict=True)]
 
     @property
     def may_have_stations(self) -> bool:

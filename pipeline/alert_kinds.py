@@ -41,6 +41,12 @@ ALERTS = {
         "chase the source; if its `lead` is too short, use a forecast that is made earlier, or a "
         "shorter horizon",
     ),
+    "bad_input": Kind(
+        "values of an input or its forecast are flagged at all stations, or over a quarter of the"
+        " temperature's stations are flagged or gone",
+        "mend the source, and correct the values in it; `trust` flagged values that are right. "
+        "After a change of unit, convert the whole source to one unit",
+    ),
     "vendor_missing": Kind(
         "two hours before a daily gate, an external expert has nothing for it", "chase the vendor"
     ),
@@ -97,6 +103,10 @@ NOTES = {
     "expert_without_data": Kind(
         "an expert sleeps because the recent values that it needs are missing",
         "mend the source, which has its own alert; the expert then wakes by itself",
+    ),
+    "station_bridged": Kind(
+        "some stations of an input are flagged or gone, and the others stand in for them",
+        "mend the station, or take it out of the settings",
     ),
     "bad_cell": Kind("a cell of a source cannot be read, and counts as a gap", "correct the cell"),
     "assumption": Kind(

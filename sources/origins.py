@@ -12,7 +12,7 @@ from .reader.formats.detection import read_tables
 from .reader.formats.packing import find_files, read_file
 from .reader.readings import Extract, Readings, Rules, mean_of_columns, read_readings
 
-_FEED_TABLES = ReaderSettings(column="value", decimal=".", duplicates="last")
+_FEED_TABLES = ReaderSettings(decimal=".", duplicates="last")
 
 
 def read_source(
@@ -26,7 +26,9 @@ def read_source(
     if source.feed not in (None, "url"):
         # Imported here, as httpx would be a tenth of an hourly run on files.
         tables = import_module(f".feeds.{source.feed}", __package__).fetch(request)
-        return read_readings(tables, _FEED_TABLES, "UTC", rules, extract)
+        columns = tuple(source.station_names) if source.may_have_stations else "value"
+        settings = _FEED_TABLES.model_copy(update={"column": columns})
+        return read_readings(tables, settings, "UTC", rules, extract)
     tables = source_tables(source)
     read = partial(read_readings, tables, source, zone, rules, extract)
     # A fleet shares its weather, and never its target.

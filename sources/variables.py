@@ -1,8 +1,10 @@
 """Everything that a series' sources say, by variable, on the series' grid."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -110,10 +112,7 @@ class _Reader:
 
     def read_forecasts(self, name: str, source: ForecastSettings, extract: Extract) -> None:
         """Add a source's forecasts to `data`. A {} in `name` is filled with each column's name."""
-        schedule, grid = self.series.frame.schedule, self.series.frame.grid
-        # A poll reaches as far as the next gate's forecast does.
-        ahead = schedule.longest_lead * grid.step + min(schedule.every, DAY // 4) + HOUR
-        request = self._request(source, name.format("value"), ahead)
+        grid, request = self.series.frame.grid, self._request(source, name.format("value"))
         rules = Rules(vintages=True, forgiving=self.forgiving)
         readings = read_source(request, grid.zone, rules, extract)
         self.data.findings.add(readings.findings)
@@ -141,5 +140,31 @@ class _Reader:
             return Variable(rows)
         return Variable(rows.assign(known_at=ALWAYS), "on_arrival")
 
-    def _request(self, source: OriginSettings, variable: str, ahead: int = 0) -> FeedRequest:
-        return FeedRequest(source, now(), self.held_until(variable) if source.feed else None, ahead)
+    def _request(self, source: OriginSettings, variable: str) -> FeedRequest:
+        if source.feed == "open_meteo" and variable in self._weather_requests:
+            return self._weather_requests[variable]
+        return self._lone_request(source, variable, now())
+
+    def _lone_request(self, source: OriginSettings, variable: str, at: int) -> FeedRequest:
+        schedule, ahead = self.series.frame.schedule, 0
+        if isinstance(
+            source, ForecastSettings
+        ):  # a poll reaches as far as the next gate's forecast
+            ahead = (
+                schedule.longest_lead * schedule.grid.step + min(schedule.every, DAY // 4) + HOUR
+            )
+        return FeedRequest(source, at, self.held_until(variable) if source.feed else None, ahead)
+
+    @cached_property
+    def _weather_requests(self) -> dict[str, FeedRequest]:
+        """The inputs' requests to Open-Meteo. Those for the same places share their replies."""
+        groups, at = defaultdict(dict), now()
+        for name, source in self.series.input_origins.items():
+            if source.feed == "open_meteo":
+                same = source.model_dump_json(include=set(OriginSettings.model_fields) - {"column"})
+                groups[same][name] = self._lone_request(source, name, at)
+        requests = {}
+        for group in groups.values():
+            shared = {"companions": tuple(group.values()), "replies": {}}
+            requests |= {name: replace(request, **shared) for name, request in group.items()}
+        return requests

@@ -170,9 +170,12 @@ def append_versions(commit: Commit, variable: str, rows: pd.DataFrame) -> None:
     dated_at, flags = rows["dated_at"].to_numpy(), pd.Categorical(rows["flag"])
     names, chosen = [variable], np.zeros(len(rows), np.int64)
     if "variable" in rows:
-        names, chosen = list(rows["variable"].cat.categories), rows["variable"].cat.codes.to_numpy()
+        names, chosen = (
+            list(rows["variable"].cat.categories),
+            rows["variable"].cat.codes.to_numpy(),
+        )
     table = {
-        "variable": labels(names, chosen),
+        "variable": labels(names, chosen.astype(np.int64)),
         "start": timestamps(rows["start"].to_numpy()),
         "version": rows["version"].to_numpy(np.int32),
         "value": rows["value"].to_numpy(),

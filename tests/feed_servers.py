@@ -1,6 +1,7 @@
 """Servers on loopback that behave as the feeds are documented to, with their known faults."""
 
 import json
+import re
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
@@ -10,6 +11,14 @@ import pandas as pd
 
 TOKEN = "s3cret/+token"
 HOUR, DAY = 3600, 86400
+WEATHER = {  # what Open-Meteo's mock adds to each variable, to tell them apart
+    "temperature_2m": 0,
+    "dew_point_2m": 0.1,
+    "relative_humidity_2m": 0.2,
+    "shortwave_radiation": 0.3,
+    "cloud_cover": 0.4,
+    "wind_speed_10m": 0.5,
+}
 
 
 def truth(hour):
@@ -91,14 +100,18 @@ class Feeds(ThreadingHTTPServer):
     def meteo(self, query, headers):
         assert (query["timezone"], query["timeformat"]) == ("GMT", "unixtime")
         start, end = seconds(query["start_date"]), seconds(query["end_date"]) + DAY
+        for name in query["hourly"].split(","):
+            if not re.fullmatch(f"({'|'.join(WEATHER)})(_previous_day[1-7])?", name):
+                return 400, {"error": True, "reason": f"Cannot initialize a variable from {name}"}
         places, hours = [], list(range(start, end, HOUR))
         for latitude in map(float, query["latitude"].split(",")):
             hourly = {"time": hours}
             for name in query["hourly"].split(","):
                 age = int(name[-1]) if "previous_day" in name else 0
-                hourly[name] = [
-                    self.value(h) and self.value(h) - 5000 + latitude + age for h in hours
-                ]
+                # Radiation is the mean of the hour that ends at its time.
+                values = [self.value(h - HOUR * ("radiation" in name)) for h in hours]
+                own = WEATHER[name.partition("_previous")[0]] + latitude + age
+                hourly[name] = [value and value - 5000 + own for value in values]
             places.append({"utc_offset_seconds": 0, "hourly": hourly})
         return 200, places if len(places) > 1 else places[0]
 

@@ -8,10 +8,11 @@ import pandas as pd
 
 from ...core.arrays import Ints
 from ...core.history import TARGET
+from ...core.stations import FLAGS
 from ...core.time.moments import DAY, NEVER, now
 from ...pipeline.queries import Job, State
 from ...pipeline.queries.presentation import PRESENTATIONS
-from ...pipeline.queries.tables import RunHistory, observations, run_history
+from ...pipeline.queries.tables import RunHistory, observations, run_history, station_values
 from . import charts
 from .charts import COMPARED, GREY, INK, Figure
 
@@ -28,6 +29,8 @@ class DataView:
     irregularities: list[dict[str, Any]]
     """Gaps, flagged values and revisions of the target, the latest first."""
     history: RunHistory
+    stations: list[dict[str, Any]]
+    """The counts and the latest flag of each station, and of each other input that has flags."""
 
 
 def data_view(job: Job) -> DataView:
@@ -59,7 +62,27 @@ def data_view(job: Job) -> DataView:
         if name == TARGET and len(slots):
             chart = _chart(job, latest, flagged, revised, missing)
             irregularities = _irregularities(job, flagged, revised, missing)
-    return DataView(days, variables, chart, irregularities, history)
+    return DataView(days, variables, chart, irregularities, history, _stations(job, start, end))
+
+
+def _stations(job: Job, start: int, end: int) -> list[dict[str, Any]]:
+    found, schedule = [], job.series.frame.schedule
+    for variable in job.series.input_origins:
+        table = station_values(
+            job, variable, start, end + schedule.longest_lead * schedule.grid.step
+        )
+        for column, station in enumerate(table.names):
+            values, flagged = table.values[:, column], np.flatnonzero(table.flags[:, column])
+            missing = int(np.isnan(values).sum())
+            row = {"variable": variable, "station": station, "flagged": len(flagged)}
+            row |= {"values": len(values) - missing, "missing": missing}
+            if len(flagged):
+                last = flagged[-1]
+                row |= {"flag": FLAGS[table.flags[last, column]], "value": values[last]}
+                row["at"] = int(table.keys["start"].iloc[last])
+            if station or len(flagged):
+                found.append(row)
+    return sorted(found, key=lambda row: (not row["flagged"], not row["missing"]))
 
 
 def _due_by(state: State) -> int:

@@ -56,12 +56,14 @@ def _expert(x: list[str], ours: pd.DataFrame, theirs: pd.DataFrame) -> list[Figu
 
 
 def _weather(job: Job, gate: int, around: Ints, times: list[str]) -> list[Figure]:
+    if (name := job.series.roles.get(TEMPERATURE)) is None:
+        return []
     lines = [
-        ("Temperature", values_of(job, TEMPERATURE, around), "solid"),
-        ("Its forecast then", values_of(job, forecast_of(TEMPERATURE), around, gate), "dash"),
+        ("Temperature", values_of(job, name, around), "solid"),
+        ("Its forecast then", values_of(job, forecast_of(name), around, gate), "dash"),
     ]
     return [
-        charts.line(name, times, values, GREY, dash, yaxis="y2", width=1.5)
-        for name, values, dash in lines
+        charts.line(label, times, values, GREY, dash, yaxis="y2", width=1.5)
+        for label, values, dash in lines
         if np.isfinite(values).any()
     ]

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats, Ints
+from ...core.stations import StationTable
 from ...core.time.moments import NEVER
 from ...storage.bookkeeping.flow_runs import SHOWN, FlowRun, flow_runs
 from ...storage.events import Event, recent_events
 from ...storage.fits import FitCache
-from ...storage.observations import as_versions, stored_versions
+from ...storage.observations import as_versions, stored_stations, stored_versions
 from ...storage.state import State
 from ..job import Job
 
@@ -47,6 +48,19 @@ def observations(job: Job, variable: str, start: int, end: int) -> tuple[pd.Data
     """
     stored = stored_versions(job.store, variable, start, end + 1)
     return stored[stored["start"].between(start, end)], bool((stored["start"] < start).any())
+
+
+def station_values(job: Job, variable: str, start: int, end: int) -> StationTable:
+    """The newest version of an input's, or its forecast's, intervals that start in [start, end].
+
+    If it comes from a single column, the table has one station without a name.
+    """
+    several = job.series.input_origins[variable].may_have_stations
+    table = stored_stations(job.store, variable, start, end + 1) if several else None
+    table = table or StationTable.of_one(stored_versions(job.store, variable, start, end + 1))
+    keys = table.keys[table.keys["start"].between(start, end)]
+    keys = keys.sort_values(["start", "dated_at", "version"]).drop_duplicates("start", keep="last")
+    return table.take(keys.index.to_numpy())
 
 
 def values_of(job: Job, variable: str, slots: Ints, known_by: int = NEVER) -> Floats:

@@ -71,7 +71,7 @@ def ingest(job: Job, plan: Plan) -> Ingested:
 
 def _selection(source: OriginSettings) -> tuple:
     """The settings that choose an input's stations."""
-    return source.column, source.places
+    return source.column, source.station_names
 
 
 def _held_until(job: Job, plan: Plan, variable: str) -> int | None:

@@ -15,6 +15,7 @@ from ..conditions import Conditions
 from ..job import Job
 from ..results import PoolForecasts, SpanInputs
 from ..summary import listed
+from .input_status import InputTroubles, input_troubles
 from .missing_data import (
     INPUT_PATIENCE,
     flagged_outcomes,
@@ -46,8 +47,9 @@ def statuses(
     _report_experts(pool, conditions)
     gates, first, gate_of_row = np.unique(rows.gates, return_index=True, return_inverse=True)
     stale = _stale_target(job, history, gates)
-    uncovered = _uncovered_inputs(job, history, rows)
     stopped = stopped_inputs(job.series, history, gates)
+    troubles = input_troubles(job, rows)
+    uncovered = _uncovered_inputs(job, history, rows, troubles)
     unreadable = [
         f"{condition.message.partition(' cannot be read')[0]} could not be read at this run."
         for _, condition in sorted(conditions.of_kind("unreadable_source").items())
@@ -64,7 +66,14 @@ def statuses(
             if stopped[name][place] and not has_alert
         }
         missing |= {name: told[gate] for name, (_, told) in uncovered.items() if gate in told}
+        serious, bridged, unusable = troubles[gate]
+        missing = {name: text for name, text in missing.items() if name not in unusable}
         conditions.replace("missing_input", missing, gate)
+        origins = {name: _origins(job, name) for name in serious}
+        conditions.replace(
+            "bad_input", {n: f"{serious[n]} Its source: {origins[n]}" for n in serious}, gate
+        )
+        conditions.replace("station_bridged", bridged, gate)
 
     in_pool = {f"expert {member.name}" for member in job.pool}
     for subject in inputs.state.conditions:
@@ -72,11 +81,15 @@ def statuses(
             conditions.set(subject, "", "", inputs.span.first)
 
     reasons: list[list[str]] = [[*unreadable, stale[place]] for place in gate_of_row]
+    for row, gate in enumerate(rows.gates.tolist()):
+        reasons[row] += troubles[gate].serious.values()
     for lacking, told in uncovered.values():
         for row in np.flatnonzero(lacking):
             reasons[row].append(told[int(rows.gates[row])])
     for row, sentences in _failed_experts(job, rows, pool):
-        reasons[row] += [_stopped(name) for name in stopped if stopped[name][gate_of_row[row]]]
+        names = [name for name in stopped if stopped[name][gate_of_row[row]]]
+        unusable = troubles[int(rows.gates[row])].unusable
+        reasons[row] += [_stopped(name) for name in names if name not in unusable]
         reasons[row] += sentences
     for row in np.flatnonzero(nobody):
         reasons[row].append(_NOBODY)
@@ -107,12 +120,15 @@ def _stale_target(job: Job, history: History, gates: Times) -> list[str]:
 
 
 def _uncovered_inputs(
-    job: Job, history: History, rows: Rows
+    job: Job, history: History, rows: Rows, troubles: dict[int, InputTroubles]
 ) -> dict[str, tuple[Mask, dict[int, str]]]:
     """For each input with a forecast: the rows that it does not cover, and for their gates why."""
     found = {}
     for name in sorted(history.frame.foreseen):
         lacking = np.isnan(history.values(rows.gates, rows.slots, name))
+        # Flagged values have a reason of their own.
+        flagged = [gate for gate, one in troubles.items() if name in one.unusable]
+        lacking &= ~np.isin(rows.gates, flagged)
         gates, first = np.unique(rows.gates[lacking], return_index=True)
         slots = np.split(rows.slots[lacking], first)[1:]
         told = {
@@ -121,6 +137,12 @@ def _uncovered_inputs(
         }
         found[name] = lacking, told
     return found
+
+
+def _origins(job: Job, name: str) -> str:
+    """Where an input and its forecast come from."""
+    source = job.series.inputs[name]
+    return " and ".join(dict.fromkeys(one.origin for one in (source, source.forecast) if one))
 
 
 def _stopped(name: str) -> str:

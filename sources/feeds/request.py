@@ -1,8 +1,9 @@
 """Which times to ask a feed for."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from typing import Any
 
 from ...configs.sources import OriginSettings
 from ...core.time.moments import DAY, HOUR, YEAR, parse_moment
@@ -21,6 +22,10 @@ class FeedRequest:
     """Up to when the store has this variable; None if all of it is to be fetched."""
     ahead: int = 0
     """For forecasts, how far they must reach. It is 0 for what was measured."""
+    companions: tuple["FeedRequest", ...] = ()
+    """The series' other requests for the same places, which one reply can answer too."""
+    replies: dict[str, Any] = field(default_factory=dict)
+    """What has been fetched for this request and its companions."""
 
     @property
     def start(self) -> int:

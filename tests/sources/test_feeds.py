@@ -105,6 +105,55 @@ def test_open_meteo_gives_the_past_and_dated_forecasts(site, feeds):
     assert rows["start"].max() >= NOW + 24 * HOUR
 
 
+def three_kinds_of_weather(site, feeds):
+    table = f'[weather]\n{weather(feeds)}variables = ["temperature", "irradiance", "wind"]\n'
+    table += 'stations = ["Brno", "Praha"]\n'
+    trusted = (
+        '[inputs.temperature]\ntrust = [["2000-01-01", "2100-01-01"]]'  # the mock's is a sawtooth
+    )
+    return configure(site, operator(feeds, "eia"), table.replace('chunk = "9d"', "") + trusted)
+
+
+def test_one_request_brings_all_the_weather_of_all_places(site, feeds):
+    three_kinds_of_weather(site, feeds).run(iso(NOW))
+    assert (
+        len([query for query in feeds.requests if "hourly" in query]) == 3
+    )  # one for each service
+    feeds.now, feeds.requests = NOW + HOUR, []
+    site.run(iso(NOW + HOUR))
+    assert len([query for query in feeds.requests if "hourly" in query]) == 1
+
+    rows = site.table("observations").query("variable != 'target'")
+    starts = (rows["start"] - pd.Timestamp(0, tz="UTC")) // pd.Timedelta(seconds=1)
+    added = (rows["value"] - truth(starts) + 5000).round(6).groupby(rows["variable"]).agg(set)
+    for name, own in [("temperature", 0), ("irradiance", 0.3), ("wind", 0.5)]:
+        assert (added[f"{name}@brno"], added[f"{name}@praha"]) == ({1 + own}, {3 + own})
+        assert added[f"{name}@praha.forecast"] == {3 + own + age for age in (0, 1, 2)}
+    assert site.job.history(NOW).stations("wind") == ["wind@brno", "wind@praha"]
+    assert not {"revision", "late_value"} & set(site.table("events")["kind"])
+
+
+def test_a_feed_fills_the_past_of_stations_that_an_older_store_lacks(site, feeds):
+    three_kinds_of_weather(site, feeds).run(iso(NOW))
+    with (job := site.job).store.locked():
+        commit = job.commit()
+        for path in job.store.files("observations", part="*@*"):
+            commit.remove(path)
+        commit.finish()
+    before = site.table("observations")
+    # The archive does not quite agree with what the forecast service said of the same hour.
+    feeds.now, feeds.revised = NOW + HOUR, {FIRST: truth(FIRST) + 0.5}
+    site.run(iso(NOW + HOUR))
+    after = site.table("observations")
+    known = after[after["known_at"] <= pd.Timestamp(iso(NOW - 60))]
+    assert len(known[~known["variable"].str.contains("@")]) == len(before)
+    counts = known.groupby("variable").size()
+    assert counts["temperature@brno"] == counts["temperature"] - 1 > 900
+    assert counts["temperature@brno.forecast"] > 1800
+    assert set(after.query("variable == 'temperature'")["version"]) == {1}
+    assert not {"revision", "late_value"} & set(site.table("events")["kind"])
+
+
 @pytest.mark.parametrize("query", ["", "?key={token}"])
 def test_a_file_at_a_url_is_fetched_once_for_all_its_columns(site, feeds, query):
     feeds.file = gzip.compress(b"Zeit;Last;T\n13.01.2024 00:00;1.200,5;3\n")
