@@ -52,7 +52,7 @@ lead = "48h"
 
 
 class Verdict(NamedTuple):
-    """What became of the forecasts. Errors are the median's, over a gate, as a share of the load."""
+    """What became of the forecasts. An error is the median's mean relative error at a gate."""
 
     lowest: float
     """The lowest published quantile, over the lowest true load."""
@@ -115,5 +115,5 @@ def verdict_on(site):
         stored[["q01", "q99"]].abs().max(axis=None) / truth["load"].max(),
         errors.max(),
         errors.where(is_ok, 0).max(),
-        set(events.query("level == 'warning'")["kind"]),
+        set(events.query("severity == 'warning'")["kind"]),
     )
