@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ...aggregators.chain.chain import ExpertForecasts
+from ...configs.experts import External
 from ...configs.series import Series
 from ...core.arrays import Floats, Mask, Times
 from ...core.plausible import PlausibleRange
@@ -34,6 +36,7 @@ def postprocess(job: Job, inputs: SpanInputs, pool: PoolForecasts, learned: Lear
     floor, ceiling = _floor_and_ceiling(series, plausible)
     np.clip(quantiles, floor, ceiling, out=quantiles)
     if _is_load(series):
+        _doubt_vendors(job, inputs, pool, issued.experts, processed)
         _follow_new_level(inputs, processed)
     _mend_absurd_rows(inputs, processed, plausible)
     np.clip(quantiles, floor, ceiling, out=quantiles)  # the settings have the last word
@@ -54,6 +57,51 @@ def _floor_and_ceiling(series: Series, plausible: PlausibleRange) -> tuple[Float
     if series.floor is not None:
         floor[:] = series.floor
     return floor[:, None], np.inf if series.ceiling is None else series.ceiling
+
+
+def _doubt_vendors(
+    job: Job, inputs: SpanInputs, pool: PoolForecasts, mixed: ExpertForecasts, processed: Processed
+) -> None:
+    """Mark the gates at which an external forecast pulls the mix far from our own experts.
+
+    Far is more, on average over the gate, than a share of our experts' 90% interval, and than a
+    quarter of the first baseline's. The numbers stay, as the vendor may know more than we do.
+    """
+    gates, frame = inputs.rows.gates, inputs.history.frame
+    baselines = [baseline.kind for baseline in job.series.traits.baselines]
+    vendors = [one.name for one in job.pool if isinstance(one.settings, External)]
+    own = [name for name in mixed.names if name not in (*vendors, *baselines)]
+    levels = np.searchsorted(frame.levels, [0.0499, 0.4999, 0.9499])
+    sentences: dict[int, str] = {}
+
+    def medians_and_widths(some: ExpertForecasts, names: list[str]) -> list[np.ma.MaskedArray]:
+        """Both are (row, expert), in the target's unit, and masked where the expert sleeps."""
+        places = [some.names.index(name) for name in names]
+        quantiles = some.quantiles[:, :, levels][:, places]
+        low, median, high = (frame.transform.back(quantiles) if some is mixed else quantiles).T
+        asleep = some.confidence[:, places] == 0
+        return [np.ma.masked_array(values.T, asleep) for values in (median, high - low)]
+
+    if vendors and own:
+        ours, our_width = (np.ma.median(one, axis=1) for one in medians_and_widths(mixed, own))
+        theirs, _ = medians_and_widths(pool.forecasts, vendors)
+        _, naive_width = medians_and_widths(pool.forecasts, baselines[:1])
+        share = (1 + 1 / np.sqrt(frame.schedule.lanes)) / 2  # a mean of many leads varies less
+        allowed = np.ma.maximum(share * our_width, naive_width[:, 0] / 4)
+        distance = np.ma.filled(abs(theirs - ours[:, None]), 0)
+        pull = np.ma.minimum(abs(processed.quantiles[:, levels[1]] - ours), distance.max(axis=1))
+        firsts = np.unique(gates, return_index=True)[1]
+        is_far = np.add.reduceat(np.ma.filled(pull - allowed, 0), firsts) > 0
+        for gate in gates[firsts[is_far]]:
+            rows = np.flatnonzero(gates == gate)
+            worst, vendor = np.unravel_index(distance[rows].argmax(), distance[rows].shape)
+            sentence = (
+                f"The mix follows {vendors[vendor]}, which says {theirs[rows[worst], vendor]:.6g} "
+                f"where the other experts say {ours[rows[worst]]:.6g}."
+            )
+            sentences |= dict.fromkeys(rows.tolist(), sentence)
+            processed.status[rows] = np.maximum(processed.status[rows], _DEGRADED)
+    _report("vendor_far_off", sentences, gates, processed)
 
 
 def _follow_new_level(inputs: SpanInputs, processed: Processed) -> None:

@@ -14,6 +14,7 @@ CASES = [
     ("forecast", "fahrenheit"),
     ("forecast", "11_hours_off"),
     ("vendor", "1e30"),
+    ("vendor", "frozen"),
 ]
 """benchmarks/quality/corrupted_inputs.py tries every fault on every input."""
 
