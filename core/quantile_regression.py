@@ -14,6 +14,7 @@ from .compiled import cached
 SHRINKAGE = 1e-7  # towards a default: it settles what the data leave open, and gives a first basis
 NO_BASIS = -1  # in the first place of a basis: there is no earlier solution to start from
 MAX_PIVOTS, MAX_PIVOTS_PER_FEATURE = 1000, 100  # their sum stops a simplex that cycles
+IDLE_PIVOTS = 200  # with no fall in cost for so long, only rounding keeps the simplex going
 
 
 def warn_if_unsolved(solved: bool) -> None:
@@ -73,7 +74,8 @@ def simplex(
     residuals, shifts, slopes = np.empty(rows), np.empty(rows), np.empty(rows)
     inverse, gradient = np.empty((count, count)), np.empty(count)
     distances, crossing = np.empty(rows), np.empty(rows, np.int64)
-    for _ in range(MAX_PIVOTS + MAX_PIVOTS_PER_FEATURE * count):
+    least_cost, last_fall = 1e300, IDLE_PIVOTS
+    for pivot in range(MAX_PIVOTS + MAX_PIVOTS_PER_FEATURE * count):
         _invert_basis(columns, basis, inverse)
         for i in range(rows):
             residuals[i] = targets[i]
@@ -86,6 +88,14 @@ def simplex(
                 residuals[i] -= value * columns[f, i]
         for i in range(rows):
             slopes[i] = above[i] if residuals[i] > 0 else -below[i]
+        if pivot >= IDLE_PIVOTS:
+            cost = 0.0
+            for i in range(rows):
+                cost += slopes[i] * residuals[i]
+            if cost < least_cost * (1 - 1e-9):
+                least_cost, last_fall = cost, pivot
+            elif cost <= least_cost * (1 + 1e-6) and pivot > last_fall + IDLE_PIVOTS:
+                return coefficients, True
         for b in range(count):
             slopes[basis[b]] = 0.0
         for f in range(count):
