@@ -1,4 +1,4 @@
-"""The chain of learners: spread, then panels, then the mix, then recalibration."""
+"""The chain of learners: the mean of points, spread, panels, the mix, and recalibration."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -13,11 +13,12 @@ from ...core.time.schedule import Rows
 from ..plan import SpanPlan
 from .mix import Mix, Mixed
 from .pending import PendingForecasts
+from .point_mean import PointMean
 from .recalibration import Recalibration
 from .spread import Spread
 
 PANEL = Options.model_validate({"method": "aa", "fixed_share": 0.001})
-Learner = PendingForecasts | Spread | Mix | Recalibration
+Learner = PendingForecasts | PointMean | Spread | Mix | Recalibration
 
 
 class Role(NamedTuple):
@@ -79,6 +80,7 @@ class Issued:
 class Chain:
     """The learners of one series, with their state.
 
+    - `PointMean` averages the point forecasts into one more.
     - `Spread` turns point forecasts into quantiles.
     - Each panel, a `Mix` by the aggregating algorithm, turns its members into one expert.
     - The main `Mix` combines the experts by the method in the settings.
@@ -93,6 +95,7 @@ class Chain:
         self.averaged = averaged if len(averaged) > 1 else []
         mean = [POINT_MEAN] * bool(self.averaged)
         self.pending = PendingForecasts(settings.learn_after, settings.learn_within)
+        self.point_mean = PointMean(self.averaged, frame.schedule.rows_per_day)
         self.spread = Spread(
             [role.name for role in roles if role.gives_points] + mean, self.averaged, frame
         )
@@ -118,7 +121,7 @@ class Chain:
         """
         span = self.pending.plan_span(history, rows)
         if self.averaged:
-            answers = answers.joined(_mean_of_points(answers.only(self.averaged)))
+            answers = answers.joined(self._mean_of_points(span, answers.only(self.averaged)))
         elif self.spread.names:  # the caller's points must stay as they were delivered
             answers = replace(answers, quantiles=answers.quantiles.copy())
         if self.spread.names:
@@ -153,7 +156,14 @@ class Chain:
         always = {"ledger": self.pending, "spread": self.spread, "mix": self.mix}
         panels = {f"panel {name}": panel for name, panel in self.panels.items()}
         last = {"recalibration": self.recalibration} if self.recalibration else {}
-        return {**always, **panels, **last}
+        first = {"point mean": self.point_mean} if self.averaged else {}
+        return {**first, **always, **panels, **last}
+
+    def _mean_of_points(self, span: SpanPlan, answers: ExpertForecasts) -> ExpertForecasts:
+        points = answers.quantiles[:, :, 0].astype(np.float64, order="C")
+        mean = self.point_mean.run(span, points, np.ascontiguousarray(answers.confidence))
+        at_each_level = np.repeat(mean[:, None], answers.quantiles.shape[2], 1)
+        return ExpertForecasts.one(POINT_MEAN, at_each_level, answers)
 
     def _give_spread(
         self, span: SpanPlan, history: History, rows: Rows, answers: ExpertForecasts
@@ -167,15 +177,6 @@ class Chain:
         quantiles = self.spread.run(span, points, hours, _lateness_factor(history, rows))
         row, who = np.nonzero(is_point)
         answers.quantiles[row, places[who]] = quantiles[row, who]
-
-
-def _mean_of_points(points: ExpertForecasts) -> ExpertForecasts:
-    total = points.confidence.sum(axis=1, dtype=np.float64)
-    weighted = points.confidence * points.quantiles[:, :, 0].astype(np.float64)
-    mean = weighted.sum(axis=1) / np.where(total, total, 1)
-    return ExpertForecasts.one(
-        POINT_MEAN, np.repeat(mean[:, None], points.quantiles.shape[2], 1), points
-    )
 
 
 def _lateness_factor(history: History, rows: Rows) -> Floats:
