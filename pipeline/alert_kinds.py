@@ -51,13 +51,27 @@ ALERTS = {
         "two hours before a daily gate, an external expert has nothing for it", "chase the vendor"
     ),
     "expert_failed": Kind(
-        "an expert raised, timed out or gave nothing", "read the reason; put it `asleep` meanwhile"
+        "an expert raised, timed out, or gave nothing or an absurd answer",
+        "read the reason; put it `asleep` meanwhile",
     ),
     "fit_failed": Kind("an earlier fit stands in", "look at recent data; `exclude` what is wrong"),
     "expert_off": Kind("it cannot run on this machine", "install what the message names"),
     "fallback": Kind(
         "no expert answered",
         "tell those who use the forecast; look at the other alerts, and for flags in `events`",
+    ),
+    "vendor_far_off": Kind(
+        "an external forecast pulls the mix far from the other experts",
+        "check the vendor's file; if it is wrong, put the expert `asleep` meanwhile",
+    ),
+    "absurd_forecast": Kind(
+        "the mix was far outside all outcomes on record, or missing, and was cut off or replaced",
+        "read the reason, and look for wrong values in the recent data; `exclude` them",
+    ),
+    "new_level": Kind(
+        "the load has stayed under half or over twice its old level for five days, and the last "
+        "days are repeated until the experts follow",
+        "nothing, if the change is real; otherwise mend the source, and `exclude` those days",
     ),
     "coverage_drift": Kind(
         "over 14 days (84 for prices), the 90% interval held under 75% or over 99.5%",

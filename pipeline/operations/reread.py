@@ -16,7 +16,7 @@ from ...storage.observations import (
 )
 from ..job import Job
 from ..steps.flags import CHECKS_LOOK_BACK, flags
-from ..steps.input_versions import InputUpdate, rows_by_station
+from ..steps.inputs.versions import InputUpdate, rows_by_station
 from ..unscored import note_outcomes
 
 

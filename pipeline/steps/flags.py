@@ -46,7 +46,9 @@ def flag_events(series: Series, new: pd.DataFrame, stored: pd.DataFrame, at: int
             )
 
     for flag, description in DESCRIPTIONS.items():
-        report(flag, new["start"][new["flag"] == flag].to_numpy(), f"{description} and are flagged")
+        if len(hit := new[new["flag"] == flag].sort_values("start")):
+            what = f"{description} and are flagged. The first is {hit['value'].iloc[0]:.6g}"
+            report(flag, hit["start"].to_numpy(), what)
     slots = np.unique(grid.slot(np.append(new["start"], stored["start"].nlargest(1))))
     slots = slots[slots >= grid.slot(stored["start"].to_numpy()).max(initial=0)]
     holes = np.flatnonzero(np.diff(slots) > 1 + grid.longest_gap)

@@ -27,7 +27,7 @@ from ..plan import DataExtent, Plan, spans_of
 from ..requests import Replay
 from ..results import Ingested
 from .flags import CHECKS_LOOK_BACK, flag_events, flags, overruled
-from .input_versions import InputUpdate, rows_by_station
+from .inputs.versions import InputUpdate, rows_by_station
 
 log = logging.getLogger(__name__)
 

@@ -13,6 +13,7 @@ from ...configs.fields import within
 from ...configs.series import Series
 from ...core.arrays import Floats, Ints
 from ...core.names import UNIFORM, delivered_name
+from ...core.plausible import PlausibleRange
 from ...core.quantiles import mean
 from ...core.time.moments import now
 from ...core.time.schedule import Rows
@@ -30,16 +31,19 @@ def publish(
 ) -> Published:
     """Make the rows of the five tables that have gates. They are visible once committed."""
     issued, tables = learned.issued, _Tables(job.series, inputs.rows)
+    plausible = PlausibleRange.at(inputs.history, inputs.rows.gates)
 
     def in_unit(some: ExpertForecasts) -> ExpertForecasts:
-        return replace(some, quantiles=job.series.frame.transform.back(some.quantiles))
+        # The spread around a plausible point can still reach too far.
+        quantiles = job.series.frame.transform.back(some.quantiles)
+        return replace(some, quantiles=plausible.clipped(quantiles))
 
     only_scored = in_unit(_uniform(issued.experts).joined(issued.members)).joined(
         pool.forecasts.only([member.name for member in job.pool if not member.mixed])
     )
     for member in job.pool:
         if isinstance(member.settings, External):
-            only_scored = only_scored.joined(_as_delivered(job, inputs, member))
+            only_scored = only_scored.joined(_as_delivered(job, inputs, member, plausible))
     return Published(
         {
             "forecasts": tables.forecasts(processed, inputs.span.plan.origins(inputs.rows.gates)),
@@ -59,7 +63,9 @@ def _uniform(experts: ExpertForecasts) -> ExpertForecasts:
     return ExpertForecasts([UNIFORM], quantiles, awake.clip(max=1).astype(np.float32))
 
 
-def _as_delivered(job: Job, inputs: SpanInputs, member: PoolMember) -> ExpertForecasts:
+def _as_delivered(
+    job: Job, inputs: SpanInputs, member: PoolMember, plausible: PlausibleRange
+) -> ExpertForecasts:
     """An external expert's forecasts without their correction, and points without a spread."""
     rows, history = inputs.rows, inputs.history
     answer, own = checked_forecast(FittedExternal(member.name), history, rows.gates, rows.leads)
@@ -67,7 +73,7 @@ def _as_delivered(job: Job, inputs: SpanInputs, member: PoolMember) -> ExpertFor
         quantiles = np.sort(history.frame.transform.back(answer).astype(np.float32), axis=1)
     confidence = own * member.confidence_domain.confidence(history, rows.gates, rows.slots)
     confidence *= ~within(member.settings.asleep, rows.gates, job.series.time_zone)
-    confidence *= np.isfinite(quantiles).all(axis=1)
+    confidence *= np.isfinite(quantiles).all(axis=1) & np.isnan(plausible.absurd_values(quantiles))
     return ExpertForecasts(
         [delivered_name(member.name)], quantiles[:, None], confidence[:, None].astype(np.float32)
     )

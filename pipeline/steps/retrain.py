@@ -45,7 +45,7 @@ def retrain(job: Job, inputs: SpanInputs, earlier: Fits, since: int = 0) -> Fits
 def fit_key(job: Job, member: PoolMember) -> str:
     """An expert's name in the cache. It changes with every setting that its fits depend on."""
     series = job.series
-    inputs = (sorted(series.inputs), sorted(series.frame.foreseen))
+    inputs = (sorted(series.inputs), sorted(series.frame.foreseen), sorted(series.roles.items()))
     shared = (__version__, series.calendar, series.target.delay, inputs)
     own = member.settings.model_dump(exclude={"asleep", "timeout"})
     return f"{member.name}-{digest(repr((shared, own, member.expert.revision)))}"

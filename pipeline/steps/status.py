@@ -15,7 +15,7 @@ from ..conditions import Conditions
 from ..job import Job
 from ..results import PoolForecasts, SpanInputs
 from ..summary import listed
-from .input_status import InputTroubles, input_troubles
+from .inputs.status import InputTroubles, input_troubles
 from .missing_data import (
     INPUT_PATIENCE,
     flagged_outcomes,

@@ -28,7 +28,7 @@ CLOSER_LOOK_DAYS = DOUBTED_DAYS + 21
 NEAR_ZERO = 0.15  # of the day's peak
 AT_ONCE = 2000  # suspect values that get a closer look together, which bounds the memory
 
-FLAGS = ("zero", "unit", "flat", "level", "spike")
+FLAGS = ("zero", "unit", "flat", "spike", "level")
 DESCRIPTIONS = {
     "unit": "seem to be in another unit",
     "zero": "dropped to zero",

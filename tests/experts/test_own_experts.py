@@ -94,14 +94,14 @@ def test_the_latest_vintage_by_the_gate_is_used_and_a_later_one_is_not(site):
     rows = vintages().iloc[:48]
     issues = [
         rows.assign(issued_at=rows["issued_at"] + pd.Timedelta(minutes=m), value=v)
-        for m, v in [(241, 3.0), (240, 2.0), (0, 1.0)]
+        for m, v in [(241, 1003.0), (240, 1002.0), (0, 1001.0)]
     ]
     site.configure(DAILY, VENDOR).deliver(pd.concat(issues), "vendor.csv").backfill(
         "2023-11-01", "2023-11-03"
     )
     assert set(
         site.table("reference_forecasts").query("forecaster == 'vendor_delivered'")["q50"]
-    ) == {2.0}
+    ) == {1002.0}
 
 
 def test_a_vendor_that_starts_late_and_stops_is_reported_and_the_others_carry_on(site):

@@ -125,14 +125,16 @@ def flags_of(values):
 @pytest.mark.parametrize("factor", [0.1, 0.2, 5, -1])
 def test_four_days_at_another_level_are_flagged(factor):
     wrong = (HOURS >= ONSET) & (HOURS < ONSET + 96)
-    assert ((flags_of(LOAD * np.where(wrong, factor, 1)) == "level") == wrong).all()
+    flags = flags_of(LOAD * np.where(wrong, factor, 1))
+    assert flags[wrong][0] == "spike"  # nothing says yet that it will last
+    assert set(flags[wrong]) == {"spike", "level"} and "level" not in flags[~wrong]
 
 
 @pytest.mark.parametrize(("factor", "flag"), [(0, "zero"), (0.01, "unit"), (0.2, "level")])
 def test_a_lasting_shift_is_believed_after_five_days(factor, flag):
     found = flags_of(LOAD * np.where(HOURS >= ONSET, factor, 1))
     assert np.flatnonzero(found != "").tolist() == list(range(ONSET, ONSET + 120))
-    assert set(found) == {"", flag}
+    assert set(found[ONSET + 1 :]) == {"", flag}
 
 
 def test_a_storm_and_a_factorys_weekends_are_no_new_level():

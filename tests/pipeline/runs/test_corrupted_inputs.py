@@ -31,6 +31,7 @@ def test_a_corrupted_input_gives_a_sane_forecast_and_an_honest_status(tmp_path, 
     assert verdict.is_sane, verdict
     assert verdict.is_honest, verdict
     assert verdict.warnings
+    assert verdict.largest_stored < 3
 
 
 def hot_climate(degrees_past_record):

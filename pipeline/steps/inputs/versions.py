@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Floats, Ints, Mask
-from ...core.stations import (
+from ....core.arrays import Floats, Ints, Mask
+from ....core.stations import (
     FLAGS,
     KEYS,
     StationTable,
@@ -20,14 +20,14 @@ from ...core.stations import (
     input_of,
     is_forecast,
 )
-from ...core.time.moments import MINUTE, NEVER
-from ...sources.reader.joining import STATION, stations_in
-from ...sources.stations import matched_stations
-from ...sources.variables import SourceData
-from ...storage.events import Event
-from ...storage.observations import UNDATED, stored_stations, stored_versions
-from ..job import Job
-from .input_flags import LOOK_BACK, Checked, check_input, input_events, overruled_rows
+from ....core.time.moments import MINUTE, NEVER
+from ....sources.reader.joining import STATION, stations_in
+from ....sources.stations import matched_stations
+from ....sources.variables import SourceData
+from ....storage.events import Event
+from ....storage.observations import UNDATED, stored_stations, stored_versions
+from ...job import Job
+from .flags import LOOK_BACK, Checked, check_input, input_events, overruled_rows
 
 
 @dataclass(frozen=True)

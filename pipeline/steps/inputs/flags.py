@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...configs.fields import within
-from ...configs.series import Series
-from ...core.arrays import Floats, Ints, Mask
-from ...core.stations import FLAGS, StationTable, input_of, is_forecast
-from ...core.time.moments import DAY, NEVER, format_moment
-from ...sources.checks.inputs import DESCRIPTIONS, Observed, judge
-from ...storage.events import Event
-from ...storage.observations import EXCLUDED, stored_versions
-from ..job import Job
-from ..summary import listed
+from ....configs.fields import within
+from ....configs.series import Series
+from ....core.arrays import Floats, Ints, Mask
+from ....core.stations import FLAGS, StationTable, input_of, is_forecast
+from ....core.time.moments import DAY, NEVER, format_moment
+from ....sources.checks.inputs import DESCRIPTIONS, Observed, judge
+from ....storage.events import Event
+from ....storage.observations import EXCLUDED, stored_versions
+from ...job import Job
+from ...summary import listed
 
 LOOK_BACK = 45 * DAY
 """How much of the past the verdict on a value can depend on."""

@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Ints, Mask, Times
-from ...core.history import TEMPERATURE
-from ...core.stations import StationTable, input_of, is_forecast
-from ...core.time.grid import Grid
-from ...core.time.moments import DAY
-from ...core.time.schedule import Rows
-from ...core.versions import Versions
-from ...storage.observations import stored_stations, stored_versions
-from ..job import Job
-from ..summary import listed
-from .input_flags import describe_flag, in_words
-from .missing_data import INPUT_PATIENCE
+from ....core.arrays import Ints, Mask, Times
+from ....core.history import TEMPERATURE
+from ....core.stations import StationTable, input_of, is_forecast
+from ....core.time.grid import Grid
+from ....core.time.moments import DAY
+from ....core.time.schedule import Rows
+from ....core.versions import Versions
+from ....storage.observations import stored_stations, stored_versions
+from ...job import Job
+from ...summary import listed
+from ..missing_data import INPUT_PATIENCE
+from .flags import describe_flag, in_words
 
 RECENT_HOURS = 3
 """So many of an input's latest hours bear on a gate. A station that lacks as many is gone."""
