@@ -100,7 +100,7 @@ def test_one_long_backfill_fans_out_by_span(tmp_path, prefect_env):
     fits = serial.backfill(START, END).fits
     done = spread.command("backfill", *DATES, "--workers", 2, env=prefect_env)
     assert done.returncode == 0 and "worker failed" not in done.stderr, done.stderr
-    assert f"{fits} fits" in done.stdout
+    assert f"{fits} fits" in " ".join(done.stdout.split())
     assert_same_stores(serial.store, spread.store, ["north"])
 
 
