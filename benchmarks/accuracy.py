@@ -17,8 +17,23 @@ TASKS = {
     "gefcom_e_day": ("2013-10-01", "2014-01-01", "2015-01-01", "47.1", "53.1 (45.8)"),
     "nsw_day": ("2025-02-01", "2025-05-01", "2026-05-01", "241", ""),
     "nsw_desk": ("2025-02-01", "2025-05-01", "2026-05-01", "", ""),
+    "pjm_weather": ("2024-10-01", "2025-01-01", "2026-01-01", "", ""),
+    "caiso_weather": ("2024-10-01", "2025-01-01", "2026-01-01", "", ""),
+    "france_weather": ("2023-10-01", "2024-01-01", "2025-01-01", "", ""),
+    "postcovid": ("2019-10-01", "2020-01-01", "2021-01-01", "", ""),
+    "nyiso_operator": ("2018-10-01", "2019-01-01", "2020-01-01", "", ""),
 }
-HEADINGS = ["task", "CRPS", "Chronos-2", "OpenSTEF", "90% covers", "best expert", "CPU s", "GB"]
+HEADINGS = [
+    "task",
+    "CRPS",
+    "Chronos-2",
+    "OpenSTEF",
+    "90% covers",
+    "MAE",
+    "best expert",
+    "CPU s",
+    "GB",
+]
 MARK = "<!-- accuracy -->\n"
 
 
@@ -36,6 +51,7 @@ def row(store, task):
         f"**{ours['crps']:.4g}**",
         *rivals,
         f"{ours['coverage_90']:.1%}",
+        f"{ours['mae']:.4g}",
         beside,
         *cost,
     ]

@@ -149,6 +149,14 @@ class Kalman(PointExpert):
     kind: Literal["kalman"] = "kalman"
 
 
+class Adaptive(PointExpert):
+    """A regression on calendar and weather, whose coefficients a Kalman filter moves."""
+
+    kind: Literal["adaptive"] = "adaptive"
+    fast: bool = False
+    """Whether to take errors for a lasting change sooner. It pays in a break, and costs else."""
+
+
 class Flexible(PointExpert):
     """Boosted trees or a neural network, as one model for all times of day."""
 
@@ -215,6 +223,8 @@ class PriceExpert(ExpertSettings):
     window: WindowSetting = 250
 
 
-LoadExpert = GmmSpecialists | QuantileRegression | SeasonalNaive | Ridge | Kalman | Flexible
+LoadExpert = (
+    GmmSpecialists | QuantileRegression | SeasonalNaive | Ridge | Kalman | Adaptive | Flexible
+)
 OneExpert = LoadExpert | External | Python | Chronos | Climatology | PriceExpert
 AnyExpert = Annotated[OneExpert | Defaults, Field(discriminator="kind")]

@@ -24,8 +24,6 @@ class Traits:
     """The default options of `[aggregator]`."""
     experts: tuple[OneExpert, ...]
     """The default experts."""
-    experts_with_temperature: tuple[OneExpert, ...]
-    """Further default experts for a series that has the input `temperature`."""
     unsuited_experts: tuple[type, ...]
     """The settings classes of the experts that cannot forecast this kind."""
     baselines: tuple[OneExpert, ...]
@@ -52,11 +50,12 @@ LOAD = Traits(
         experts.Ridge(),
         experts.Ridge(name="ridge_seasonal", seasonal=True),
         experts.Kalman(),
+        experts.Adaptive(),
+        experts.Adaptive(name="adaptive_fast", fast=True),
         experts.Flexible(kind="boosting"),
         experts.Flexible(kind="network"),
         experts.QuantileRegression(),
     ),
-    experts_with_temperature=(experts.GmmSpecialists(panel=True),),
     unsuited_experts=(),
     baselines=(experts.SeasonalNaive(), experts.Climatology()),
     fallback=CLIMATOLOGY,
@@ -75,7 +74,6 @@ PRICE = Traits(
         experts.PriceExpert(kind=kind)
         for kind in ("smoothing", "price_regression", "arma_garch", "egarch", "garch_t")
     ),
-    experts_with_temperature=(),
     unsuited_experts=get_args(experts.LoadExpert),
     baselines=(experts.PriceExpert(kind="random_walk"), experts.Climatology()),
     fallback=RANDOM_WALK,

@@ -200,14 +200,24 @@ class Series(Table):
     @property
     def pool(self) -> list[OneExpert]:
         """The experts to mix, with `defaults` written out."""
-        defaults = self.traits.experts
-        if TEMPERATURE in self.roles:
-            defaults += self.traits.experts_with_temperature
+        defaults = self._default_experts()
         return [
             expert
             for listed in self.experts
             for expert in (defaults if isinstance(listed, Defaults) else [listed])
         ]
+
+    def _default_experts(self) -> list[OneExpert]:
+        """What `defaults` stands for. Priors and names from version 0.1 must stay valid."""
+        experts, priors = self.traits.experts, self.aggregator.prior or ()
+        taken = {expert.label for expert in self.experts if not isinstance(expert, Defaults)}
+        counts_on_the_pool = any(not isinstance(p, dict) or "gmm" in p for p in priors)
+        if self.kind == "load" and counts_on_the_pool and "gmm" not in taken:
+            panel = [GmmSpecialists(panel=True)] * (TEMPERATURE in self.roles)
+            return [*(expert for expert in experts if expert.kind != "adaptive"), *panel]
+        if self.frame.is_short_range:  # the `adaptive` experts do not pay for their time there
+            return [e for e in experts if e.kind != "adaptive"]
+        return [e for e in experts if e.kind != "adaptive" or e.label not in taken]
 
     @property
     def baseline(self) -> str:

@@ -15,7 +15,7 @@ import numpy as np
 from .arrays import Floats, Ints, Mask, Times
 from .time.calendar import Calendar, LocalTime
 from .time.grid import Grid
-from .time.moments import DAY, NEVER, YEAR
+from .time.moments import DAY, HOUR, NEVER, YEAR
 from .time.schedule import Schedule
 from .transform import Transform
 from .versions import Versions
@@ -85,6 +85,11 @@ class Frame:
         """Return the latest slot whose outcome should be known at each gate, given `delay`."""
         return self.grid.slot(gates - self.delay) - 1
 
+    @property
+    def is_short_range(self) -> bool:
+        """Whether every lead is within three hours of the last outcome, which then says most."""
+        return self.schedule.longest_lead * self.grid.step + self.delay <= 3 * HOUR
+
     def local(self, slots: Ints) -> LocalTime:
         """Return the local time at which each slot starts, with its `hour`, `weekday` and so on."""
         return self.calendar.local(self.grid.start(slots))
@@ -148,6 +153,10 @@ class History:
             foreseen = self._variables[forecast_of(variable)].at(moments, slots)
             values = np.where(np.isnan(values), foreseen, values)
         return values
+
+    def observed(self, gates: Times | int, slots: Ints, variable: str) -> Floats:
+        """Like `values`, but NaN where an input has only been forecast so far."""
+        return self._variables[variable].at(np.minimum(gates, self._until), slots)
 
     @property
     def variables(self) -> list[str]:
@@ -217,6 +226,10 @@ class History:
     def until(self, moment: int) -> "History":
         """Return the same data closed at `moment`: a later gate then reveals nothing more."""
         return replace(self, _until=min(moment, self._until))
+
+    def unshared(self) -> "History":
+        """A copy that `shared` results may hold, without a cycle that keeps them in memory."""
+        return replace(self, _shared={})
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Return `compute()`, cached under `key`, for features that several experts use."""

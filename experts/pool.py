@@ -16,7 +16,16 @@ from ..core.time.calendar import SEASONS
 from .base import Expert, Fitted
 from .climatology import Climatology
 from .domain import Domain
-from .load import boosting, gmm, kalman, network, quantile_regression, ridge, seasonal_naive
+from .load import (
+    adaptive,
+    boosting,
+    gmm,
+    kalman,
+    network,
+    quantile_regression,
+    ridge,
+    seasonal_naive,
+)
 from .own import chronos, external, factory
 from .prices import garch, random_walk, regression, smoothing
 
@@ -38,6 +47,7 @@ EXPERTS: dict[str, type[Expert]] = {
 """By `kind`, the experts that are made without arguments."""
 WITH_SETTINGS: dict[str, Callable[[Any], Expert]] = {
     "ridge": ridge.Ridge,
+    "adaptive": adaptive.Adaptive,
     "external": external.External,
     "python": factory.from_factory,
     "chronos": chronos.Chronos,

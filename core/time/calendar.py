@@ -2,6 +2,7 @@
 
 import csv
 from dataclasses import dataclass
+from datetime import date
 from functools import cache
 from importlib.resources import files
 
@@ -72,6 +73,14 @@ class Calendar:
         years = range(1969 + int(days.min()) // 366, 1971 + int(days.max()) // 365)
         return np.isin(days, np.concatenate([_holidays(self.region, year) for year in years]))
 
+    def holiday_names(self, days: Ints) -> np.ndarray:
+        """Return the name of each local day's public holiday, or "" if it has none."""
+        names = np.full(days.shape, "", dtype=object)
+        for place in np.flatnonzero(self.is_holiday(days)):
+            day = np.datetime64(int(days[place]), "D").item()
+            names[place] = _holidays_by_date(self.region or "", day.year)[day]
+        return names
+
     def is_day_off(self, days: Ints) -> Mask:
         """Whether each local day is a Saturday, a Sunday or a public holiday."""
         return (weekday_of(days) >= 5) | self.is_holiday(days)
@@ -120,6 +129,11 @@ def _zone_table() -> dict[str, dict[str, str]]:
 
 @cache
 def _holidays(region: str, year: int) -> Ints:
+    return np.array(list(_holidays_by_date(region, year)), dtype="datetime64[D]").astype(np.int64)
+
+
+@cache
+def _holidays_by_date(region: str, year: int) -> dict[date, str]:
     country, _, part = region.partition("-")
-    dates = holidays.country_holidays(country, subdiv=part or None, years=year)
-    return np.array(list(dates), dtype="datetime64[D]").astype(np.int64)
+    # In one language, so that the names do not follow the machine's locale.
+    return dict(holidays.country_holidays(country, part or None, year, language="en_US"))

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats, Ints, Mask, Times
-from ...core.history import TARGET, TEMPERATURE, Frame, History, forecast_of
+from ...core.history import TARGET, Frame, History, forecast_of
 from ...core.time.grid import Grid
 from ...core.time.moments import DAY, YEAR
 from ..base import require
@@ -26,43 +26,95 @@ from .filling import filled
 LOOKBACK_DAYS = 24
 LONGEST_OUTAGE_DAYS = 7
 """With no outcome for longer than this, lags say too little, and the experts sleep."""
+MOST_VINTAGES = 5
+BIAS_DAYS = 14
+BIAS_PRIOR = 2.0
+"""The bias of a weather forecast is shrunk as if it had so many more days without error."""
 
 
 @dataclass(frozen=True)
 class Timelines:
-    """Every variable as an array (timeline, column), with its missing values filled in."""
+    """Every variable as an array (timeline, column), with its missing values filled in.
 
-    frame: Frame
+    To predict, each gate has a timeline, which holds the weather forecast beyond the gate. To fit,
+    timeline 0 holds what was observed, and further ones the weather as earlier gates foresaw it.
+    """
+
+    history: History
     first: Ints
     """(timeline,): the slot of column 0."""
-    variables: dict[str, Floats]
-    known: Mask
-    """(timeline, column): where the target is a real outcome, and was not filled in."""
+    moments: Times
+    """(timeline, 1) or (timeline, column): as of when the inputs are read."""
     clock: Ints
     """(timeline, column): the local wall-clock time at which each interval starts, in seconds."""
+    gates: Times | None = None
+    """To fit on weather forecasts: the scheduled gates of the whole time."""
     _derived: dict[Hashable, Any] = field(default_factory=dict)
 
     @classmethod
-    def known_at(
-        cls, history: History, moments: Times, first: Ints, length: int, fitting: bool = False
-    ) -> "Timelines":
-        """Read one timeline of `length` steps for each moment, starting at the slots `first`.
-
-        With `fitting`, past temperature forecasts are read too, so that a model can train on the
-        weather as it was forecast. Experts that ask for the same timelines share them.
-        """
+    def at_gates(cls, history: History, gates: Times, first: Ints, length: int) -> "Timelines":
+        """One timeline of `length` steps for each gate, starting at the slots `first`."""
 
         def read() -> Timelines:
-            frame, slots = history.frame, first[:, None] + np.arange(length)
-            raw = {v: history.values(moments[:, None], slots, v) for v in (TARGET, *frame.inputs)}
-            if fitting and (foreseen := forecast_of(TEMPERATURE)) in history.variables:
-                vintages = history.values(moments[:, None], slots, foreseen)
-                raw[foreseen] = np.where(np.isnan(vintages), raw[TEMPERATURE], vintages)
-            variables = {name: filled(values, frame.grid.per_day) for name, values in raw.items()}
-            clock = frame.local(np.arange(slots.min(), slots.max() + 1)).clock[slots - slots.min()]
-            return cls(frame, first, variables, np.isfinite(raw[TARGET]), clock)
+            slots = first[:, None] + np.arange(length)
+            span = history.frame.local(np.arange(slots.min(), slots.max() + 1))
+            return cls(history.unshared(), first, gates[:, None], span.clock[slots - slots.min()])
 
-        return history.shared(("timelines", moments.tobytes(), first.tobytes(), length), read)
+        return history.shared(("timelines", gates.tobytes(), first.tobytes(), length), read)
+
+    @classmethod
+    def to_fit(cls, history: History, at: int, first: int, length: int) -> "Timelines":
+        """The past as known at `at`, and as forecast by the last gates before each interval."""
+
+        def read() -> Timelines:
+            frame, slots = history.frame, np.arange(first, first + length)
+            moments, gates = [np.full(length, at)], None
+            if any(forecast_of(name) in history.variables for name in frame.inputs):
+                starts = frame.grid.start(slots)
+                gates = frame.schedule.gates(int(starts[0]) - 14 * DAY, at + 14 * DAY)
+                last = np.searchsorted(gates, starts, "right") - 1
+                moments += [gates[last - age] for age in _vintage_ages(frame)]
+            clock = np.broadcast_to(frame.local(slots).clock, (len(moments), length))
+            firsts = np.full(len(moments), first)
+            return cls(history.unshared(), firsts, np.array(moments), clock, gates)
+
+        return history.shared(("training", at, first, length), read)
+
+    @property
+    def frame(self) -> Frame:
+        """The series' grid, calendar and inputs."""
+        return self.history.frame
+
+    @property
+    def known(self) -> Mask:
+        """(timeline, column): where the target is a real outcome, and was not filled in."""
+        return self.derived("known", lambda: np.isfinite(self.unfilled(TARGET)))
+
+    def observed(self) -> "Timelines":
+        """Of timelines to fit on, only the first."""
+        if self.gates is None:
+            return self
+        return Timelines(self.history, self.first[:1], self.moments[:1], self.clock[:1])
+
+    def values(self, variable: str = TARGET) -> Floats:
+        """A variable (timeline, column), with its missing values filled in."""
+        per_day = self.frame.grid.per_day
+        return self.derived(variable, lambda: filled(self.unfilled(variable), per_day))
+
+    def unfilled(self, variable: str) -> Floats:
+        """A variable (timeline, column), with NaN where it was not known."""
+        history, slots = self.history, self.first[:, None] + np.arange(self.clock.shape[1])
+        # To fit, the outcomes and observations are those of the first timeline.
+        read = slice(None) if self.gates is None else slice(1)
+        if forecast_of(variable) not in history.variables:
+            values = history.values(self.moments[read], slots[read], variable)
+            return np.broadcast_to(values, slots.shape)
+        observed = history.observed(self.moments[read], slots[read], variable)
+        foreseen = history.values(self.moments, slots, forecast_of(variable))
+        foreseen -= _recent_bias(foreseen[read] - observed, self.frame)
+        if self.gates is None:
+            return np.where(np.isnan(observed), foreseen, observed)
+        return np.vstack([observed, np.where(np.isnan(foreseen), observed, foreseen)[1:]])
 
     def derived(self, key: Hashable, compute: Callable[[], Any]) -> Any:
         """Return `compute()`, which is called only the first time that `key` is asked for."""
@@ -92,7 +144,7 @@ class Cases:
         back = LOOKBACK_DAYS * frame.grid.per_day
         first = frame.grid.first_slot(moments) - back
         ahead = max(frame.schedule.longest_lead, int(leads.max()))
-        timelines = Timelines.known_at(history, moments, first, back + ahead)
+        timelines = Timelines.at_gates(history, moments, first, back + ahead)
         newest = np.minimum(history.newest(moments), first + back - 1)
         outdated = first + back - newest > LONGEST_OUTAGE_DAYS * frame.grid.per_day + 1
         slots = frame.slots(gates, leads)
@@ -108,9 +160,8 @@ class Cases:
         """
         slots, grid = history.training_slots(at), history.frame.grid
         require(_days_among(slots, grid), fewest_days, "training days")
-        first = slots[:1] - LOOKBACK_DAYS * grid.per_day
-        length = int(slots[-1] - first[0]) + 1
-        timelines = Timelines.known_at(history, np.array([at]), first, length, fitting=True)
+        first = int(slots[0]) - LOOKBACK_DAYS * grid.per_day
+        timelines = Timelines.to_fit(history, at, first, int(slots[-1]) - first + 1)
         return cls(timelines, np.zeros_like(slots), slots - first, np.ones_like(slots))
 
     def __len__(self) -> int:
@@ -163,13 +214,27 @@ class Cases:
         """Each case's local time of day, in steps since midnight."""
         return self.clock(self.column) % DAY // self.grid.step
 
+    @property
+    def foreseen_timeline(self) -> Ints:
+        """The timeline that has the weather of each case's interval as its gate foresaw it."""
+        if (gates := self.timelines.gates) is None:
+            return self.timeline
+        frame, slots = self.timelines.frame, self.slots
+        own_gate = np.searchsorted(gates, frame.grid.end(slots - self.gap) + frame.delay)
+        age = np.searchsorted(gates, frame.grid.start(slots), "right") - 1 - own_gate
+        return np.searchsorted(_vintage_ages(frame), age, "right").clip(min=1)
+
+    def foreseen(self, variable: str) -> Floats:
+        """An input's value at each case's interval, as its gate foresaw it."""
+        return self.timelines.values(variable)[self.foreseen_timeline, self.column]
+
     def clock(self, columns: Ints) -> Ints:
         """The local wall-clock time, in seconds, at one column for each case."""
         return self.timelines.clock[self.timeline, columns]
 
     def read(self, columns: Ints, variable: str = TARGET) -> Floats:
         """A variable's value at one column for each case, in its own unit."""
-        return self.timelines.variables[variable][self.timeline, columns]
+        return self.timelines.values(variable)[self.timeline, columns]
 
     def recent_mean(self, key: Hashable, values: Callable[[], Floats], days: int) -> Floats:
         """The mean of `values()`, an array (timeline, column, …), over `days` up to each origin.
@@ -207,6 +272,24 @@ class Cases:
 def relative_error(gap_hours: Floats) -> Floats:
     """The typical error after a gap, as a share of that after a very long one: h / (h + 4)."""
     return gap_hours / (gap_hours + 4)
+
+
+def _recent_bias(errors: Floats, frame: Frame) -> Floats:
+    """A forecast's mean error at each time of day, over days that every gate for it knew."""
+    per_day, total, count = frame.grid.per_day, np.zeros(errors.shape), np.zeros(errors.shape)
+    first = frame.schedule.longest_lead // per_day + 1
+    for days in range(first, first + BIAS_DAYS):
+        earlier = errors[:, : -days * per_day]
+        total[:, days * per_day :] += np.nan_to_num(earlier)
+        count[:, days * per_day :] += np.isfinite(earlier)
+    return total / (count + BIAS_PRIOR)
+
+
+def _vintage_ages(frame: Frame) -> Ints:
+    """How many gates before an interval's last one each training timeline is forecast from."""
+    schedule = frame.schedule
+    count = -(-schedule.longest_lead * frame.grid.step // schedule.every)
+    return np.unique(np.geomspace(1, count, MOST_VINTAGES).round().astype(np.int64)) - 1
 
 
 def _days_among(slots: Ints, grid: Grid) -> int:

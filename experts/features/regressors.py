@@ -6,15 +6,16 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.history import TARGET, TEMPERATURE
-from ...core.time.calendar import Calendar, LocalTime
-from ...core.time.moments import DAY, weekday_of
+from ...core.time.calendar import LocalTime
+from ...core.time.moments import DAY
 from . import weather
 from .cases import Cases
+from .days import DAY_OFF, HOLIDAY, kinds_of_days
+from .effects import Effects
+from .fourier import fourier_terms
 from .scale import Scale
 from .weather import FAST, MEDIUM, UNSMOOTHED
 
-HOLIDAY, DAY_OFF = 7, 8
-"""Columns of `day_kinds`: a holiday from Monday to Friday, and any day off."""
 _LAG_DIFFERENCES = (
     ("origin", "origin_day_ago"),
     ("origin", "origin_week_ago"),
@@ -37,27 +38,18 @@ class Design(NamedTuple):
 
 
 def day_kinds(cases: Cases, columns: Ints) -> Floats:
-    """Indicators, 0 or 1, of the kind of day at one column for each case: (case, 16).
-
-    In order: the seven weekdays; a holiday from Monday to Friday; any day off; a working day at the
-    year's end, before a holiday, after one, and between two days off; a holiday at a weekend; a day
-    off at the year's end; and a day off next to a holiday.
-    """
+    """`kinds_of_days` at one column for each case: (case, 16)."""
     clock, calendar = cases.timelines.clock, cases.timelines.frame.calendar
     first, last = int(clock[:, 0].min()) // DAY, int(clock[:, -1].max()) // DAY
-    table = cases.timelines.derived("days", lambda: _days(calendar, np.arange(first - 1, last + 2)))
+    table = cases.timelines.derived(
+        "days", lambda: kinds_of_days(calendar, np.arange(first - 1, last + 2))
+    )
     return table[cases.clock(columns) // DAY - first + 1]
 
 
 def seasons(cases: Cases, harmonics: int) -> Floats:
     """The Fourier terms of the time of year: (case, 2 * harmonics)."""
     return fourier_terms(cases.clock(cases.column) / (365.2425 * DAY), harmonics)
-
-
-def fourier_terms(cycles: Floats, harmonics: int) -> Floats:
-    """cos(2πkx) for k = 1 … harmonics, and then sin(2πkx), for each x in `cycles` (n,)."""
-    angles = 2 * np.pi * (cycles % 1)[:, None] * np.arange(1, harmonics + 1)
-    return np.hstack([np.cos(angles), np.sin(angles)])
 
 
 def lag_columns(cases: Cases) -> dict[str, Ints]:
@@ -87,16 +79,34 @@ def load_lags(cases: Cases, scale: Scale) -> dict[str, Floats]:
     """The scaled load (case,) at each of `lag_columns`, and its `day_mean` and `week_mean`."""
     loads = {name: cases.read(columns) for name, columns in lag_columns(cases).items()}
     for name, days in (("day_mean", 1), ("week_mean", 7)):
-        loads[name] = cases.recent_mean(TARGET, lambda: cases.timelines.variables[TARGET], days)
+        loads[name] = cases.recent_mean(TARGET, cases.timelines.values, days)
     return {name: scale.forward(load) for name, load in loads.items()}
+
+
+def effect_changes(cases: Cases, effects: Effects) -> dict[str, Floats]:
+    """How much more weather and holidays add at each interval than at each of its `load_lags`.
+
+    A lag plus its change is what the load would have been then, had that day been like this one.
+    """
+    values = effects.on(cases.timelines)
+    then = {name: values[cases.timeline, columns] for name, columns in lag_columns(cases).items()}
+    for name, days in (("day_mean", 1), ("week_mean", 7)):
+        then[name] = cases.recent_mean(effects.coefficients.tobytes(), lambda: values, days)
+    now = values[cases.foreseen_timeline, cases.column]
+    return {name: now - one for name, one in then.items()}
+
+
+def adjusted_lags(cases: Cases, scale: Scale, changes: dict[str, Floats]) -> dict[str, Floats]:
+    """The `load_lags`, each plus its entry of `effect_changes`."""
+    return {name: load + changes[name] for name, load in load_lags(cases, scale).items()}
 
 
 def further_inputs(cases: Cases) -> Floats:
     """Each input but temperature: at the interval if foreseen, at the origin, and a day ago."""
     frame, lags, columns = cases.timelines.frame, lag_columns(cases), []
-    for name in sorted(set(frame.inputs) - {TEMPERATURE}):
-        times = [*[cases.column] * (name in frame.foreseen), lags["origin"], lags["day_ago"]]
-        columns += [cases.read(time, name) for time in times]
+    for name in sorted(set(frame.inputs) - {frame.roles.get(TEMPERATURE)}):
+        columns += [cases.foreseen(name)] if name in frame.foreseen else []
+        columns += [cases.read(lags[lag], name) for lag in ("origin", "day_ago")]
     return np.column_stack(columns) if columns else np.empty((len(cases), 0))
 
 
@@ -109,7 +119,13 @@ def naive_forecast(cases: Cases, loads: dict[str, Floats]) -> Floats:
     return loads["day_ago"] + change * 0.9 ** (cases.gap_hours - 1).clip(min=0)
 
 
-def table(cases: Cases, loads: dict[str, Floats], has_weather: bool, annual: bool) -> Floats:
+def table(
+    cases: Cases,
+    loads: dict[str, Floats],
+    changes: dict[str, Floats],
+    has_weather: bool,
+    annual: bool,
+) -> Floats:
     """The features for one model of all times of day and gaps: calendar, lags and weather.
 
     `loads` comes from `load_lags`; the lags enter as differences from the `naive_forecast`. Without
@@ -126,6 +142,7 @@ def table(cases: Cases, loads: dict[str, Floats], has_weather: bool, annual: boo
         np.column_stack(list(loads.values())) - naive_forecast(cases, loads)[:, None],
         np.column_stack([loads[later] - loads[earlier] for later, earlier in _LAG_DIFFERENCES]),
         further_inputs(cases),
+        np.column_stack([changes[name] for name in ("origin", "day_ago", "week_ago", "week_mean")]),
     ]
     if has_weather:
         now, origin = weather.ahead(cases), weather.past(cases, cases.origin)
@@ -165,24 +182,3 @@ def design_of(blocks: list[Design]) -> Design:
     features, scales, standardised = zip(*blocks, strict=True)
     widths = [block.shape[1] for block in features]
     return Design(np.hstack(features), np.repeat(scales, widths), np.repeat(standardised, widths))
-
-
-def _days(calendar: Calendar, days: Ints) -> Floats:
-    weekday, dates = weekday_of(days), days.astype("datetime64[D]")
-    holiday, off = calendar.is_holiday(days), calendar.is_day_off(days)
-    before, after = calendar.is_holiday(days + 1), calendar.is_holiday(days - 1)
-    bridge = calendar.is_day_off(days + 1) & calendar.is_day_off(days - 1)
-    to_new_year = ((dates + 180).astype("datetime64[Y]") - dates).astype(np.int64)
-    year_end = (to_new_year >= -1) & (to_new_year <= 8) & (calendar.region is not None)
-    kinds = [
-        holiday & (weekday < 5),
-        off,
-        year_end & ~off,
-        before & ~off,
-        after & ~off,
-        bridge & ~off,
-        holiday & (weekday >= 5),
-        year_end & off,
-        (before | after) & off,
-    ]
-    return np.column_stack([weekday[:, None] == np.arange(7), *kinds]).astype(np.float64)

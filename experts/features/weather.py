@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.compiled import compiled
-from ...core.history import TEMPERATURE, forecast_of
+from ...core.history import TEMPERATURE
 from .cases import Cases
 
 RATES = np.array([1.0, 0.3, 0.08, 0.02])
@@ -22,16 +22,16 @@ KNOTS = (0.08, 0.25, 0.45, 0.65, 0.8, 0.93)
 
 def knots_for(cases: Cases) -> Floats:
     """The six temperatures at which the splines bend, or none if half the cases lack one."""
-    if TEMPERATURE not in cases.timelines.variables:
+    if TEMPERATURE not in cases.timelines.frame.roles:
         return np.empty(0)
-    temperatures = cases.read(cases.column, TEMPERATURE)
+    temperatures = cases.read(cases.column, cases.timelines.frame.roles[TEMPERATURE])
     usable = np.isfinite(temperatures).mean() > 0.5
     return np.nanquantile(temperatures, KNOTS) if usable else np.empty(0)
 
 
 def past(cases: Cases, columns: Ints) -> Floats:
     """The smoothed temperatures (case, rate) at one column for each case, up to its origin."""
-    return _smoothed(cases, TEMPERATURE)[cases.timeline, columns]
+    return _temperatures(cases)[cases.timeline, columns]
 
 
 def ahead(cases: Cases, earlier: int = 0) -> Floats:
@@ -42,27 +42,26 @@ def ahead(cases: Cases, earlier: int = 0) -> Floats:
     Without, it is that of the last known day, plus a decaying share of the change since then.
     """
     frame = cases.timelines.frame
-    if TEMPERATURE not in frame.foreseen:
+    if frame.roles[TEMPERATURE] not in frame.foreseen:
         day_ago = cases.days_before(cases.days_back) - earlier
         origin_day_ago = cases.days_before(cases.days_back, cases.origin)
         change = past(cases, cases.origin) - past(cases, origin_day_ago)
         return past(cases, day_ago) + change * _decay(cases, np.minimum(RATES, 0.05))
     columns = cases.column - earlier
-    if forecast_of(TEMPERATURE) not in cases.timelines.variables:
+    if cases.timelines.gates is None:
         return past(cases, columns)
-    foreseen = _smoothed(cases, forecast_of(TEMPERATURE))
+    foreseen, timeline = _temperatures(cases), cases.foreseen_timeline
     origin = np.minimum(cases.origin, columns)
-    error = foreseen[cases.timeline, origin] - past(cases, origin)
-    decay = _decay(cases.with_gap(columns - origin), RATES)
-    return foreseen[cases.timeline, columns] - error * decay
+    error = foreseen[timeline, origin] - past(cases, origin)
+    return foreseen[timeline, columns] - error * _decay(cases.with_gap(columns - origin), RATES)
 
 
 def recent_splines(cases: Cases, knots: Floats, days: int) -> Floats:
     """The splines of the FAST smoothing, averaged over `days` up to the origin: (case, piece)."""
 
     def on_timelines() -> Floats:
-        smoothed = _smoothed(cases, TEMPERATURE)[:, :, FAST]
-        return splines(smoothed.reshape(-1, 1), knots).reshape(*smoothed.shape, -1)
+        fast = _temperatures(cases)[:, :, FAST]
+        return splines(fast.reshape(-1, 1), knots).reshape(*fast.shape, -1)
 
     return cases.recent_mean(knots.tobytes(), on_timelines, days)
 
@@ -77,9 +76,15 @@ def _decay(cases: Cases, rates: Floats) -> Floats:
     return (1 - rates) ** cases.gap_hours[:, None]
 
 
-def _smoothed(cases: Cases, variable: str) -> Floats:
-    values, decays = cases.timelines.variables[variable], (1 - RATES) ** cases.grid.hours
-    return cases.timelines.derived(("smoothed", variable), lambda: _smooth(values, decays))
+def smoothed(values: Floats, step_hours: float, rates: Floats = RATES) -> Floats:
+    """Smooth (timeline, column) values at each hourly rate: (timeline, column, rate)."""
+    return _smooth(np.ascontiguousarray(values), (1 - rates) ** step_hours)
+
+
+def _temperatures(cases: Cases) -> Floats:
+    timelines = cases.timelines
+    values = timelines.values(timelines.frame.roles[TEMPERATURE])
+    return timelines.derived("smoothed temperature", lambda: smoothed(values, cases.grid.hours))
 
 
 @compiled

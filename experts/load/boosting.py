@@ -1,6 +1,6 @@
 """The expert `boosting`: gradient boosted trees, trained by LightGBM."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -58,7 +58,7 @@ class Boosting(Tabular):
         lightgbm = _lightgbm()
         data = lightgbm.Dataset(table, targets, weight=weights)
         booster = lightgbm.train(PARAMETERS | {"seed": seed}, data, TREES)
-        return FittedBoosting(**asdict(spec), **_flattened(booster))
+        return FittedBoosting(**vars(spec), **_flattened(booster))
 
 
 def _flattened(booster: Any) -> dict[str, Any]:

@@ -36,7 +36,7 @@ class FittedGmm(Fitted):
         Σxx, and its variance Σyy - Σxy² / Σxx.
         """
         slots = history.frame.slots(gates, leads) - _lag(history.frame)
-        at_slots = known_or_filled(history, gates, slots, TEMPERATURE)
+        at_slots = known_or_filled(history, gates, slots, history.frame.roles[TEMPERATURE])
         # Successive gates mostly ask about the same temperatures.
         temperatures, row = np.unique(at_slots, return_inverse=True)
         deviation = temperatures[:, None] - self.means[:, X]
@@ -66,7 +66,8 @@ class Gmm(Expert):
         from sklearn.mixture import GaussianMixture
 
         slots = history.training_slots(at)
-        temperatures = history.values(at, slots - _lag(history.frame), TEMPERATURE)
+        frame = history.frame
+        temperatures = history.values(at, slots - _lag(frame), frame.roles[TEMPERATURE])
         points = np.column_stack([temperatures, history.values(at, slots)])
         points = points[np.isfinite(temperatures)]
         require(len(points), 3 * history.frame.grid.per_day, "intervals with a temperature")
@@ -88,4 +89,4 @@ class Gmm(Expert):
 
 def _lag(frame: Frame) -> int:
     """Without a weather forecast the paper takes the latest reading: that of the hour before."""
-    return 0 if TEMPERATURE in frame.foreseen else frame.grid.per_hour
+    return 0 if frame.roles[TEMPERATURE] in frame.foreseen else frame.grid.per_hour

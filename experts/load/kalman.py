@@ -12,6 +12,7 @@ from ..base import Expert, Fitted
 from ..features import regressors as features
 from ..features import weather
 from ..features.cases import Cases
+from ..features.margins import held_at_margin, range_of
 from ..features.regressors import Design
 from ..features.scale import Scale
 from .linear import fit_huber
@@ -34,6 +35,8 @@ class FittedKalman(Fitted):
     annual: bool
     coefficients: Floats
     """(time of day, feature + 1), with the intercept last."""
+    ranges: Floats
+    """(2, feature): the least and the greatest value of each feature in training."""
 
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
         """Points (n,): the regression, plus the state filtered over 14 days before the gate."""
@@ -60,7 +63,7 @@ class FittedKalman(Fitted):
         design = _design(cases, temperatures, self.knots, self.annual)
         coefficients = self.coefficients[cases.time_of_day]
         slopes, intercepts = coefficients[:, :-1], coefficients[:, -1]
-        return (design.features * slopes).sum(axis=1) + intercepts
+        return (held_at_margin(design.features, self.ranges) * slopes).sum(axis=1) + intercepts
 
 
 class Kalman(Expert):
@@ -81,7 +84,7 @@ class Kalman(Expert):
         scale, knots = Scale.of(cases.read(cases.column)), weather.knots_for(cases)
         smoothed = weather.past(cases, cases.column) if len(knots) else None
         design, penalty_scale, _ = _design(cases, smoothed, knots, cases.cover_a_year)
-        outcomes = scale.forward(cases.read(cases.column))
+        outcomes, ranges = scale.forward(cases.read(cases.column)), range_of(design)
         complete = np.isfinite(design).all(axis=1)
         age, time_of_day = cases.slots[-1] - cases.slots, cases.time_of_day
         weights = DAILY_DISCOUNT ** (age / grid.per_day)
@@ -95,7 +98,7 @@ class Kalman(Expert):
             if (rows := complete & (time_of_day == time)).sum() >= 3:
                 solution = fit_huber(design[rows], outcomes[rows], weights[rows], penalty_scale)
                 coefficients[time] = np.append(solution[: coefficients.shape[1] - 1], solution[-1])
-        return FittedKalman(knots, scale.asinh_scale, cases.cover_a_year, coefficients)
+        return FittedKalman(knots, scale.asinh_scale, cases.cover_a_year, coefficients, ranges)
 
 
 def _design(cases: Cases, temperatures: Floats | None, knots: Floats, annual: bool) -> Design:

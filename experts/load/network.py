@@ -1,6 +1,6 @@
 """The expert `network`: a small neural network, trained by scikit-learn and kept as arrays."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -66,7 +66,7 @@ class Network(Tabular):
         late = zip(*snapshots[EPOCHS // 2 :], strict=True)
         first, second, last = (np.sum(layer, axis=0) / np.float64(len(layer)) for layer in late)
         return FittedNetwork(
-            **asdict(spec), centre=centre, spread=spread, first=first, second=second, last=last
+            **vars(spec), centre=centre, spread=spread, first=first, second=second, last=last
         )
 
 

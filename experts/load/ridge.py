@@ -8,10 +8,13 @@ from ...configs.experts import Ridge as RidgeSettings
 from ...core.arrays import Floats, Ints, Times
 from ...core.history import History
 from ...core.time.moments import DAY
-from ..base import Expert, Fitted, require
+from ..base import Expert, require
 from ..features import regressors as features
 from ..features import weather
 from ..features.cases import Cases, relative_error
+from ..features.days import HOLIDAY
+from ..features.effects import Effects, FittedWithEffects
+from ..features.margins import held_at_margin, range_of
 from ..features.model_keys import assign_models, model_keys, training_sets
 from ..features.regressors import Design
 from ..features.scale import Scale
@@ -24,6 +27,8 @@ OFF_SEASON = 0.06  # the weight of the rest of the year: it knows of holidays an
 FEWEST_DAYS = 14
 LAG_PENALTY_SCALE = 12.0
 SEASONAL_FEWEST_DAYS = 60  # with fewer it hardly differs from the plain ridge
+CHANGE_SCALE = 3.0
+_CHANGES = ("origin", "day_ago", "week_ago", "day_mean", "week_mean")
 _LAG_WEATHER = {
     "origin": [UNSMOOTHED, FAST, MEDIUM],
     "day_ago": [UNSMOOTHED, FAST, MEDIUM],
@@ -35,7 +40,7 @@ _LAG_WEATHER = {
 
 
 @dataclass(frozen=True)
-class FittedRidge(Fitted):
+class FittedRidge(FittedWithEffects):
     """The coefficients of every model, and what is needed to build their features again."""
 
     keys: Ints
@@ -48,14 +53,17 @@ class FittedRidge(Fitted):
     """How many days it was trained on."""
     coefficients: Floats
     """(model, feature + 1), with the intercept last. NaN for a model that had too few cases."""
+    ranges: Floats
+    """(2, feature): the least and the greatest value of each feature in training."""
 
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
         """Points (n,) in the target's unit. NaN after a week with no outcome."""
         cases, model = assign_models(Cases.to_predict(history, gates, leads), self.keys)
         scale, coefficients = Scale(self.asinh_scale), self.coefficients[model]
-        design, prior = _design(cases, scale, self.knots, self.annual)
+        design, prior = _design(cases, scale, self.effects, self.knots, self.annual)
         slopes, intercepts = coefficients[:, :-1], coefficients[:, -1]
-        points = prior + (design.features * slopes).sum(axis=1) + intercepts
+        held = held_at_margin(design.features, self.ranges)
+        points = prior + (held * slopes).sum(axis=1) + intercepts
         return np.where(cases.outdated, np.nan, scale.back(points))
 
     def confidence(self, history: History, gates: Times, leads: Ints) -> Floats:
@@ -88,15 +96,20 @@ class Ridge(Expert):
         days = cases.days
         scale = Scale.of(cases.read(cases.column), self.settings.log)
         knots, annual = weather.knots_for(cases), cases.cover_a_year
+        effects = Effects.fit(cases, scale)
+        if self.settings.seasonal and effects.coefficients.size and len(effects.knots):
+            knots = knots[:0]  # a season has too few days to refine the effect of the weather
         spare_hours = () if self.settings.seasonal else (24, 96)
         keys = model_keys(history.frame, most_gaps=12, spare_hours=spare_hours)
         # One scaling serves all models, and must not blow up a feature that is nearly constant.
-        sample, _ = _design(cases[np.arange(0, len(cases), 7)], scale, knots, annual)
+        sample, _ = _design(cases[np.arange(0, len(cases), 7)], scale, effects, knots, annual)
         penalty_scale = _penalty_scale(sample)
         coefficients = np.full((len(keys), len(penalty_scale) + 1), np.nan)
+        ranges = range_of(sample.features)
         for model, chosen in enumerate(training_sets(cases, keys)):
             if len(chosen) >= FEWEST_DAYS // 2:
-                design, prior = _design(chosen, scale, knots, annual)
+                design, prior = _design(chosen, scale, effects, knots, annual)
+                ranges = range_of(np.vstack([ranges, range_of(design.features)]))
                 rows = np.isfinite(design.features).all(axis=1)
                 outcomes = scale.forward(chosen.read(chosen.column)) - prior
                 weights = self._weights((at - grid.start(chosen.slots)) / DAY)
@@ -106,7 +119,9 @@ class Ridge(Expert):
                     coefficients[model] = fit_huber(
                         design.features[rows], outcomes[rows], weights[rows], penalty_scale * share
                     )
-        return FittedRidge(keys, knots, scale.asinh_scale, annual, days, coefficients)
+        return FittedRidge(
+            effects, keys, knots, scale.asinh_scale, annual, days, coefficients, ranges
+        )
 
     def _weights(self, age: Floats) -> Floats:
         weights = DAILY_DISCOUNT**age
@@ -139,18 +154,25 @@ def _penalty_scale(design: Design) -> Floats:
     return design.penalty_scale / np.where(design.standardised, divisor, 1)
 
 
-def _design(cases: Cases, scale: Scale, knots: Floats, annual: bool) -> tuple[Design, Floats]:
+def _design(
+    cases: Cases, scale: Scale, effects: Effects, knots: Floats, annual: bool
+) -> tuple[Design, Floats]:
     """The design matrix, and the prior forecast towards which the penalty shrinks."""
-    lags, loads = features.lag_columns(cases), features.load_lags(cases, scale)
+    lags, changes = features.lag_columns(cases), features.effect_changes(cases, effects)
+    loads, effect = features.adjusted_lags(cases, scale, changes), effects.on(cases.timelines)
+    now = effect[cases.foreseen_timeline, cases.column]
     level = loads["week_mean"][:, None]
     recent = np.column_stack([load for name, load in loads.items() if name != "week_mean"])
-    special, hour = slice(features.HOLIDAY, None), cases.grid.per_hour
+    special, hour = slice(HOLIDAY, None), cases.grid.per_hour
     older = [cases.days_before(cases.days_back + days) for days in range(2, 6)]
     older += [cases.origin - hours * hour for hours in (4, 7, 11, 16)]
+    older = np.array(older)
+    older_loads = scale.forward(cases.read(older)) - effect[cases.timeline, older] + now
     blocks = [
         Design(recent - level, LAG_PENALTY_SCALE, standardised=True),
-        Design(scale.forward(cases.read(np.array(older)).T) - level, 1.0, standardised=True),
-        Design(level, 1.0, standardised=True),
+        Design(older_loads.T - level, 1.0, standardised=True),
+        Design(level - now[:, None], 1.0, standardised=True),
+        Design(np.column_stack([changes[n] for n in _CHANGES]), CHANGE_SCALE, standardised=True),
         Design(features.day_kinds(cases, cases.column), 1.0),
         Design(features.day_kinds(cases, lags["day_ago"])[:, special], 0.7),
         Design(features.day_kinds(cases, lags["week_ago"])[:, special], 0.4),

@@ -11,6 +11,8 @@ from ..base import Expert, Fitted, require
 from ..features import regressors as features
 from ..features import weather
 from ..features.cases import Cases, relative_error
+from ..features.effects import Effects, FittedWithEffects
+from ..features.margins import held_at_margin, range_of
 from ..features.model_keys import scheduled_gaps
 from ..features.scale import Scale
 
@@ -23,16 +25,19 @@ DAILY_DISCOUNT = 0.9995
 class TableSpec:
     """How the table and the targets were made, so that predicting can do the same."""
 
+    effects: Effects
     asinh_scale: float
     has_weather: bool
     annual: bool
     """Whether the time of year is a feature."""
     unit: float
     """The mean absolute target, by which the targets were divided."""
+    ranges: Floats
+    """(2, feature): the least and the greatest value of each feature in training."""
 
 
 @dataclass(frozen=True)
-class FittedTabular(TableSpec, Fitted):
+class FittedTabular(TableSpec, FittedWithEffects):
     """A fitted regressor that corrects the naive forecast. Subclasses write `regress`."""
 
     @abstractmethod
@@ -44,8 +49,10 @@ class FittedTabular(TableSpec, Fitted):
         cases, scale = Cases.to_predict(history, gates, leads), Scale(self.asinh_scale)
         # Late outcomes are filled in, since training saw only the scheduled gaps.
         cases = cases.with_gap(cases.scheduled_gap)
-        loads = features.load_lags(cases, scale)
-        table = features.table(cases, loads, self.has_weather, self.annual)
+        changes = features.effect_changes(cases, self.effects)
+        loads = features.adjusted_lags(cases, scale, changes)
+        table = features.table(cases, loads, changes, self.has_weather, self.annual)
+        table = held_at_margin(table, self.ranges)
         complete = np.isfinite(table).all(axis=1) & np.logical_not(cases.outdated)
         corrections = self.regress(np.where(complete[:, None], table, 0)) * self.unit
         naive = features.naive_forecast(cases, loads)
@@ -72,9 +79,11 @@ class Tabular(Expert):
         cases, rng = Cases.to_fit(history, at, FEWEST_DAYS), np.random.default_rng(history.seed)
         newest, annual = cases.slots[-1], cases.cover_a_year
         scale, has_weather = Scale.of(cases.read(cases.column)), bool(len(weather.knots_for(cases)))
+        effects = Effects.fit(cases, scale)
         cases = _with_scheduled_gaps(cases[np.sort(rng.permutation(len(cases))[:MOST_CASES])], rng)
-        loads = features.load_lags(cases, scale)
-        table = features.table(cases, loads, has_weather, annual)
+        changes = features.effect_changes(cases, effects)
+        loads = features.adjusted_lags(cases, scale, changes)
+        table = features.table(cases, loads, changes, has_weather, annual)
         errors = scale.forward(cases.read(cases.column)) - features.naive_forecast(cases, loads)
         # Corrections grow with the gap. Dividing that out makes short leads count as much.
         targets = errors / relative_error(cases.gap_hours)
@@ -82,7 +91,7 @@ class Tabular(Expert):
         require(complete.sum(), FEWEST_DAYS, "whole cases")
         unit = float(np.abs(targets[complete]).mean()) or 1.0
         weights = DAILY_DISCOUNT ** ((newest - cases.slots) / cases.grid.per_day)
-        spec = TableSpec(scale.asinh_scale, has_weather, annual, unit)
+        spec = TableSpec(effects, scale.asinh_scale, has_weather, annual, unit, range_of(table))
         targets = (targets[complete] / unit).clip(-10, 10)
         return self.learn(table[complete], targets, weights[complete], spec, history.seed)
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, Times
 from ...core.history import TEMPERATURE, History
-from ..features.regressors import DAY_OFF, HOLIDAY, _days, fourier_terms
+from ..features.days import DAY_OFF, HOLIDAY, kinds_of_days
+from ..features.fourier import fourier_terms
 from ..features.scale import Scale
 
 Medians = Callable[[Times, Ints], Floats]
@@ -215,7 +216,7 @@ class ErrorFeatures:
         """Indicators (n, 2, kind) for the forecast's day and for the last known day."""
         days = np.hstack([self._day, self._day - self._days_back[:, :1]])
         first = days.min()
-        return _days(self._frame.calendar, np.arange(first, days.max() + 1))[days - first]
+        return kinds_of_days(self._frame.calendar, np.arange(first, days.max() + 1))[days - first]
 
     def _on_same_weekday(self, values: Floats) -> Floats:
         return values[self._days_back % 7 == 0].reshape(len(values), -1)

@@ -1,6 +1,6 @@
 """Any scikit-learn regressor as an expert, on the features of the boosting and the network."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from inspect import signature
 from typing import Any
 
@@ -55,4 +55,4 @@ class Regressor(Tabular):
         model.fit(table, targets, **({"sample_weight": weights} if weighted else {}))
         saved = np.frombuffer(io.dumps(model), np.uint8)
         package = type(model).__module__.partition(".")[0]
-        return FittedRegressor(**asdict(spec), model=saved, package=package)
+        return FittedRegressor(**vars(spec), model=saved, package=package)

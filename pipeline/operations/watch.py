@@ -9,6 +9,7 @@ from ...configs.kinds import Traits
 from ...core.names import PUBLISHED
 from ...core.time.moments import DAY, HOUR, NEVER, format_moment
 from ...experts.base import checked_forecast
+from ...experts.own.external import FittedExternal
 from ..conditions import Conditions, updating_conditions
 from ..job import Job
 from ..steps.missing_data import flagged_outcomes, why_no_outcomes
@@ -65,7 +66,8 @@ def _missing_vendors(job: Job, clock: int) -> dict[str, str]:
     for member in (member for member in job.pool if isinstance(member.settings, External)):
         if within(member.settings.asleep, rows.gates, zone)[0]:
             continue
-        answer, own = checked_forecast(member.fit(history, gate), history, rows.gates, rows.leads)
+        delivered = FittedExternal(member.name)
+        answer, own = checked_forecast(delivered, history, rows.gates, rows.leads)
         if own.any() and np.isnan(answer).all():
             missing[member.name] = f"{member.name} has delivered nothing for the gate at {when}."
     return missing

@@ -65,13 +65,17 @@ def weather_site(site, vintages, settings=""):
 def test_a_backtest_uses_the_weather_forecast_that_existed_at_the_gate(site):
     rows = feed().drop(columns="load")
     issues = [
-        rows.assign(issued_at=rows["time"] - pd.Timedelta(hours=h), temperature=h) for h in (6, 30)
+        rows.assign(
+            issued_at=rows["time"] - pd.Timedelta(hours=h), temperature=rows["temperature"] + h / 30
+        )
+        for h in (6, 30)
     ]
     weather_site(site, pd.concat(issues)).backfill("2024-03-01", "2024-03-02")
     history, gate = site.job.history(0), int(stamp("2024-03-01").timestamp())
     found = history.values(gate, gate // 3600 + np.arange(-1, 32), "temperature")
     assert found[0] == rows.set_index("time")["temperature"][stamp("2024-02-29T23:00")]
-    np.testing.assert_array_equal(found[1:], [6] * 7 + [30] * 24 + [np.nan])
+    true = rows.set_index("time")["temperature"][stamp("2024-03-01") :].to_numpy()[:32]
+    np.testing.assert_allclose((found[1:] - true) * 30, [6] * 7 + [30] * 24 + [np.nan], atol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from helpers import ZONE, at
 
-from gridchorus.configs.experts import DomainSettings, PriceExpert, Ridge
+from gridchorus.configs.experts import Adaptive, DomainSettings, PriceExpert, Ridge
 from gridchorus.core.errors import NotEnoughHistory
 from gridchorus.core.history import Window
 from gridchorus.core.scores import crps
@@ -30,13 +30,19 @@ from gridchorus.pipeline.check_expert import (
 )
 
 PRICE_KINDS = get_args(PriceExpert.model_fields["kind"].annotation)
-VARIANTS = {"ridge": Ridge(), "ridge_seasonal": Ridge(seasonal=True, log=False)}
+VARIANTS = {
+    "ridge": Ridge(),
+    "ridge_seasonal": Ridge(seasonal=True, log=False),
+    "adaptive": Adaptive(),
+    "adaptive_fast": Adaptive(fast=True),
+}
 
 
 @pytest.fixture(scope="module", params=[*EXPERTS, *VARIANTS])
 def case(request):
     name = request.param
-    expert = EXPERTS[name]() if name in EXPERTS else WITH_SETTINGS["ridge"](VARIANTS[name])
+    settings = VARIANTS.get(name)
+    expert = WITH_SETTINGS[settings.kind](settings) if settings else EXPERTS[name]()
     return contract_case(expert, "price" if name in PRICE_KINDS else "load")
 
 

@@ -131,7 +131,7 @@ def test_four_days_at_a_tenth_are_flagged_and_ridden_out(tmp_path):
     degraded = rows[rows["status"] != "ok"]
     assert set(degraded["issued_at"].dt.day) == {7, 8, 9, 10}
     assert degraded["reason"].str.contains("under half").all()
-    assert "level" in set(events["kind"])
+    assert "The first is 8" in events.query("kind == 'level'")["message"].item()
 
 
 def shifted(factor):
@@ -143,7 +143,8 @@ def shifted(factor):
 @pytest.mark.parametrize("factor", [0, 0.2, 1.5, 4])
 def test_a_lasting_shift_is_followed_within_a_week(site, factor):
     truth = shifted(factor)
-    site.configure(DAILY, RIDGE).deliver(truth).backfill("2024-02-20", "2024-03-25")
+    experts = RIDGE + '[[experts]]\nkind = "adaptive"\nfast = true\n'  # two of the defaults
+    site.configure(DAILY, experts).deliver(truth).backfill("2024-02-20", "2024-03-25")
     rows = site.table("forecasts").merge(truth, left_on="target_start", right_on="time")
     later = rows[rows["issued_at"] >= stamp("2024-03-12")]
     errors = (later["q50"] - later["load"]).abs().groupby(later["issued_at"]).mean()

@@ -1,0 +1,53 @@
+"""Kinds of day: weekdays, holidays, and the days around them."""
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.time.calendar import Calendar
+from ...core.time.moments import weekday_of
+
+HOLIDAY, DAY_OFF = 7, 8
+"""Columns of `kinds_of_days`: a holiday from Monday to Friday, and any day off."""
+WEEKEND_SHARE = 0.4
+"""The share of a special day's effect that shows at a weekend, when load is low anyway."""
+
+
+def kinds_of_days(calendar: Calendar, days: Ints) -> Floats:
+    """Indicators, 0 or 1, of the kind of each local day: (day, 16).
+
+    In order: the seven weekdays; a holiday from Monday to Friday; any day off; a working day at the
+    year's end, before a holiday, after one, and between two days off; a holiday at a weekend; a day
+    off at the year's end; and a day off next to a holiday.
+    """
+    weekday, dates = weekday_of(days), days.astype("datetime64[D]")
+    holiday, off = calendar.is_holiday(days), calendar.is_day_off(days)
+    before, after = calendar.is_holiday(days + 1), calendar.is_holiday(days - 1)
+    bridge = calendar.is_day_off(days + 1) & calendar.is_day_off(days - 1)
+    to_new_year = ((dates + 180).astype("datetime64[Y]") - dates).astype(np.int64)
+    year_end = (to_new_year >= -1) & (to_new_year <= 8) & (calendar.region is not None)
+    kinds = [
+        holiday & (weekday < 5),
+        off,
+        year_end & ~off,
+        before & ~off,
+        after & ~off,
+        bridge & ~off,
+        holiday & (weekday >= 5),
+        year_end & off,
+        (before | after) & off,
+    ]
+    return np.column_stack([weekday[:, None] == np.arange(7), *kinds]).astype(np.float64)
+
+
+def special_days(calendar: Calendar, days: Ints) -> np.ndarray:
+    """What each local day is called, if it is special; otherwise "".
+
+    That is a holiday's name, "before" or "after" it, or from 23 December to 3 January the date.
+    """
+    before, own, after = (calendar.holiday_names(days + shift) for shift in (1, 0, -1))
+    names = np.where(after != "", "after " + after, "")
+    names = np.where(own != "", own, np.where(before != "", "before " + before, names))
+    dates = days.astype("datetime64[D]")
+    to_new_year = ((dates + 180).astype("datetime64[Y]") - dates).astype(np.int64)
+    year_end = (to_new_year >= -2) & (to_new_year <= 9) & (own == "")
+    return np.where(year_end, [f"{count} days to New Year" for count in to_new_year], names)
