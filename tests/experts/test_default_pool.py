@@ -112,3 +112,26 @@ def test_a_young_ridge_is_sure_of_the_next_hour_and_not_of_the_next_day(site):
     site.backfill("2024-02-17", "2024-02-18")
     confidence = site.table("expert_forecasts").set_index("lead")["confidence"]
     assert confidence[1] == 1 and 0 < confidence[24] < 0.2
+
+
+def names(site, schedule=DAILY, rest=""):
+    return {expert.label: expert.kind for expert in site.configure(schedule, rest).job.series.pool}
+
+
+def test_the_adaptive_experts_are_left_out_at_short_range(site):
+    assert set(names(site)) - set(names(site, 'every = "1h"\nhorizon = 3')) == {
+        "adaptive",
+        "adaptive_fast",
+    }
+
+
+@pytest.mark.parametrize("prior", ["{ gmm = 2 }", "[1, 1, 1, 1, 1, 1, 1, 2]"])
+def test_a_prior_for_the_pool_of_version_0_1_keeps_that_pool(site, prior):
+    site.configure(DAILY, f"[aggregator]\nprior = {prior}")
+    mixed = site.job.chain().mix.names
+    assert len(mixed) == 8 and mixed[-1] == "gmm"
+
+
+def test_a_users_expert_may_be_called_adaptive(site):
+    own = '[[experts]]\nkind = "defaults"\n[[experts]]\nkind = "ridge"\nname = "adaptive"'
+    assert names(site, rest=own)["adaptive"] == "ridge"
