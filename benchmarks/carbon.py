@@ -13,8 +13,7 @@ import pandas as pd
 from common import SHARED, markdown
 
 from gridchorus import combine
-from gridchorus.core.quantiles import PERCENTILES
-from gridchorus.core.scores import pinball
+from gridchorus.core.quantiles import PERCENTILES, pinball
 from gridchorus.evaluation.significance import diebold_mariano
 from gridchorus.pipeline.fleet.series_files import one_job
 from gridchorus.pipeline.requests import Backfill

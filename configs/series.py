@@ -8,13 +8,12 @@ from pydantic import AfterValidator, Field, StrictInt, field_validator, model_va
 
 from ..core.arrays import Floats
 from ..core.errors import BadInput, suggest
-from ..core.history import TARGET, TEMPERATURE, Frame, forecast_of
+from ..core.history import TARGET, TEMPERATURE, Frame, Transform, forecast_of
 from ..core.quantiles import PERCENTILES
 from ..core.time.calendar import Calendar, check_region, lies_south
 from ..core.time.grid import FixedGrid, TradingGrid
 from ..core.time.moments import DAY, HOUR, WEEK, format_duration, parse_duration
 from ..core.time.schedule import Schedule
-from ..core.transform import Transform
 from .aggregator import AggregatorSettings
 from .experts import AnyExpert, Defaults, External, GmmSpecialists, OneExpert
 from .fields import Duration, Name, Table, TimeOfDay, Zone, digest, within

@@ -1,5 +1,6 @@
-"""Names for the arrays that pass between folders."""
+"""Names for the arrays that pass between folders, and named arrays as bytes."""
 
+import io
 from typing import Any
 
 import numpy as np
@@ -25,3 +26,19 @@ def unnest(prefix: str, arrays: Arrays) -> Arrays:
     """Return the arrays that `nest` put under `prefix`, with their own names again."""
     head = f"{prefix}/"
     return {name[len(head) :]: array for name, array in arrays.items() if name.startswith(head)}
+
+
+def pack(arrays: Arrays) -> memoryview:
+    """Named arrays as the bytes of an uncompressed `.npz` file."""
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, **arrays)
+    return buffer.getbuffer()
+
+
+def unpack(data: bytes) -> Arrays:
+    """Read what `pack` wrote. Damage, which the checksums show, raises ValueError."""
+    try:
+        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+            return dict(archive)
+    except Exception as error:
+        raise ValueError(str(error)) from error

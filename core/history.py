@@ -17,7 +17,6 @@ from .time.calendar import Calendar, LocalTime
 from .time.grid import Grid
 from .time.moments import DAY, HOUR, NEVER, YEAR
 from .time.schedule import Schedule
-from .transform import Transform
 from .versions import Versions
 
 TARGET = "target"
@@ -34,6 +33,26 @@ def station_of(variable: str, station: str) -> str:
 def forecast_of(variable: str) -> str:
     """Return the name of the variable that holds the forecasts of an input."""
     return f"{variable}.forecast"
+
+
+@dataclass(frozen=True)
+class Transform:
+    """The scale on which experts and learners work. Tables are always in the target's own unit.
+
+    It is either no change, or with `log` the natural logarithm.
+    """
+
+    log: bool = False
+
+    def forward(self, values: Floats) -> Floats:
+        """Convert from the target's unit. The 0 that marks a sleeping expert's answer stays 0."""
+        if not self.log:
+            return values
+        return np.log(np.where(values <= 0, 1, values), dtype=np.float64)
+
+    def back(self, values: Floats) -> Floats:
+        """Convert back to the target's unit."""
+        return np.exp(values) if self.log else values
 
 
 @dataclass(frozen=True)

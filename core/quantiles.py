@@ -1,4 +1,7 @@
-"""Arithmetic on distributions given as quantiles: (..., level) arrays, in increasing order."""
+"""Arithmetic on distributions given as quantiles: (..., level) arrays, in increasing order.
+
+Scores are in the target's unit. Averaging them over cases is left to the caller.
+"""
 
 import re
 
@@ -85,3 +88,20 @@ def normal_mixture(weights: Floats, means: Floats, spreads: Floats, levels: Floa
         newton = guess - excess / np.maximum(density, 1e-200)
         guess = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
     return np.sort(guess, axis=1)
+
+
+def pinball(outcomes: Floats, quantiles: Floats, levels: Floats) -> Floats:
+    """The pinball loss (y - q) (p - 1{y < q}) of each quantile q at level p, for the outcome y.
+
+    Shapes: (...,), (..., level), (level,) -> (..., level).
+    """
+    miss = np.asarray(outcomes)[..., None] - quantiles
+    return miss * (levels - (miss < 0))
+
+
+def crps(outcomes: Floats, quantiles: Floats, levels: Floats) -> Floats:
+    """The continuous ranked probability score, as twice the mean pinball loss over the levels.
+
+    Shapes: (...,), (..., level), (level,) -> (...,).
+    """
+    return 2 * pinball(outcomes, quantiles, levels).mean(axis=-1)

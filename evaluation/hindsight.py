@@ -9,7 +9,7 @@ from ..core.arrays import Floats
 from ..core.checks import checked_confidence, checked_forecasts, checked_levels, numbers
 from ..core.mixing import fit_mix, impute_sleepers
 from ..core.quantile_regression import NO_BASIS, warn_if_unsolved
-from ..core.scores import crps
+from ..core.quantiles import crps
 
 
 @dataclass(frozen=True)

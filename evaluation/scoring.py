@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from ..core.arrays import Floats
 from ..core.checks import checked_levels, numbers
 from ..core.errors import BadInput
-from ..core.scores import crps
+from ..core.quantiles import crps
 
 
 def crps_quantiles(outcomes: ArrayLike, quantiles: ArrayLike, levels: ArrayLike) -> Floats:

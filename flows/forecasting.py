@@ -19,8 +19,7 @@ from ..pipeline.queries.report import markdown
 from ..pipeline.requests import Backfill, Request, Run
 from ..pipeline.summary import SomeFailed, Summary
 from ..storage.bookkeeping.flow_runs import FlowRun, note_run
-from .runners import TaskRunners
-from .tasks import TASKS, as_task
+from .tasks import TASKS, TaskRunners, as_task
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from collections import Counter
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from ..pipeline.queries import STATUSES
-from ..pipeline.queries.score_warnings import score_warnings
+from ..pipeline.queries.leaderboard import score_warnings
 from .views.overview import Overview
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"

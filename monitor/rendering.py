@@ -15,10 +15,9 @@ from markupsafe import Markup, escape
 from .. import __version__
 from ..core.time.moments import DAY, HOUR, MINUTE, YEAR, format_moment, now
 from ..pipeline.queries import KINDS
-from ..pipeline.queries.leaderboard import comparison
+from ..pipeline.queries.leaderboard import comparison, score_warnings
 from ..pipeline.queries.presentation import PRESENTATIONS
 from ..pipeline.queries.report import number_format
-from ..pipeline.queries.score_warnings import score_warnings
 
 FOLDER = Path(__file__).parent
 NOTHING = "–"

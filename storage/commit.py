@@ -3,9 +3,8 @@
 import numpy as np
 import pyarrow as pa
 
-from ..core.arrays import Arrays
+from ..core.arrays import Arrays, pack
 from ..core.time.moments import NEVER, now
-from .arrays import pack
 from .layout import PUBLISHED_COPY, TABLES, covers, extent, file_of, file_unit, period_of, periods
 from .parquet import between, encode, moments_in
 from .state import FileRecord, State

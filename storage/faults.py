@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
+from ..core.arrays import unpack
 from ..core.errors import Damaged
 from ..core.time.moments import format_moment, now
-from .arrays import unpack
 from .layout import TABLES
 from .state import Fault, FileRecord
 from .store import CHECKPOINT, LEARNERS, Store

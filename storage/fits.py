@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 
-from ..core.arrays import Arrays
-from .arrays import pack, unpack
+from ..core.arrays import Arrays, pack, unpack
 from .backends.folder import Folder
 
 FITS = "_fits/*/*.npz"

@@ -8,10 +8,9 @@ from typing import Any
 import pyarrow as pa
 from pydantic import TypeAdapter
 
-from ..core.arrays import Arrays
+from ..core.arrays import Arrays, unpack
 from ..core.errors import Damaged, StoreError
 from ..core.time.moments import NEVER
-from .arrays import unpack
 from .backends.location import open_folder
 from .layout import FORMAT, TABLES, covers, partitions, table_of_file
 from .parquet import between, decode

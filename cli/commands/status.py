@@ -9,7 +9,7 @@ from ...pipeline.alert_kinds import remedy_for
 from ...pipeline.fleet.series_files import Fleet
 from ...pipeline.job import Job
 from ...pipeline.queries.health import Health, health, known_names, look_up, survey
-from ...pipeline.queries.score_warnings import score_warnings
+from ...pipeline.queries.leaderboard import score_warnings
 from ...storage.state import Condition
 from ..display import out, print_json
 

@@ -6,8 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ...core.history import TARGET
-from ...core.quantiles import level_name
-from ...core.scores import crps
+from ...core.quantiles import crps, level_name
 from ...core.time.moments import seconds_of
 from ...pipeline.queries import Job, forecasts
 from ...pipeline.queries.presentation import PRESENTATIONS

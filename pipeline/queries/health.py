@@ -11,14 +11,14 @@ from ...configs.series import Series
 from ...core.errors import GridchorusError, StoreError
 from ...core.time.moments import HOUR, format_moment
 from ...core.time.schedule import Schedule
+from ...storage.backends.disk import has_writer
 from ...storage.backends.location import is_remote
-from ...storage.backends.writers import has_writer
 from ...storage.bookkeeping.marks import FAILURE, Marks
 from ...storage.state import Condition, State
 from ...storage.store import DESCRIPTION, Store, series_names
 from ..alert_kinds import NOTES, remedy_for
 from ..job import Job
-from .score_warnings import score_warnings
+from .leaderboard import score_warnings
 
 STALLED_AFTER = HOUR
 """How long unfinished work may go without a commit. A span takes minutes at most."""

@@ -1,5 +1,6 @@
-"""The leaderboard of a series, and what it says in words."""
+"""The leaderboard of a series, what it says in words, and which scores carry a warning."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +15,9 @@ from ...evaluation.totals import daily_totals, terms
 from ...storage.parquet import between
 from ..job import Job
 from .tables import read_table
+
+LEAST_COVERAGE, MOST_COVERAGE = 0.80, 0.98
+"""Of the 90% band."""
 
 
 def read_leaderboard(job: Job, start: int = 0, end: int = NEVER) -> pd.DataFrame:
@@ -75,3 +79,17 @@ def verdict(board: pd.DataFrame) -> str:
             how = f"{abs(gap):.1%} {'higher' if gap >= 0 else 'lower'}"
             clauses.append(f"{title} has a CRPS {how} ({comparison(rows[name]).lower()})")
     return f"Compared with the published forecast, {', and '.join(clauses)}." if clauses else ""
+
+
+def score_warnings(scores: Mapping[Any, Any]) -> dict[str, str]:
+    """A sentence for `skill` and for `coverage_90`, if it is poor. Either may be absent or NaN."""
+    skill, coverage = (scores.get(name, math.nan) for name in ("skill", "coverage_90"))
+    warnings = {}
+    if skill < 0:
+        warnings["skill"] = f"Skill is {skill:.1%}: the naive baseline did better."
+    if coverage < LEAST_COVERAGE or coverage > MOST_COVERAGE:
+        fault = "narrow" if coverage < LEAST_COVERAGE else "wide"
+        warnings["coverage_90"] = (
+            f"The 90% band held {coverage:.0%} of outcomes: it is too {fault}."
+        )
+    return warnings

@@ -12,8 +12,7 @@ from ...core.names import PUBLISHED
 from ...core.time.moments import format_moment
 from ..job import Job
 from ..summary import Summary, listed
-from .leaderboard import read_leaderboard, verdict, without_panel_members
-from .score_warnings import score_warnings
+from .leaderboard import read_leaderboard, score_warnings, verdict, without_panel_members
 
 MOST_IN_FULL = 3
 """More series than this get a line each, and no leaderboard or forecast."""

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ...aggregators.chain.chain import ExpertForecasts
+from ...core.arrays import pack, unpack
 from ...core.errors import describe
-from ...storage.arrays import pack, unpack
 from ..job import Job
 from ..plan import Span
 from ..results import ExpertReport, Fits, PoolForecasts, SpanInputs

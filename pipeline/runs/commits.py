@@ -10,7 +10,6 @@ from ...storage.observations import append_versions
 from ...storage.store import CHECKPOINT
 from ..conditions import Conditions, joined_reasons
 from ..job import Job
-from ..operations.retention import drop_old_forecasts
 from ..operations.watch import watch_drift
 from ..plan import Span
 from ..results import Evaluated, Ingested, Learned, Processed, Published
@@ -72,6 +71,9 @@ def commit_evaluation(job: Job, evaluated: Evaluated | None) -> None:
         return
     commit, conditions = evaluated.staged, Conditions(evaluated.staged.state)
     watch_drift(job.series.traits, evaluated.daily_totals, conditions, commit.state.last_gate or 0)
-    drop_old_forecasts(commit, job.series.retention)
+    # Retention drops the experts' old forecasts, which are most of a store. Our own always stay.
+    if (kept_for := job.series.retention.expert_forecasts) and commit.state.last_gate:
+        for table in ("expert_forecasts", "reference_forecasts", "level_weights"):
+            commit.drop_before(table, commit.state.last_gate - kept_for)
     conditions.add_to(commit)
     commit.finish()

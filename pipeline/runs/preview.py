@@ -16,8 +16,7 @@ from ..queries.export import select
 from ..requests import Run
 from ..steps.ingest import ingest
 from .commits import commit_observations
-from .repair import recover
-from .replay import replay
+from .repair import recover, replay
 
 _NEEDED = ("observations", "events")
 

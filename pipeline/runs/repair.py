@@ -13,18 +13,21 @@ from ...core.time.moments import DAY, NEVER, now
 from ...storage.backends.folder import STAGING
 from ...storage.events import Event, append_events
 from ...storage.faults import files_present, find_faults
-from ...storage.layout import table_of_file
+from ...storage.fits import FITS
+from ...storage.layout import OBSERVATIONS, table_of_file
 from ...storage.state import State
-from ...storage.store import LEARNERS, Store
+from ...storage.store import CHECKPOINT, LEARNERS, Store
 from ..job import Job
 from ..operations.damage import report_faults, take_out, times_of, waiting_for_replay
 from ..operations.recovery import files_of_next_run, open_for_writing
 from ..operations.reread import reread_observations
 from ..operations.verify import Verification, faults_of_state, verify
+from ..requests import Replay
 from ..steps.evaluate import evaluate
 from ..unscored import score_again
 from .commits import commit_evaluation
-from .replay import replay, scratch_copy, start_of_replay
+from .run import run_steps
+from .steps import Steps
 
 LONGEST_REPLAY = 35 * DAY
 """A run replays as much as lies after a monthly checkpoint. More is left to `verify --repair`."""
@@ -127,3 +130,30 @@ def _mend_learners(job: Job) -> list[str]:
         commit.keep_learners(copy.store.learners()[0], last_gate)
     commit.finish()
     return [LEARNERS]
+
+
+def start_of_replay(job: Job, state: State, gate: int) -> tuple[str | None, int]:
+    """The saved learners that a replay of `gate` can start from, if any, and its first gate."""
+    for path in (LEARNERS, CHECKPOINT):
+        with suppress(Damaged):
+            if (last_seen := job.store.learners(path)[1]) < gate:
+                return path, last_seen + 1
+    return None, state.first_gate or gate
+
+
+def scratch_copy(job: Job, state: State, gate: int, folder: str) -> Job:
+    """A store in `folder` that stands at some time before `gate`. The caller holds the lock."""
+    copy = Job(job.series, folder)
+    job.store.folder.copy_to(copy.store.folder, [OBSERVATIONS, FITS])
+    commit = copy.commit()
+    commit.state.first_gate = state.first_gate
+    if path := start_of_replay(job, state, gate)[0]:
+        learners, commit.state.last_gate = job.store.learners(path)
+        commit.keep_learners(learners, commit.state.last_gate)
+    commit.finish()
+    return copy
+
+
+def replay(copy: Job, start: int, end: int) -> None:
+    """Issue a scratch store's gates in [start, end), and score none of them."""
+    run_steps(copy, Replay(start, end), Steps(evaluate=lambda _: None))

@@ -11,7 +11,7 @@ from gridchorus.aggregators.chain.spread import Spread
 from gridchorus.aggregators.plan import SpanPlan, make_plan
 from gridchorus.configs.aggregator import Options
 from gridchorus.configs.series import Series
-from gridchorus.core.scores import crps
+from gridchorus.core.quantiles import crps
 
 FRAME = Series.model_validate(
     {

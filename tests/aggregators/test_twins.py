@@ -8,7 +8,7 @@ from scipy.stats import norm
 from test_methods import LEVELS, problem
 
 from gridchorus import combine, crps_classes, crps_ensemble, hindsight
-from gridchorus.core.scores import crps, pinball
+from gridchorus.core.quantiles import crps, pinball
 
 
 def plain_by_level(method, outcomes, quantiles, confidence):

@@ -5,7 +5,7 @@ from scipy.stats import norm
 
 from gridchorus.core import quantiles as q
 from gridchorus.core.quantile_regression import fit_levels
-from gridchorus.core.scores import crps, pinball
+from gridchorus.core.quantiles import crps, pinball
 
 
 @pytest.mark.parametrize("outcome", [-3.0, 1.0, 2.5, 9.0])

@@ -11,7 +11,7 @@ from helpers import ZONE, at
 from gridchorus.configs.experts import Adaptive, DomainSettings, PriceExpert, Ridge
 from gridchorus.core.errors import NotEnoughHistory
 from gridchorus.core.history import Window
-from gridchorus.core.scores import crps
+from gridchorus.core.quantiles import crps
 from gridchorus.core.time.moments import DAY, HOUR, NEVER, format_moment
 from gridchorus.experts.domain import Domain
 from gridchorus.experts.features import weather

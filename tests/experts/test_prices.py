@@ -5,8 +5,7 @@ from helpers import ISSUED, Site, assert_same_tables, at, prices
 from scipy.stats import norm, t
 
 from gridchorus.core.errors import BadInput
-from gridchorus.core.quantiles import PERCENTILES
-from gridchorus.core.scores import pinball
+from gridchorus.core.quantiles import PERCENTILES, pinball
 from gridchorus.core.time.grid import TradingGrid
 from gridchorus.core.time.moments import HOUR
 from gridchorus.core.time.schedule import Schedule

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from helpers import CHEAP, ISSUED, SCORED, Site, assert_same_tables, feed, stamp
 
+from gridchorus.core.arrays import pack
 from gridchorus.core.errors import BadInput, StoreError
 from gridchorus.storage import store as store_module
-from gridchorus.storage.arrays import pack
 
 DAYS = ("2024-03-31", "2024-04-02")
 

@@ -10,7 +10,7 @@ from monitored import client_of, kinds, listen_to_alerts, status, status_text
 from gridchorus.experts.own import chronos
 from gridchorus.monitor.views.data import data_view
 from gridchorus.pipeline.conditions import cause_of
-from gridchorus.pipeline.queries.score_warnings import score_warnings
+from gridchorus.pipeline.queries.leaderboard import score_warnings
 
 NOON = "2024-03-10T12:00"
 SHORT_LEAD = '[inputs.temperature.forecast]\npath = "weather.csv"\ncolumn = "temperature"\n'
