@@ -1,6 +1,6 @@
 """What came in and what happened: gaps, flags, revisions, events and flow runs."""
 
-from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -12,29 +12,20 @@ from ...core.stations import FLAGS
 from ...core.time.moments import DAY, NEVER, now
 from ...pipeline.queries import Job, State
 from ...pipeline.queries.presentation import PRESENTATIONS
-from ...pipeline.queries.tables import RunHistory, observations, run_history, station_values
+from ...pipeline.queries.tables import observations, run_history, station_values
 from . import charts
 from .charts import COMPARED, GREY, INK, Figure
 
 MOST_ROWS = 50
 
 
-@dataclass(frozen=True)
-class DataView:
-    """What the data page shows. `variables` has the counts of values for each source."""
+def data_view(job: Job) -> SimpleNamespace:
+    """Count the missing, flagged and revised values of the latest days, and chart the target.
 
-    days: int
-    variables: list[dict[str, Any]]
-    chart: Figure | None
-    irregularities: list[dict[str, Any]]
-    """Gaps, flagged values and revisions of the target, the latest first."""
-    history: RunHistory
-    stations: list[dict[str, Any]]
-    """The counts and the latest flag of each station, and of each other input that has flags."""
-
-
-def data_view(job: Job) -> DataView:
-    """Count the missing, flagged and revised values of the latest days, and chart the target."""
+    `variables` has the counts of values for each source. `irregularities` are the target's gaps,
+    flagged values and revisions, the latest first. `stations` has the counts and the latest flag of
+    each station, and of each other input that has flags.
+    """
     history = run_history(job, MOST_ROWS)
     grid, state = job.series.frame.grid, history.state
     # In a backfill, the store holds outcomes from long after its last gate.
@@ -62,7 +53,14 @@ def data_view(job: Job) -> DataView:
         if name == TARGET and len(slots):
             chart = _chart(job, latest, flagged, revised, missing)
             irregularities = _irregularities(job, flagged, revised, missing)
-    return DataView(days, variables, chart, irregularities, history, _stations(job, start, end))
+    return SimpleNamespace(
+        days=days,
+        variables=variables,
+        chart=chart,
+        irregularities=irregularities,
+        history=history,
+        stations=_stations(job, start, end),
+    )
 
 
 def _stations(job: Job, start: int, end: int) -> list[dict[str, Any]]:

@@ -1,7 +1,6 @@
 """How good the forecasts were: the leaderboard in plain words, calibration, leads and regret."""
 
-from dataclasses import dataclass
-from typing import Any
+from types import SimpleNamespace
 
 import pandas as pd
 
@@ -14,23 +13,11 @@ from .charts import COLOURS, COMPARED, DASHES, GREY, OURS, Figure
 MOST_REGRET_LINES = 5
 
 
-@dataclass(frozen=True)
-class EvaluationView:
-    """What the evaluation page shows. `members` are the rows of the members of panels."""
+def evaluation_view(job: Job, window: str) -> SimpleNamespace | None:
+    """The page for the window "all", "30d" or "7d". None until a forecast is scored.
 
-    window: str
-    first_day: int
-    last_day: int
-    ours: dict[Any, Any]
-    verdict: str
-    board: list[dict[Any, Any]]
-    members: list[dict[Any, Any]]
-    charts: dict[str, Figure]
-    bound: float
-
-
-def evaluation_view(job: Job, window: str) -> EvaluationView | None:
-    """The page for the window "all", "30d" or "7d". None until a forecast is scored."""
+    `members` are the rows of the members of panels, which `board` leaves out.
+    """
     if not (found := leaderboard.evaluation_tables(job, window)):
         return None
     board, daily = found["leaderboard"], found["daily_scores"]
@@ -59,16 +46,16 @@ def evaluation_view(job: Job, window: str) -> EvaluationView | None:
             steps = {"dtick": 1} if part["key"].nunique() <= 10 else {}
             figures[split] = lines(part, "key", "crps", charts.axis(title, **steps), "CRPS")
     first, last = seconds_of(daily["day"])[[0, -1]].tolist()
-    return EvaluationView(
-        window,
-        first,
-        last,
-        rows[PUBLISHED],
-        leaderboard.verdict(main),
-        [rows[name] for name in main["forecaster"]],
-        [rows[name] for name in board["forecaster"].drop(main.index)],
-        figures,
-        board["regret_bound"].max(),
+    return SimpleNamespace(
+        window=window,
+        first_day=first,
+        last_day=last,
+        ours=rows[PUBLISHED],
+        verdict=leaderboard.verdict(main),
+        board=[rows[name] for name in main["forecaster"]],
+        members=[rows[name] for name in board["forecaster"].drop(main.index)],
+        charts=figures,
+        bound=board["regret_bound"].max(),
     )
 
 

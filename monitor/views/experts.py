@@ -1,6 +1,6 @@
 """Why the mix is what it is: weights over time and across levels, confidences and failures."""
 
-from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -23,20 +23,11 @@ _BADGES = {
 MOST_COLUMNS = 400
 
 
-@dataclass(frozen=True)
-class ExpertsView:
-    """What the experts page shows. `members` are the rows of the members of panels."""
+def experts_view(job: Job) -> SimpleNamespace | None:
+    """Each expert's weight, confidence and state, with charts. None before the first gate.
 
-    experts: list[dict[str, Any]]
-    members: list[dict[str, Any]]
-    over_time: Figure
-    across_levels: Figure | None
-    confidences: Figure | None
-    failures: list[Any]
-
-
-def experts_view(job: Job) -> ExpertsView | None:
-    """Each expert's weight, confidence and state, with charts. None before the first gate."""
+    `members` are the rows of the members of panels.
+    """
     if (rows := read_table(job, "daily_weights")).empty:
         return None
     state, events, _, refits = run_history(job, most_events=2000)
@@ -57,13 +48,13 @@ def experts_view(job: Job) -> ExpertsView | None:
 
     names = dict.fromkeys([*(member.name for member in job.pool if member.mixed), *weights.columns])
     specialists = [name for name in names if name in confidences and confidences[name].min() < 0.99]
-    return ExpertsView(
-        [about(str(name)) for name in lately.index],
-        list(map(about, members)),
-        _over_time(weights[[name for name in names if name in weights]]),
-        _across_levels(job, state.last_gate or 0, list(lately.index)),
-        _by_day(confidences[specialists]) if specialists else None,
-        [event for event in events if event.kind in _BADGES and event.severity != "info"][:20],
+    return SimpleNamespace(
+        experts=[about(str(name)) for name in lately.index],
+        members=list(map(about, members)),
+        over_time=_over_time(weights[[name for name in names if name in weights]]),
+        across_levels=_across_levels(job, state.last_gate or 0, list(lately.index)),
+        confidences=_by_day(confidences[specialists]) if specialists else None,
+        failures=[one for one in events if one.kind in _BADGES and one.severity != "info"][:20],
     )
 
 

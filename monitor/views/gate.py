@@ -1,7 +1,6 @@
 """One gate: what was published, what each expert said, and what then happened."""
 
-from dataclasses import dataclass
-from typing import Any
+from types import SimpleNamespace
 
 import pandas as pd
 
@@ -11,33 +10,17 @@ from ...core.time.moments import seconds_of
 from ...pipeline.queries import Job, forecasts
 from ...pipeline.queries.presentation import PRESENTATIONS
 from ...pipeline.queries.tables import read_table, values_of
-from .charts import Figure
 from .fan_chart import fan_chart
 
 _MEANS = ["q50", "width", "crps"]
 
 
-@dataclass(frozen=True)
-class GateView:
-    """What the forecast page shows. `earlier` and `later` are the neighbouring gates."""
+def gate_view(job: Job, asked: int | None, expert: str) -> SimpleNamespace | None:
+    """The page of the last gate up to the one `asked` for. None if nothing has been issued.
 
-    gate: int
-    earlier: int | None
-    later: int | None
-    status: str
-    reason: str
-    """Shown only if the status is not `ok`."""
-    origin: str
-    chart: Figure
-    shown_expert: str
-    leads: list[Any]
-    experts: list[Any]
-    ours: dict[Any, float]
-    """The published forecast's means, as for each expert."""
-
-
-def gate_view(job: Job, asked: int | None, expert: str) -> GateView | None:
-    """The page of the last gate up to the one `asked` for. None if nothing has been issued."""
+    `earlier` and `later` are the neighbouring gates. `ours` has the published forecast's means, as
+    `experts` has for each expert. The page shows `reason` only if the status is not `ok`.
+    """
     if not (gates := forecasts.first_and_latest_gate(job)):
         return None
     (first, latest), schedule, grid = gates, job.series.frame.schedule, job.series.frame.grid
@@ -48,17 +31,19 @@ def gate_view(job: Job, asked: int | None, expert: str) -> GateView | None:
     times = PRESENTATIONS[job.series.kind].times(grid, slots)
     said = _experts(job, gate)
     chosen = said[said["expert"] == expert]
-    return GateView(
-        gate,
-        schedule.gate_by(gate - 1) if gate > first else None,
-        schedule.gate_after(gate) if gate < latest else None,
-        *forecasts.status_and_reason(rows),
-        rows["origin"].iloc[0],
-        fan_chart(job, gate, slots, ours, chosen),
-        expert if len(chosen) else "",
-        ours.assign(start=times, status=rows["status"]).to_dict("records"),
-        _by_expert(said, len(rows)).to_dict("records"),
-        ours[_MEANS].mean().to_dict(),
+    status, reason = forecasts.status_and_reason(rows)
+    return SimpleNamespace(
+        gate=gate,
+        earlier=schedule.gate_by(gate - 1) if gate > first else None,
+        later=schedule.gate_after(gate) if gate < latest else None,
+        status=status,
+        reason=reason,
+        origin=rows["origin"].iloc[0],
+        chart=fan_chart(job, gate, slots, ours, chosen),
+        shown_expert=expert if len(chosen) else "",
+        leads=ours.assign(start=times, status=rows["status"]).to_dict("records"),
+        experts=_by_expert(said, len(rows)).to_dict("records"),
+        ours=ours[_MEANS].mean().to_dict(),
     )
 
 
