@@ -25,7 +25,7 @@ NOTHING = "–"
 
 def render(template: str, **values: Any) -> str:
     """Fill a template. It also gets the present time, as `clock`."""
-    return _templates().get_template(template).render(clock=now(), **values)
+    return _TEMPLATES.get_template(template).render(clock=now(), **values)
 
 
 @cache
@@ -80,20 +80,15 @@ def with_code(text: str) -> Markup:
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
-@cache
-def _templates() -> Environment:
-    templates: Any = Environment(
-        loader=FileSystemLoader(FOLDER / "templates"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        auto_reload=False,
-    )
-    templates.filters |= {
-        one.__name__: one for one in (local, duration, number, percent, with_code)
-    }
-    templates.filters["iso"] = format_moment
-    templates.globals.update(version=__version__, kinds=KINDS, presentations=PRESENTATIONS)
-    templates.globals.update(score_warnings=score_warnings, comparison=comparison)
-    return templates
+_TEMPLATES: Any = Environment(
+    loader=FileSystemLoader(FOLDER / "templates"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_TEMPLATES.filters |= {one.__name__: one for one in (local, duration, number, percent, with_code)}
+_TEMPLATES.filters["iso"] = format_moment
+_TEMPLATES.globals.update(version=__version__, kinds=KINDS, presentations=PRESENTATIONS)
+_TEMPLATES.globals.update(score_warnings=score_warnings, comparison=comparison)

@@ -122,10 +122,8 @@ class Processed(NamedTuple):
     conditions: Conditions
 
 
-class Published(NamedTuple):
-    """The rows that a span adds to the store."""
-
-    tables: dict[str, pa.Table]
+Published = dict[str, pa.Table]
+"""The rows that a span adds to the store, by table."""
 
 
 class Evaluated(NamedTuple):

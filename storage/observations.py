@@ -123,10 +123,8 @@ def _read_files(
 ) -> list[T]:
     parts = []
     for path in store.files("observations", start, end, _part(variable)) if start < end else ():
-        try:
+        with store.reading(path, ValueError, KeyError):
             parts.append(read(store.folder, path, store.folder.fingerprint(path)))
-        except (ValueError, KeyError) as error:
-            raise store.damaged(path) from error
     return parts
 
 

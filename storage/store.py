@@ -46,7 +46,7 @@ class Store:
         """The format and the settings of the last run, or None for a new store."""
         if not self.folder.exists(DESCRIPTION):
             return None
-        try:
+        with self.reading(DESCRIPTION, ValueError, KeyError, TypeError):
             description = json.loads(self.folder.read(DESCRIPTION))
             if (version := description["format"]) > FORMAT:
                 raise StoreError(
@@ -54,8 +54,6 @@ class Store:
                     f"{FORMAT}. Upgrade gridchorus."
                 )
             return description | {"settings": dict(description["settings"])}
-        except (ValueError, KeyError, TypeError) as error:
-            raise self.damaged(DESCRIPTION) from error
 
     def settings(self) -> dict[str, Any] | None:
         """The settings of the last run, or None for a new store. It checks the format too."""
@@ -74,10 +72,8 @@ class Store:
             if self.files("forecasts"):
                 raise self.damaged(STATE)
             return State()
-        try:
+        with self.reading(STATE, ValueError):
             return parse_state(self.folder.read(STATE))
-        except ValueError as error:
-            raise self.damaged(STATE) from error
 
     def committed(self, state: State) -> dict[str, FileRecord]:
         """Every file that the series should have: the manifest, updated by the state."""
@@ -92,11 +88,9 @@ class Store:
 
     def learners(self, path: str = LEARNERS) -> tuple[Arrays, int]:
         """The learners' state, and the last gate that it has seen."""
-        try:
+        with self.reading(path, ValueError, KeyError, FileNotFoundError):
             arrays = unpack(self.folder.read(path))
             return arrays, int(arrays.pop("last_gate"))
-        except (ValueError, KeyError, FileNotFoundError) as error:
-            raise self.damaged(path) from error
 
     def files(self, table: str, start: int = 0, end: int = NEVER, part: str = "") -> list[str]:
         """The files that can hold rows in [start, end), in order."""
@@ -113,10 +107,8 @@ class Store:
         if (table := self.written.get(path)) is not None:
             return table.select(columns) if columns else table
         data = self._read_as(path, record)
-        try:
+        with self.reading(path, ValueError):
             return decode(data, columns)
-        except ValueError as error:
-            raise self.damaged(path) from error
 
     def read(
         self, table: str, start: int = 0, end: int = NEVER, columns: list[str] | None = None
@@ -152,6 +144,14 @@ class Store:
             self.folder.remove(path)
         return state
 
+    @contextmanager
+    def reading(self, path: str, *signs_of_damage: type[Exception]) -> Iterator[None]:
+        """Turn these errors into `Damaged`, which names the file and the remedy."""
+        try:
+            yield
+        except signs_of_damage as error:
+            raise self.damaged(path) from error
+
     def damaged(self, path: str) -> Damaged:
         """The error for a file that is not as it should be, with the remedy."""
         by_itself = path.startswith("_state/") or path == DESCRIPTION
@@ -171,10 +171,8 @@ class Store:
         return False
 
     def _read_as(self, path: str, record: FileRecord | None) -> bytes:
-        try:
+        with self.reading(path, FileNotFoundError):
             data = self.folder.read(path)
-        except FileNotFoundError as error:
-            raise self.damaged(path) from error
         if record and not record.matches(data):
             raise self.damaged(path)
         return data

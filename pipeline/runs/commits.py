@@ -43,7 +43,7 @@ def commit_span(
     state = commit.state
     if state.last_gate is not None and state.last_gate >= span.last:
         return  # a retry, after the commit had been made
-    for table, rows in published.tables.items():
+    for table, rows in published.items():
         commit.append(table, rows, at=span.first)
     if learned.checkpoint and state.last_gate:
         commit.keep_learners(learned.checkpoint, state.last_gate, CHECKPOINT)

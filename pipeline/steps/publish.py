@@ -44,15 +44,13 @@ def publish(
     for member in job.pool:
         if isinstance(member.settings, External):
             only_scored = only_scored.joined(_as_delivered(job, inputs, member, plausible))
-    return Published(
-        {
-            "forecasts": tables.forecasts(processed, inputs.span.plan.origins(inputs.rows.gates)),
-            "expert_forecasts": tables.of_forecasters("expert", in_unit(issued.experts)),
-            "reference_forecasts": tables.of_forecasters("forecaster", only_scored),
-            "weights": tables.weights(learned),
-            "level_weights": tables.level_weights(learned),
-        }
-    )
+    return {
+        "forecasts": tables.forecasts(processed, inputs.span.plan.origins(inputs.rows.gates)),
+        "expert_forecasts": tables.of_forecasters("expert", in_unit(issued.experts)),
+        "reference_forecasts": tables.of_forecasters("forecaster", only_scored),
+        "weights": tables.weights(learned),
+        "level_weights": tables.level_weights(learned),
+    }
 
 
 def _uniform(experts: ExpertForecasts) -> ExpertForecasts:

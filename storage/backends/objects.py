@@ -33,11 +33,9 @@ class Objects:
 
     def tag(self, key: str) -> str | None:
         """An object's ETag, or None if it is absent."""
-        try:
-            with self._request(key) as s3:
-                return s3.head_object(Bucket=self.bucket, Key=key)["ETag"]
-        except FileNotFoundError:
-            return None
+        with suppress(FileNotFoundError), self._request(key) as s3:
+            return s3.head_object(Bucket=self.bucket, Key=key)["ETag"]
+        return None
 
     def put(self, key: str, data: bytes | memoryview) -> None:
         """Write an object, whatever was there."""
