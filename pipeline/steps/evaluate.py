@@ -17,19 +17,10 @@ from ...evaluation.bounds import RegretBound
 from ...evaluation.details import Details, daily_details, evaluation_table, pinball_table, pit_table
 from ...evaluation.leaderboard import WINDOW_DAYS, in_window, leaderboard
 from ...evaluation.totals import daily_totals, groups, terms
+from ...storage import parquet
 from ...storage.commit import Commit
 from ...storage.layout import extent, file_unit, periods
 from ...storage.observations import as_versions, stored_versions
-from ...storage.parquet import (
-    between,
-    labels,
-    matrix_in,
-    matrix_of,
-    moments_in,
-    quantiles_in,
-    table_of,
-    timestamps,
-)
 from ..job import Job
 from ..results import Evaluated
 
@@ -80,8 +71,8 @@ def score_days(
     job: Job, published: pa.Table, outcomes: Versions, start: int, end: int
 ) -> tuple[pa.Table, _Sums]:
     """Score our forecasts, and every other forecaster's, of the gates in [start, end)."""
-    published = between(published, "issued_at", start, end)
-    name = labels([PUBLISHED], np.zeros(len(published), int))
+    published = parquet.between(published, "issued_at", start, end)
+    name = parquet.labels([PUBLISHED], np.zeros(len(published), int))
     sure = pa.array(np.ones(len(published), np.float32))
     said = [published.append_column("forecaster", name).append_column("confidence", sure)]
     for table, title in _OTHERS.items():
@@ -104,8 +95,8 @@ def score_days(
 def _scores(job: Job, rows: pa.Table, outcomes: Versions) -> tuple[pa.Table, Floats]:
     """The scores, and the pinball losses that they are made of."""
     grid, levels = job.series.frame.grid, job.series.published_levels
-    outcome = outcomes.at(np.array(NEVER), grid.slot(moments_in(rows, "target_start")))
-    quantiles = quantiles_in(rows, levels)
+    outcome = outcomes.at(np.array(NEVER), grid.slot(parquet.moments_in(rows, "target_start")))
+    quantiles = parquet.quantiles_in(rows, levels)
     known = np.isfinite(outcome + quantiles.sum(axis=1))
     if not known.all():
         outcome, quantiles = outcome[known], quantiles[known]
@@ -129,11 +120,11 @@ def _daily_details(job: Job, scores: pa.Table, added: dict[str, Floats], losses:
     """The members of panels are many, and have only their row in the leaderboard."""
     frame, names = job.series.frame, scores["forecaster"].to_pandas()
     wanted = ~names.isin([member.name for member in job.pool if member.panel]).to_numpy()
-    which, starts = pd.factorize(moments_in(scores, "target_start")[wanted])
+    which, starts = pd.factorize(parquet.moments_in(scores, "target_start")[wanted])
     hours = (wall_clock(starts, frame.grid.zone) % DAY // HOUR)[which]
     longest = frame.schedule.longest_lead
     return daily_details(
-        moments_in(scores, "issued_at")[wanted] // DAY * DAY,
+        parquet.moments_in(scores, "issued_at")[wanted] // DAY * DAY,
         names[wanted],
         # What `run` published before a rebuild may have longer leads.
         (np.minimum(scores["lead"].to_numpy()[wanted], longest), hours),
@@ -150,7 +141,7 @@ def _daily_weights(job: Job, said: list[pa.Table], start: int, end: int) -> pa.T
     if weights := job.store.read("weights", start, end, ["issued_at", "expert", "weight"]):
         parts.append(weights.rename_columns({"expert": "forecaster"}))
     rows = pa.concat_tables(parts, promote_options="permissive")
-    gate_days = moments_in(rows, "issued_at") // DAY * DAY
+    gate_days = parquet.moments_in(rows, "issued_at") // DAY * DAY
     row, days, names = groups(gate_days, rows["forecaster"].to_pandas())
     published = np.sort(gate_days[: len(said[0])])
     counts = np.searchsorted(published, days, "right") - np.searchsorted(published, days)
@@ -159,7 +150,9 @@ def _daily_weights(job: Job, said: list[pa.Table], start: int, end: int) -> pa.T
         values = rows[name].to_numpy() if name in rows.column_names else np.full(len(rows), np.nan)
         has_any = np.bincount(row, np.isfinite(values)) * counts > 0
         means[name] = np.bincount(row, np.nan_to_num(values)) / np.where(has_any, counts, np.nan)
-    return pa.table({"day": timestamps(days), "expert": pa.array(names, pa.string())} | means)
+    return pa.table(
+        {"day": parquet.timestamps(days), "expert": pa.array(names, pa.string())} | means
+    )
 
 
 def _keep_sums(commit: Commit, sums: list[_Sums]) -> None:
@@ -168,7 +161,7 @@ def _keep_sums(commit: Commit, sums: list[_Sums]) -> None:
     for first, stop in pairwise([0, *breaks, len(sums)]):
         run = sums[first:stop]
         for table, parts in {
-            "daily_scores": [table_of(one.totals) for one in run],
+            "daily_scores": [parquet.table_of(one.totals) for one in run],
             "daily_details": [_as_table(one.details) for one in run],
             "daily_weights": [one.weights for one in run],
         }.items():
@@ -180,7 +173,7 @@ def _renew_windows(job: Job, commit: Commit, totals: pd.DataFrame) -> None:
     series, overlap = job.series, job.overlap_days
     bound = RegretBound.of(series, job.chain().mix.names if series.aggregator.bounds else [])
     boards = pd.concat([leaderboard(totals, window, overlap, bound) for window in WINDOW_DAYS])
-    commit.replace_whole("leaderboard", table_of(boards))
+    commit.replace_whole("leaderboard", parquet.table_of(boards))
     ours = boards[(boards["window"] == "30d") & (boards["forecaster"] == PUBLISHED)]
     recent = ours[["crps", "skill", "coverage_90"]].mean().dropna()
     commit.state.recent = {str(name): float(value) for name, value in recent.items()}
@@ -198,15 +191,18 @@ def _renew_windows(job: Job, commit: Commit, totals: pd.DataFrame) -> None:
         "pinball": lambda window, details: pinball_table(details, window, series.published_levels),
         "pit": lambda window, details: pit_table(details, window),
     }.items():
-        parts = [table_of(rows(window, details)) for window, details in windows.items()]
+        parts = [parquet.table_of(rows(window, details)) for window, details in windows.items()]
         commit.replace_whole(table, pa.concat_tables(parts))
 
 
 def _as_table(details: Details) -> pa.Table:
-    keys = {"day": timestamps(details.days), "forecaster": pa.array(details.names, pa.string())}
-    return pa.table(keys | {name: matrix_of(getattr(details, name)) for name in _ARRAYS})
+    keys = {
+        "day": parquet.timestamps(details.days),
+        "forecaster": pa.array(details.names, pa.string()),
+    }
+    return pa.table(keys | {name: parquet.matrix_of(getattr(details, name)) for name in _ARRAYS})
 
 
 def _details(rows: pa.Table) -> Details:
-    arrays = (matrix_in(rows, name) for name in _ARRAYS)
-    return Details(moments_in(rows, "day"), rows["forecaster"].to_numpy(), *arrays)
+    arrays = (parquet.matrix_in(rows, name) for name in _ARRAYS)
+    return Details(parquet.moments_in(rows, "day"), rows["forecaster"].to_numpy(), *arrays)

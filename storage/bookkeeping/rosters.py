@@ -1,10 +1,13 @@
 """Which series a file has stood for, so that they are known when it can no longer be read."""
 
-import json
 from pathlib import Path
+
+from pydantic import TypeAdapter
 
 from ...configs.fields import digest
 from ..backends.location import open_folder
+
+_NAMES = TypeAdapter(list[str])
 
 
 def roster(location: str, fleet: str) -> list[str]:
@@ -34,11 +37,8 @@ def _file_key(file: Path) -> str:
 
 
 def _read(location: str, key: str) -> list[str]:
-    try:
-        return list(json.loads(open_folder(location).read(f"_fleets/{key}.json")))
-    except (FileNotFoundError, ValueError, TypeError):
-        return []
+    return open_folder(location).read_or(f"_fleets/{key}.json", _NAMES.validate_json, [])
 
 
 def _write(location: str, key: str, items: list[str]) -> None:
-    open_folder(location).below("_fleets").write(f"{key}.json", json.dumps(items).encode())
+    open_folder(location).below("_fleets").write(f"{key}.json", _NAMES.dump_json(items))
