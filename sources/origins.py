@@ -49,7 +49,7 @@ def source_tables(source: OriginSettings) -> list[Cells]:
         return file_tables(source.path, source.sheet, source.encoding)
     if not source.url:
         raise BadInput(f"{source.origin} has no table to look into. List its series instead.")
-    from .feeds.download import download
+    from .feeds.client import download
 
     return _downloaded(download(source), source.sheet, source.encoding)
 

@@ -18,8 +18,8 @@ from ...core.errors import GridchorusError
 from ...core.time.moments import DAY
 from ...flows.plan import Plan, Planned, Ticks  # importing flows turns the children's telemetry off
 from ...pipeline.fleet.dispatch import open_fleet, retired_notice
+from ...pipeline.fleet.run_records import supervise
 from ...pipeline.fleet.series_files import Fleet
-from ...pipeline.fleet.supervision import supervise
 from ...pipeline.job import Job
 from ...pipeline.operations.verify import check_names_and_sizes
 from ...pipeline.requests import Run

@@ -1,18 +1,26 @@
-"""After a run: put its failures on record, clear those that are over, and send the alerts."""
+"""Put failures on record, clear those that are over, and send the alerts.
+
+`record_results` does that after a run. `supervise` is the watch that `serve` keeps between runs,
+without Prefect.
+"""
 
 import logging
-from collections.abc import Iterator
+import time
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
+from pathlib import Path
 
 from ...core.errors import BadInput, Damaged, GridchorusError
-from ...core.time.moments import now
+from ...core.time.moments import HOUR, now
+from ...sources.series_file import series_files
 from ...storage.bookkeeping.alerts import AlertLog, alerts_locked
 from ...storage.bookkeeping.marks import Marks
 from ...storage.bookkeeping.rosters import keep_names_of_file, names_of_file
 from ...storage.events import Event
 from ...storage.store import Store
 from ..operations.alerts import Channels, send_alerts
-from ..queries.health import stored_job
+from ..queries.health import known_names, stored_job
 from ..requests import Request, Run
 from ..summary import Summary
 from .series_files import Fleet
@@ -96,3 +104,39 @@ def _logging_errors(what: str) -> Iterator[None]:
         yield
     except (GridchorusError, OSError) as error:  # the forecasts are out, or have their own error
         log.warning("%s could not be recorded: %s", what, error)
+
+
+def supervise(paths: list[Path], store: str) -> None:
+    """One round: record the series whose files are refused, and send alerts. It never raises."""
+    try:
+        resolved = tuple(path.resolve() for path in paths)
+        fleet = _take_in(resolved, store, _versions(resolved), time.monotonic() // HOUR)
+        # The store also knows a zone that is new in the data, and a series whose file has gone.
+        names = known_names(fleet.location)
+        send_alerts(fleet.location, dict.fromkeys([*fleet.all_names, *names], now()))
+    except Exception as error:
+        log.warning("The watch on the series failed, and will try again: %s", error)
+
+
+@lru_cache(maxsize=1)
+def _take_in(paths: tuple[Path, ...], store: str, versions: Hashable, hour: float) -> Fleet:
+    """Read the series files, once for each version and hour: a fleet's may have to read its data.
+
+    Users' experts are left to the runs, as this process would never see a change in their code.
+    """
+    fleet = Fleet.read(paths, store, load_experts=False)
+    for job in fleet.jobs:
+        Marks(job.store).watch()
+    record_results(fleet, Run(), fleet.refused)
+    return fleet
+
+
+def _versions(paths: tuple[Path, ...]) -> Hashable:
+    """Changes whenever a series file is edited, added or removed."""
+    found = []
+    for path in paths:
+        with suppress(BadInput, OSError):
+            for file in series_files(path):
+                status = file.stat()
+                found.append((file, status.st_mtime_ns, status.st_size))
+    return tuple(found)

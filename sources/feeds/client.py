@@ -14,6 +14,7 @@ from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_aft
 
 from ...configs.sources import OriginSettings
 from ...core.errors import BadInput, FeedFailed
+from ..reader.formats.packing import Document
 from ..reader.limits import check_size
 from .sharing import feed_cache
 
@@ -142,6 +143,20 @@ class Client:
                     raise TryAgain("it is too slow")
         wait = response.headers.get("Retry-After", "")
         return Reply(response.status_code, bytes(body), int(wait) if wait.isdecimal() else 0)
+
+
+def download(source: OriginSettings) -> Document:
+    """Download the file at the source's `url`, sending its token if it has one."""
+    url, token = str(source.url), token_of(source)
+    in_url = "{token}" in url
+    client = Client(source, {"Authorization": f"Bearer {token}"} if token and not in_url else {})
+
+    def read(reply: Reply) -> Document:
+        # An error page may repeat the token, and a message may quote the page.
+        body = reply.body.replace(token.encode(), b"[secret]") if token else reply.body
+        return Document(url, body)
+
+    return client.get(url.replace("{token}", quote(token or "", safe="")), None, read)
 
 
 def excerpt(body: bytes) -> str:

@@ -9,8 +9,8 @@ from monitored import client_of, cut_short, kinds, listen_to_alerts, status, sta
 
 from gridchorus.core.errors import BadInput
 from gridchorus.core.time.moments import HOUR, now
+from gridchorus.pipeline.fleet.run_records import supervise
 from gridchorus.pipeline.fleet.series_files import Fleet
-from gridchorus.pipeline.fleet.supervision import supervise
 from gridchorus.pipeline.queries import health as health_module
 from gridchorus.pipeline.queries.health import health
 from gridchorus.pipeline.requests import Run
