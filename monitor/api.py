@@ -1,26 +1,30 @@
 """The JSON API, the metrics and the health check."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
 from fastapi import APIRouter, Depends, Query, Response
 from fastapi.responses import JSONResponse
+from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from ..core.errors import BadInput
 from ..core.quantiles import cdf, level_name
 from ..core.time.moments import now
+from ..pipeline.queries import STATUSES
 from ..pipeline.queries.export import as_csv, records
 from ..pipeline.queries.forecasts import quantiles_at
+from ..pipeline.queries.leaderboard import score_warnings
 from ..pipeline.queries.tables import read_table
 from .lookup import GateQuery, NamedJob, NamedOverview, StoreAt, issued_forecast
-from .metrics import CONTENT_TYPE, prometheus_text
-from .views.overview import overviews
+from .views.overview import Overview, overviews
 
 router = APIRouter()
 Records = list[dict[str, Any]]
 Levels = Annotated[str | None, Query(description="Further levels, such as 0.025,0.975.")]
 Above = Annotated[float | None, Query(description="Adds p_above.", allow_inf_nan=False)]
+METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
 def _forecast(
@@ -81,7 +85,7 @@ def evaluation(
 @router.get("/metrics", response_class=Response)
 def metrics(store: StoreAt) -> Response:
     """The health of every series, in the text format of Prometheus."""
-    return Response(prometheus_text(overviews(store, now())), media_type=CONTENT_TYPE)
+    return Response(_prometheus_text(overviews(store, now())), media_type=METRICS_TYPE)
 
 
 @router.get("/healthz")
@@ -101,6 +105,45 @@ def healthz(store: StoreAt, strict: bool = False) -> JSONResponse:
         },
     }
     return JSONResponse(answer, 503 if failing else 200)
+
+
+def _prometheus_text(found: list[Overview]) -> bytes:
+    """The body of `/metrics`: gauges of health and scores, labelled by series."""
+    registry = CollectorRegistry()
+
+    def gauge(name: str, meaning: str, *labels: str) -> Gauge:
+        return Gauge(f"gridchorus_{name}", meaning, ["series", *labels], registry=registry)
+
+    def plain(name: str, meaning: str, read: Callable[[Overview], float | None]) -> None:
+        metric = gauge(name, meaning)
+        for one in found:
+            if (value := read(one)) is not None:
+                metric.labels(one.health.series).set(value)
+
+    well = "1 if the last forecast was ok and no alert holds, or it is retired."
+    plain("well", well, lambda s: s.health.well)
+    plain("last_gate_timestamp_seconds", "The last gate issued.", lambda s: s.state.last_gate)
+    plain("retired", "1 if the series is retired.", lambda s: s.health.retired)
+    plain("next_gate_timestamp_seconds", "The gate after it.", lambda s: s.health.next_gate)
+    plain("data_age_seconds", "Since the last sound outcome ended.", lambda s: s.data_age)
+    plain("crps", "CRPS over 30 days.", lambda s: s.state.recent.get("crps"))
+    plain("skill_ratio", "Skill over 30 days.", lambda s: s.state.recent.get("skill"))
+    plain("coverage_90_ratio", "Over 30 days.", lambda s: s.state.recent.get("coverage_90"))
+    status = gauge("status", "1 for the status of the last forecast.", "status")
+    alerts = gauge("alerts", "The alerts that hold.", "kind")
+    notes = gauge("notes", "The notes that hold. They explain a status, and wake nobody.", "kind")
+    poor = gauge("poor_score", "1 if a score over 30 days carries a mark.", "score")
+    for one in found:
+        name = one.health.series
+        for kind in STATUSES:
+            status.labels(name, kind).set(one.state.status == kind)
+        for alert in one.health.alerts.values():
+            alerts.labels(name, alert.kind).inc()
+        for note in one.health.notes:
+            notes.labels(name, note.kind).inc()
+        for score in score_warnings(one.state.recent):
+            poor.labels(name, score).set(1)
+    return generate_latest(registry)
 
 
 def _levels(text: str) -> list[float]:

@@ -117,7 +117,8 @@ def _plan_run(job: Job, request: Run, state: State) -> Plan:
     clock = request.clock(job.series.time_zone)
     latest, warm_up = schedule.gate_by(clock), WARM_UP if schedule.at is None else DAILY_WARM_UP
     on_time = clock - latest < (deadline or min(schedule.every, HOUR))
-    warmed_up = state.last_gate is not None and state.last_gate >= state.warm_until
+    # Once the deadline has passed, or while warming up, hurrying would only spoil the forecast.
+    may_hurry = on_time and state.last_gate is not None and state.last_gate >= state.warm_until
     return Plan(
         request,
         state,
@@ -128,10 +129,7 @@ def _plan_run(job: Job, request: Run, state: State) -> Plan:
         # A warm-up that was cut short is still a warm-up when it resumes.
         late_from=latest if state.last_gate is None else max(state.last_gate, state.warm_until),
         live_from=latest if on_time else NEVER,
-        # Once the deadline has passed, or while warming up, hurrying would only spoil the forecast.
-        due_by=time.time() + latest + deadline - clock
-        if deadline and on_time and warmed_up
-        else None,
+        due_by=time.time() + latest + deadline - clock if deadline and may_hurry else None,
     )
 
 
@@ -169,11 +167,9 @@ def _dates(job: Job, plan: Plan, data: DataExtent) -> tuple[int, int]:
 def _check_against_data(job: Job, first: int, last: int, data: DataExtent, is_new: bool) -> None:
     path, zone = job.series.target.origin, job.series.time_zone
     if is_new and first < data.ready:
-        later = (
-            f"Start at {format_moment(data.ready, zone)} or later, or add"
-            if data.ready < NEVER
-            else "Add"
-        )
+        later = "Add"
+        if data.ready < NEVER:
+            later = f"Start at {format_moment(data.ready, zone)} or later, or add"
         raise NotEnoughHistory(
             f"{path}: There is too little history before {format_moment(first, zone)}; "
             f"{job.series.traits.least_days} days of values are needed. {later} older data."

@@ -1,7 +1,5 @@
 """`evaluate`."""
 
-from dataclasses import asdict
-
 from ...pipeline.job import Job
 from ...pipeline.queries.export import last_issued, records
 from ...pipeline.queries.hindsight import Regrets, regrets
@@ -21,7 +19,7 @@ def print_evaluation(
     if not hindsight:
         print_json(records(read_leaderboard(job, *limits)))
     elif as_json:
-        print_json(asdict(regrets(job, *limits)))
+        print_json(regrets(job, *limits)._asdict())
     else:
         _print_regrets(regrets(job, *limits))
     for caveat in job.series.caveats:

@@ -16,11 +16,11 @@ from ...core.time.moments import HOUR, now
 from ...sources.series_file import series_files
 from ...storage.bookkeeping.alerts import AlertLog, alerts_locked
 from ...storage.bookkeeping.marks import Marks
-from ...storage.bookkeeping.rosters import keep_names_of_file, names_of_file
+from ...storage.bookkeeping.rosters import keep_names_of_file, keep_roster, names_of_file
 from ...storage.events import Event
 from ...storage.store import Store
 from ..operations.alerts import Channels, send_alerts
-from ..queries.health import known_names, stored_job
+from ..queries.health import known_names, look_up
 from ..requests import Request, Run
 from ..summary import Summary
 from .series_files import Fleet
@@ -43,8 +43,7 @@ def record_results(
     failed = {one.series: one.error for one in summaries if one.error and one.series in known}
     dropped = []
     with _logging_errors("The list of series"):
-        fleet.remember(set(done))
-        dropped = _remember_files(fleet)
+        dropped = _remember_series(fleet, set(done))
     zones = {job.series.name: job.series.time_zone for job in fleet.jobs}
     clocks = {}
     for name in dict.fromkeys([*done, *dropped, *(failed if is_run else ())]):
@@ -52,7 +51,8 @@ def record_results(
             marks = Marks(store := Store(fleet.location, name))
             clocks[name] = now()
             if isinstance(request, Run) and request.at:
-                clocks[name] = request.clock(zones.get(name) or _stored_zone(fleet.location, name))
+                zone = zones.get(name) or look_up(fleet.location, name, now())[1].zone
+                clocks[name] = request.clock(zone)
             with suppress(Damaged):  # this raises for a newer format, which stays untouched
                 store.description()
             if name not in failed:
@@ -74,20 +74,18 @@ def _has_valid_time(request: Run) -> bool:
     return True
 
 
-def _remember_files(fleet: Fleet) -> list[str]:
-    """Keep which series each file stands for. Return those that none stands for any more."""
+def _remember_series(fleet: Fleet, done: set[str]) -> list[str]:
+    """Keep which series each file stands for. Return those that none stands for any more.
+
+    The labels of the series that have run are kept too, for when the data cannot name them.
+    """
+    for template, labels in fleet.labels.items():
+        keep_roster(fleet.location, template, [labels[name] for name in labels if name in done])
     before = set()
     for file, names in fleet.names.items():
         before.update(names_of_file(fleet.location, file))
         keep_names_of_file(fleet.location, file, names)
     return sorted(before - set(fleet.all_names))
-
-
-def _stored_zone(location: str, name: str) -> str:
-    try:
-        return stored_job(location, name).series.time_zone
-    except (GridchorusError, OSError):
-        return "UTC"
 
 
 def _clear_failure(location: str, store: Store, clock: int) -> None:

@@ -13,7 +13,7 @@ from ...sources.fleet_labels import find_labels, is_fleet, may_be_fleet, series_
 from ...sources.series_file import read_template, series_files
 from ...storage.backends.location import absolute
 from ...storage.bookkeeping.marks import Marks
-from ...storage.bookkeeping.rosters import keep_roster, names_of_file, roster
+from ...storage.bookkeeping.rosters import names_of_file, roster
 from ...storage.store import Store, series_names
 from ..job import Job
 from ..queries.health import stored_job
@@ -87,11 +87,6 @@ class Fleet:
         first = self.refused[0]
         return (BadInput if first.exit_code == BadInput.exit_code else GridchorusError)(first.error)
 
-    def remember(self, done: set[str]) -> None:
-        """Keep the labels of the series that have run, for when the data cannot name them."""
-        for template, labels in self.labels.items():
-            keep_roster(self.location, template, [labels[name] for name in labels if name in done])
-
     def _add(self, file: Path, load_experts: bool) -> None:
         template, names = read_template(file), []
         if not (labels := self._labels(template, file)):
@@ -137,10 +132,8 @@ class Fleet:
         for name, count in Counter(job.series.name for job in self.jobs).items():
             if count > 1:
                 self.jobs = [job for job in self.jobs if job.series.name != name]
-                error = BadInput(
-                    f"{count} series are called {name!r}. Give each a name of its own."
-                )
-                self.refused.append(Summary.failed(name, error))
+                message = f"{count} series are called {name!r}. Give each a name of its own."
+                self.refused.append(Summary.failed(name, BadInput(message)))
 
     def _leave_out_retired(self) -> None:
         with suppress(GridchorusError, OSError):  # each run will say what is wrong with the store

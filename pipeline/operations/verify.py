@@ -9,7 +9,7 @@ from ...storage.faults import differing_in_name_or_size, files_present, find_fau
 from ...storage.layout import FORMAT
 from ...storage.migrations import migrate, months_without_forecasts, stored_format
 from ...storage.state import Fault, FileRecord
-from ...storage.store import DESCRIPTION, MANIFEST, STATE, Store, series_names
+from ...storage.store import DESCRIPTION, STATE, Store, series_names
 from ..job import Job
 from ..queries.health import stored_job
 from .damage import report_faults
@@ -41,11 +41,10 @@ def verify(job: Job, quick: bool = False) -> Verification:
     records, suspects = {}, [STATE]
     with suppress(Damaged):
         records = _records(store) if store.description() else {}
-        paths = (
-            differing_in_name_or_size(store, records)
-            if quick
-            else {*records, *files_present(store)}
-        )
+        if quick:
+            paths = differing_in_name_or_size(store, records)
+        else:
+            paths = {*records, *files_present(store)}
         suspects = [*find_faults(store, records, paths), *store.state().faults]
     if not suspects:
         return Verification(job.series.name, len(records), {})
@@ -88,15 +87,12 @@ def _records(store: Store) -> dict[str, FileRecord]:
 
 def faults_of_state(store: Store) -> dict[str, Fault]:
     """Under the lock: the first of the files that say what the others should be, if it is bad."""
-    for path, read in [
-        (DESCRIPTION, store.description),
-        (STATE, store.roll_forward),
-        (MANIFEST, lambda: store.committed(store.state())),
-    ]:
-        with suppress(Damaged):
-            if read() is not None:
-                continue
-        return {
-            path: Fault(problem="cannot be read" if store.folder.exists(path) else "is missing")
-        }
+    try:
+        if store.description() is None:
+            raise store.damaged(DESCRIPTION)
+        store.committed(store.roll_forward())  # this reads the state, and then the manifest
+    except Damaged as error:
+        path = error.path.removeprefix(f"{store.folder}/")
+        problem = "cannot be read" if store.folder.exists(path) else "is missing"
+        return {path: Fault(problem=problem)}
     return {}

@@ -1,6 +1,6 @@
 """The published forecasts of a store, held against the best that hindsight offers."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,7 @@ from .tables import values_of
 MOST_FORECASTS = 50_000
 
 
-@dataclass(frozen=True)
-class Regrets:
+class Regrets(NamedTuple):
     """Our CRPS minus the reference's, for each forecast. Below 0, ours was better."""
 
     best_expert: str

@@ -180,12 +180,8 @@ def _renew_windows(job: Job, commit: Commit, totals: pd.DataFrame) -> None:
     last = int(totals["day"].max().timestamp()) if len(totals) else commit.state.last_gate or 0
     since = int(month_start(np.array([last - 30 * DAY]))[0])
     daily = _details(commit.read("daily_details", since))
-    windows = {
-        window: daily.only(in_window(daily.days, window))
-        if days
-        else _details(commit.read("monthly_details"))
-        for window, days in WINDOW_DAYS.items()
-    }
+    windows = {window: daily.only(in_window(daily.days, window)) for window in WINDOW_DAYS}
+    windows["all"] = _details(commit.read("monthly_details"))
     for table, rows in {
         "evaluation": lambda window, details: evaluation_table(details, window, overlap, bound),
         "pinball": lambda window, details: pinball_table(details, window, series.published_levels),

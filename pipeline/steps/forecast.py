@@ -48,9 +48,8 @@ def forecast(job: Job, inputs: SpanInputs, fits: Fits) -> PoolForecasts:
                     absurd, why = _absurd(answer, good, rows.gates[asked], plausible.of_rows(asked))
                     good &= ~absurd
                     quantiles[asked[good], place] = answer[good]
-                    confidence[asked[good], place] = (fits.confidence[member.name][asked] * own)[
-                        good
-                    ]
+                    awake = fits.confidence[member.name][asked] * own
+                    confidence[asked[good], place] = awake[good]
                     failed[asked[~good & (own > 0)], place] = True
                     silent = rows.gates[asked][failed[asked, place]].tolist()
                     silence = getattr(fit.fitted, "silence", Fitted.silence)

@@ -64,10 +64,8 @@ class _Fitter:
 
     def awake_rows(self, member: PoolMember) -> tuple[Floats, dict[int, Ints]]:
         """The expert's confidence in each row, and the awake rows that each refit time serves."""
-        rows = self._inputs.rows
-        confidence = member.confidence_domain.confidence(
-            self._inputs.history, rows.gates, rows.slots
-        )
+        rows, history = self._inputs.rows, self._inputs.history
+        confidence = member.confidence_domain.confidence(history, rows.gates, rows.slots)
         confidence *= ~within(member.settings.asleep, rows.gates, self._job.series.time_zone)
         awake = np.flatnonzero(confidence.astype(np.float32) > 0)
         if not len(awake):
