@@ -8,11 +8,21 @@ from pathlib import Path
 
 import httpx
 import pytest
+from economies import collect_garbage_less_often, compile_each_loop_once
 from helpers import BIN, ROOT, Site, free_port, lacking
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+collect_garbage_less_often()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_compilation(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        if "PYTEST_XDIST_WORKER" in os.environ:  # the workers' folders have one parent
+            compile_each_loop_once(tmp_path_factory.getbasetemp().parent, patch)
+        yield
 
 
 @pytest.fixture(scope="session")

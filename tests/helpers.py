@@ -1,21 +1,23 @@
 """A small simulated series on disk, and ways to run it and compare stores."""
 
 import hashlib
+import io
 import os
 import socket
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import httpx
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from gridchorus.cli.main import app
+from gridchorus.cli.main import app, main
 from gridchorus.core.time.calendar import Calendar
 from gridchorus.core.time.moments import parse_moment
 from gridchorus.pipeline.fleet.dispatch import Executor, dispatch
@@ -83,8 +85,23 @@ def free_port():
 
 
 def gridchorus(*arguments, env=None, cwd=None, program=BIN / "gridchorus"):
+    """Run a command in a new process, which costs two seconds, or five with Prefect."""
     command = [program, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, env=env, cwd=cwd, timeout=1500)
+
+
+def gridchorus_here(*arguments):
+    """As `gridchorus`, with the same exit code and messages, but in this process."""
+    words, out, err = ["gridchorus", *map(str, arguments)], io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", words),
+        mock.patch.dict(os.environ),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    return subprocess.CompletedProcess(words, ended.value.code, out.getvalue(), err.getvalue())
 
 
 def command(*arguments):
@@ -130,7 +147,12 @@ class Site:
         return self.carry_out(Run(moment if isinstance(moment, str) else moment.isoformat()))
 
     def command(self, name, *arguments, env=None):
+        """Run a command on this series in a new process."""
         return gridchorus(name, self.series, *arguments, "--store", self.store, env=env)
+
+    def command_here(self, name, *arguments):
+        """The same in this process, for where neither the process nor Prefect is the point."""
+        return gridchorus_here(name, self.series, *arguments, "--store", self.store)
 
     def table(self, name):
         return pd.read_parquet(self.store / "north" / name)

@@ -37,7 +37,7 @@ def test_help_imports_nothing_heavy():
 )
 def test_bad_input_gets_one_message_and_writes_nothing(site, spoil, arguments, said):
     spoil(site)
-    done = site.command("backfill", *arguments)
+    done = site.command_here("backfill", *arguments)
     assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (2, "", 1)
     assert said in done.stderr
     assert not site.store.exists()
@@ -47,13 +47,14 @@ def test_bad_input_leaves_an_existing_store_as_it_was(site):
     site.backfill(DAYS[1], DAYS[3])
     before = site.snapshot()
     site.deliver(feed().assign(load=1.0, temperature="warm"))
-    assert site.command("backfill").returncode == 2
+    done = site.command("backfill")  # a real process, where a stray warning would show too
+    assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (2, "", 1)
     assert site.snapshot() == before
 
 
 def test_evaluate_prints_the_leaderboard_and_its_caveat(filled):
-    assert "flatters" in filled.command("evaluate").stdout
-    board = json.loads(filled.command("evaluate", "--from", "2024-03-07", "--json").stdout)
+    assert "flatters" in filled.command_here("evaluate").stdout
+    board = json.loads(filled.command_here("evaluate", "--from", "2024-03-07", "--json").stdout)
     scores = filled.table("scores")
     scores = scores[scores["issued_at"] >= stamp("2024-03-07")]
     expected = scores.groupby("forecaster")["crps"].mean().to_dict()
@@ -63,16 +64,16 @@ def test_evaluate_prints_the_leaderboard_and_its_caveat(filled):
 def test_export_narrows_by_gate_and_level(filled, tmp_path):
     out = tmp_path / "latest.csv"
     options = ("--gate", "latest", "--levels", "0.05,0.5", "--local-time")
-    assert filled.command("export", "forecasts", "--out", out, *options).returncode == 0
+    assert filled.command_here("export", "forecasts", "--out", out, *options).returncode == 0
     rows = pd.read_csv(out)
     assert rows["issued_at"].tolist() == ["2024-03-07 23:00:00+01:00"] * 3
     assert list(rows.columns[-3:]) == ["mean", "q05", "q50"]
-    done = filled.command("export", "forcasts", "--out", out)
+    done = filled.command_here("export", "forcasts", "--out", out)
     assert (done.returncode, "Did you mean 'forecasts'" in done.stderr) == (2, True)
 
 
 def test_hindsight_agrees_with_the_leaderboard(filled):
-    found = json.loads(filled.command("evaluate", "--hindsight", "--json").stdout)
+    found = json.loads(filled.command_here("evaluate", "--hindsight", "--json").stdout)
     crps = filled.table("leaderboard").query("window == 'all'").set_index("forecaster")["crps"]
     assert found["best_expert"] == crps[["climatology", "seasonal_naive"]].idxmin()
     assert found["expert_regret"] == pytest.approx(

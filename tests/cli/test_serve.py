@@ -209,7 +209,7 @@ def test_files_are_checked_at_the_start_and_daily_while_the_watch_goes_on(site, 
     assert len(rounds_by_check) == 2
     assert rounds[0] == ([site.series], str(site.store))
     assert child.rotate_log.call_count == 3 * len(rounds)
-    assert lost.parent.name in site.command("status", "--json").stdout
+    assert lost.parent.name in site.command_here("status", "--json").stdout
 
 
 WRITER = """

@@ -10,7 +10,7 @@ import time
 import httpx
 import pandas as pd
 import pytest
-from helpers import Site, assert_same_tables, feed, gridchorus
+from helpers import Site, assert_same_tables, feed, gridchorus, gridchorus_here
 
 from gridchorus.core.errors import BadInput
 from gridchorus.storage.backends.disk import Disk
@@ -133,8 +133,11 @@ def test_the_papers_load_experiment(shared, tmp_path, prefect_env):
         series, store = tmp_path / f"{confidence}.toml", tmp_path / confidence
         series.write_text(text.replace('confidence = "smooth"', f'confidence = "{confidence}"'))
         dates = ("--from", "2011-01-01", "--to", "2011-12-01")
-        dates += ("--direct",) * (confidence != "smooth")
-        done = gridchorus("backfill", series, *dates, "--store", store, env=prefect_env)
+        arguments = ("backfill", series, *dates, "--store", store)
+        if confidence == "smooth":
+            done = gridchorus(*arguments, env=prefect_env)
+        else:
+            done = gridchorus_here(*arguments, "--direct")
         assert done.returncode == 0, done.stderr
         ours = pd.read_parquet(store / "gefcom_l_paper/scores").query("forecaster == 'gridchorus'")
         assert len(ours) == 334 * 24

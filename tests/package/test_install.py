@@ -4,6 +4,7 @@ import subprocess
 import zipfile
 
 import pandas as pd
+from economies import STARTUP
 from helpers import BIN, ROOT, gridchorus
 
 NOT_INSTALLED = ("tests/", "benchmarks/", "docs/", ".")
@@ -27,8 +28,15 @@ def test_the_wheel_holds_all_the_source_and_runs_the_demo(tmp_path):
         held = {name for name in wheel.namelist() if ".dist-info/" not in name}
     assert held == {f"gridchorus/{name}" for name in wanted}
 
+    # numba checks its cache against the source, so the wheel need not compile the loops again.
+    for package in {(site / name).parent for name in held}:
+        cache = ROOT / package.relative_to(site / "gridchorus") / "__pycache__"
+        (package / "__pycache__").mkdir()
+        for compiled in [*cache.glob("*.nbi"), *cache.glob("*.nbc")]:
+            shutil.copy(compiled, package / "__pycache__")
+
     code = "import gridchorus.cli.main as m; assert '/site/' in m.__file__; m.main()"
-    env = os.environ | {"PYTHONPATH": str(site)}
+    env = os.environ | {"PYTHONPATH": os.pathsep.join([str(site), str(STARTUP)])}
     done = gridchorus("-c", code, "demo", "--direct", env=env, cwd=tmp_path, program=BIN / "python")
     assert done.returncode == 0, done.stderr
     assert "SIMULATED" in done.stdout

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pandas as pd
 import pytest
 from fleets import NAMES, ZONES, carry_out, deliver, fleet_file
-from helpers import CHEAP, command, feed, gridchorus, stamp
+from helpers import CHEAP, command, feed, gridchorus_here, stamp
 
 from gridchorus.cli.commands.serve import _deployments
 from gridchorus.core.errors import BadInput
@@ -85,7 +85,9 @@ def test_broken_series_stop_no_other_and_are_named(folder):
     fleet_file(folder, rest=f'{CHEAP}[overrides.South]\ntarget.column = "lood"')
     (folder / "typo.toml").write_text("name = ")
     dates = ("--from", DAY.start, "--to", DAY.end)
-    done = gridchorus("backfill", folder, *dates, "--direct", "--json", "--store", folder / "store")
+    done = gridchorus_here(
+        "backfill", folder, *dates, "--direct", "--json", "--store", folder / "store"
+    )
     assert done.returncode == 1
     assert "2 of 5 series failed: zone_South, typo" in done.stderr
     results = {one["series"]: one for one in json.loads(done.stdout)}

@@ -1,7 +1,6 @@
 """Work that is spread over processes, Dask and S3 ends with the tables of a serial run."""
 
 import contextvars
-import os
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +11,7 @@ import pytest
 from clusters import dask_cluster, seaweedfs
 from fastapi.testclient import TestClient
 from fleets import NAMES, assert_same_stores, carry_out, deliver, fleet_file
-from helpers import BIN, CHEAP, Site, at, gridchorus
+from helpers import BIN, CHEAP, Site, at, gridchorus, gridchorus_here
 
 from gridchorus.core.errors import StoreError
 from gridchorus.monitor.app import create_app
@@ -172,5 +171,5 @@ def test_runs_and_a_rebuild_on_s3(s3, tmp_path):
         carry_out(site.series, store, Backfill("2024-02-29", None, rebuild=True))
     assert Store(f"{s3}/rebuilt", "north").state().first_gate == at("2024-02-29")
     assert_same_stores(site.store, f"{s3}/rebuilt", ["north"])
-    done = gridchorus("status", "--store", "s3://absent", env=os.environ)
+    done = gridchorus_here("status", "--store", "s3://absent")
     assert done.returncode == 1 and "Check the bucket" in done.stderr

@@ -89,8 +89,8 @@ def test_a_feed_that_changes_its_unit_is_an_alert(site, webhook):
 
 def test_status_sees_an_overdue_gate_from_the_store_alone(site):
     started(site).run(NOON)
-    assert site.command("status", "--at", "2024-03-10T13:10").returncode == 0
-    done = site.command("status", "--at", "2024-03-10T13:40", "--json")
+    assert site.command_here("status", "--at", "2024-03-10T13:10").returncode == 0
+    done = site.command_here("status", "--at", "2024-03-10T13:40", "--json")
     assert done.returncode == 1
     assert [alert["kind"] for alert in json.loads(done.stdout)[0]["alerts"]] == ["overdue_gate"]
 
@@ -132,7 +132,7 @@ def test_a_failing_evaluation_blocks_nothing_and_is_made_up_for(tmp_path, monkey
 
 def test_a_preview_is_the_next_gates_forecast_and_stores_nothing(site):
     before = started(site).deliver(feed("2024-03-10T13:00")).snapshot()
-    done = site.command("run", "--at", "2024-03-10T12:50", "--preview", "--json")
+    done = site.command_here("run", "--at", "2024-03-10T12:50", "--preview", "--json")
     assert site.snapshot() == before
     site.run("2024-03-10T13:00")
     previewed = [row["q50"] for row in json.loads(done.stdout)[0]["forecast"]]
