@@ -9,6 +9,8 @@ demo: install
 # One more process than two cores, as some tests mostly wait. The matrices are too small for threads.
 test: export OMP_NUM_THREADS = 1
 test: export OPENBLAS_NUM_THREADS = 1
+# The tests start Python many times, and each start would compile the source again.
+test: export PYTHONDONTWRITEBYTECODE =
 test: install
 	$(BIN)/pytest -n 3 --dist loadgroup --no-loadscope-reorder
 

@@ -16,6 +16,12 @@ S3_ENV = {
     "AWS_DEFAULT_REGION": "us-east-1",
     "AWS_EC2_METADATA_DISABLED": "true",
 }
+IDLE_DASK = {
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "false",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "5s",
+}
+"""By default Dask's processes sample themselves a hundred times a second, for its dashboard."""
 
 
 @contextmanager
@@ -38,8 +44,9 @@ def dask_cluster(env=None):
         ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"],
     )
     address = f"tcp://127.0.0.1:{port}"
+    env = (env or os.environ) | IDLE_DASK
     with ExitStack() as stack:
-        stack.enter_context(running(BIN / "dask", "scheduler", "--port", port, *local))
+        stack.enter_context(running(BIN / "dask", "scheduler", "--port", port, *local, env=env))
         worker = [BIN / "dask", "worker", address, "--nthreads", 1, "--no-nanny", *local]
         workers = [stack.enter_context(running(*worker, env=env)) for _ in range(2)]
         with Client(address, timeout=120) as client:
