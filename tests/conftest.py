@@ -107,13 +107,15 @@ def no_real_webhook(monkeypatch):
 def pytest_collection_modifyitems(items):
     """One process takes all that needs Prefect's server, and the others a file at a time.
 
-    The longest come first, so that none is left to finish alone.
+    The longest come first, so that none is left to finish alone. The wheel's test is the last of
+    them, as it reuses the loops that the others have compiled.
     """
 
     def group(item):
         return "prefect" if "prefect_env" in item.fixturenames else item.path.stem[5:]
 
-    longest = ("prefect", "serve", "install", "workers", "one_path", "crashes", "methods")
-    items.sort(key=lambda item: group(item) not in longest)
+    longest = ["methods", "prefect", "serve", "one_path", "workers", "crashes", "install"]
+    places = {name: place for place, name in enumerate(longest)}
+    items.sort(key=lambda item: places.get(group(item), len(longest)))
     for item in items:
         item.add_marker(pytest.mark.xdist_group(group(item)))

@@ -4,9 +4,12 @@ import shutil
 
 import pandas as pd
 import pytest
-from helpers import HOURLY, ISSUED, NEXT_DAY, Site, assert_same_tables, feed, stamp
+from helpers import CHEAP, HOURLY, ISSUED, NEXT_DAY, Site, assert_same_tables, feed, stamp
 
 HOUR = pd.Timedelta(hours=1)
+WAITING_AA = (
+    f'[aggregator]\nmethod = "aa"\nlearn_after = "2h"\n{CHEAP}[[experts]]\nkind = "kalman"'
+)
 
 
 def hours(first, last):
@@ -31,9 +34,9 @@ def test_a_backfill_equals_one_process_for_each_gate_on_a_growing_file(tmp_path)
     )
 
 
-@pytest.mark.parametrize("aggregator", ["", '[aggregator]\nmethod = "aa"\nlearn_after = "2h"'])
-def test_hourly_runs_equal_a_backfill(tmp_path, aggregator):
-    whole, live = twins(tmp_path, rest=aggregator, target='delay = "1h"')
+@pytest.mark.parametrize("settings", ["", WAITING_AA], ids=["defaults", "aa that waits"])
+def test_hourly_runs_equal_a_backfill(tmp_path, settings):
+    whole, live = twins(tmp_path, rest=settings, target='delay = "1h"')
     whole.deliver(feed("2024-04-01T03:00")).backfill("2024-03-30T12:00", "2024-04-01T04:00")
     live.deliver(feed("2024-03-31")).backfill("2024-03-30T12:00", "2024-03-31T01:00")
     gates = hours("2024-03-31T01:00", "2024-04-01T03:00")
