@@ -68,6 +68,12 @@ ALERTS = {
         "the mix was far outside all outcomes on record, or missing, and was cut off or replaced",
         "read the reason, and look for wrong values in the recent data; `exclude` them",
     ),
+    "sudden_change": Kind(
+        "in the last week the load jumped, or its daily shape moved by hours, as it never did in "
+        "the weeks before; the forecast follows it, and is `degraded`",
+        "check the source's unit, meters and time zone; correct wrong values there, or `exclude` "
+        "them. If the change is real, wait a week, or `trust` that week",
+    ),
     "new_level": Kind(
         "the load has stayed under half or over twice its old level for five days, and the last "
         "days are repeated until the experts follow",

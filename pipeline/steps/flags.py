@@ -1,11 +1,15 @@
-"""Flags on the target: the data checks' flag_values, and the operator's `exclude` and `trust`."""
+"""The data checks on the target, in words, and the operator's `exclude` and `trust`."""
 
 import numpy as np
 import pandas as pd
 
 from ...configs.fields import within
 from ...configs.series import Series
+from ...core.arrays import Ints, Mask, Times
+from ...core.history import History
+from ...core.time.grid import TradingGrid
 from ...core.time.moments import DAY, format_moment
+from ...sources.checks.sudden_changes import Jump, TimeShift, sudden_changes
 from ...sources.checks.target import DESCRIPTIONS, flag_values
 from ...storage.events import Event
 from ...storage.observations import EXCLUDED, as_versions
@@ -55,6 +59,31 @@ def flag_events(series: Series, new: pd.DataFrame, stored: pd.DataFrame, at: int
     missing = [np.arange(slots[hole] + 1, slots[hole + 1]) for hole in holes]
     report("gap", grid.start(np.concatenate([slots[:0], *missing])), "are missing")
     return events
+
+
+def describe_sudden_changes(series: Series, history: History, gates: Times) -> list[str]:
+    """For each gate, how the load has suddenly changed in the last week. Empty if it has not."""
+    grid = series.frame.grid
+    if isinstance(grid, TradingGrid):  # prices do jump
+        return [""] * len(gates)
+
+    def is_trusted(slots: Ints) -> Mask:
+        return within(series.target.trust, grid.end(slots) - 1, grid.zone)
+
+    def in_words(change: Jump | TimeShift) -> str:
+        when = format_moment(int(grid.start(np.array([change.slot]))[0]), grid.zone)
+        if isinstance(change, Jump):
+            what = f"The load jumped from {change.before:.6g} to {change.after:.6g} at {when}"
+        else:
+            what = (
+                f"The load's daily shape has come about {abs(change.hours_late)} hours "
+                f"{'late' if change.hours_late > 0 else 'early'}, with a peak of "
+                f"{change.peak:.6g} at {when}"
+            )
+        return f"{what}, unlike anything in the weeks before. The forecast takes this to be true."
+
+    found = sudden_changes(history, gates, is_trusted)
+    return [in_words(found[gate]) if gate in found else "" for gate in gates.tolist()]
 
 
 def _excluded_and_trusted(series: Series, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:

@@ -15,6 +15,7 @@ from ..conditions import Conditions
 from ..job import Job
 from ..results import PoolForecasts, SpanInputs
 from ..summary import listed
+from .flags import describe_sudden_changes
 from .inputs.status import InputTroubles, input_troubles
 from .missing_data import (
     INPUT_PATIENCE,
@@ -47,6 +48,7 @@ def statuses(
     _report_experts(pool, conditions)
     gates, first, gate_of_row = np.unique(rows.gates, return_index=True, return_inverse=True)
     stale = _stale_target(job, history, gates)
+    changed = describe_sudden_changes(job.series, history, gates)
     stopped = stopped_inputs(job.series, history, gates)
     troubles = input_troubles(job, rows)
     uncovered = _uncovered_inputs(job, history, rows, troubles)
@@ -57,6 +59,7 @@ def statuses(
     fell_back = np.logical_or.reduceat(nobody, first)
     for place, gate in enumerate(gates.tolist()):
         conditions.set("stale_target", "stale_target", stale[place], gate)
+        conditions.set("sudden_change", "sudden_change", changed[place], gate)
         conditions.set("fallback", "fallback", _NOBODY if fell_back[place] else "", gate)
         # An input that stops together with the target, or cannot be read, has an alert already.
         has_alert = stale[place] or unreadable
@@ -80,7 +83,7 @@ def statuses(
         if subject.startswith("expert ") and subject not in in_pool:
             conditions.set(subject, "", "", inputs.span.first)
 
-    reasons: list[list[str]] = [[*unreadable, stale[place]] for place in gate_of_row]
+    reasons: list[list[str]] = [[*unreadable, stale[at], changed[at]] for at in gate_of_row]
     for row, gate in enumerate(rows.gates.tolist()):
         reasons[row] += troubles[gate].serious.values()
     for lacking, told in uncovered.values():

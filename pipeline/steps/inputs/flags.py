@@ -11,7 +11,8 @@ from ....configs.series import Series
 from ....core.arrays import Floats, Ints, Mask
 from ....core.stations import FLAGS, StationTable, input_of, is_forecast
 from ....core.time.moments import DAY, NEVER, format_moment
-from ....sources.checks.inputs import DESCRIPTIONS, Observed, judge
+from ....sources.checks.input_terms import DESCRIPTIONS
+from ....sources.checks.inputs import Observed, judge
 from ....storage.events import Event
 from ....storage.observations import EXCLUDED, stored_versions
 from ...job import Job
