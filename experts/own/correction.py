@@ -6,6 +6,7 @@ Cross-validation chooses the penalty, and says how much of the correction can be
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,8 @@ MOST_GATES, MOST_CASES = 8_000, 30_000
 PENALTIES = (10.0, 30.0, 100.0, 500.0, 5_000.0)
 FOLDS = 4
 HALF_LIFE = 2 * YEAR
+FROZEN_HOURS = 6
+"""A forecast that stays at one value for so long is frozen, and its errors are not learned from."""
 _ROWS_AT_ONCE = 2_048  # bounds the memory that an ensemble takes
 _NEIGHBOURS = np.exp(-np.abs(np.arange(24)[:, None] - np.arange(24)) / 0.7)
 """(hour, hour): how much the cases of one hour count in the regression of another."""
@@ -35,10 +38,13 @@ class Correction(Units):
     """(hour, feature)"""
     limits: Floats
     """(feature,): the size at which a feature is held, a margin beyond what the fit saw."""
+    ignores_frozen: bool = False
+    """False for a vendor that is flat most of the time, as it gives one value for many hours."""
 
     def corrected(self, history: History, medians: Medians, gates: Times, slots: Ints) -> Floats:
         """The vendor's medians (n,) after the correction, in the target's unit."""
-        table, _, known_days = _features(history, medians, self, gates, slots)
+        sound = partial(_unless_frozen, history, medians) if self.ignores_frozen else medians
+        table, _, known_days = _features(history, sound, self, gates, slots)
         coefficients = self.coefficients[_hours(history, slots)]
         errors = (table.clip(-self.limits, self.limits) * coefficients).sum(axis=1) * self.spread
         # A vendor that is back from a pause has few recent errors, however long its record.
@@ -54,6 +60,10 @@ def fit_correction(history: History, medians: Medians, at: int) -> Correction | 
     """
     frame = history.frame
     gates, slots = _training_cases(history, medians, at)
+    frozen = np.isnan(_unless_frozen(history, medians, gates, slots))
+    if ignores_frozen := bool(2 * frozen.sum() < len(frozen)):
+        gates, slots = gates[~frozen], slots[~frozen]
+        medians = partial(_unless_frozen, history, medians)
     if _count_days(history, slots) <= FEWEST_DAYS:
         return None
     outcomes = frame.transform.back(history.values(at, slots))
@@ -83,7 +93,28 @@ def fit_correction(history: History, medians: Medians, at: int) -> Correction | 
     trust *= np.interp(days, [FEWEST_DAYS, ENOUGH_DAYS], [0, 1])
     if trust == 0:
         return None
-    return Correction(**asdict(units), coefficients=trust * coefficients, limits=limits)
+    return Correction(
+        **asdict(units),
+        coefficients=trust * coefficients,
+        limits=limits,
+        ignores_frozen=ignores_frozen,
+    )
+
+
+def _unless_frozen(history: History, medians: Medians, gates: Times, slots: Ints) -> Floats:
+    """The vendor's medians, with NaN for all but the first of a long run of equal values."""
+    gates, slots = np.broadcast_arrays(gates, slots)
+    values, hour = medians(gates, slots), history.frame.grid.per_hour
+    repeats = values == medians(gates, slots - hour)
+    if not repeats.any():
+        return values
+    steps = hour * np.arange(1, FROZEN_HOURS + 1)
+    gates, slots, run_hours = gates[repeats, None], slots[repeats, None], 0
+    for neighbours in (slots - steps, slots + steps):
+        is_equal = medians(gates, neighbours) == values[repeats, None]
+        run_hours += np.logical_and.accumulate(is_equal, axis=1).sum(axis=1)
+    values[repeats] = np.where(run_hours >= FROZEN_HOURS, np.nan, values[repeats])
+    return values
 
 
 def _training_cases(history: History, medians: Medians, at: int) -> tuple[Times, Ints]:
