@@ -1,6 +1,7 @@
 """Kinds of day: weekdays, holidays, and the days around them."""
 
 import numpy as np
+import pandas as pd
 
 from ...core.arrays import Floats, Ints
 from ...core.time.calendar import Calendar
@@ -10,6 +11,8 @@ HOLIDAY, DAY_OFF = 7, 8
 """Columns of `kinds_of_days`: a holiday from Monday to Friday, and any day off."""
 WEEKEND_SHARE = 0.4
 """The share of a special day's effect that shows at a weekend, when load is low anyway."""
+QUIET_DIP = 1.5
+"""How far a quiet day's load is below its neighbours', in mean changes from one day to the next."""
 
 
 def kinds_of_days(calendar: Calendar, days: Ints) -> Floats:
@@ -40,7 +43,7 @@ def kinds_of_days(calendar: Calendar, days: Ints) -> Floats:
 
 
 def special_days(calendar: Calendar, days: Ints) -> np.ndarray:
-    """What each local day is called, if it is special; otherwise "".
+    """What each local day is called, if the calendar makes it special; otherwise "".
 
     That is a holiday's name, "before" or "after" it, or from 23 December to 3 January the date.
     """
@@ -51,3 +54,23 @@ def special_days(calendar: Calendar, days: Ints) -> np.ndarray:
     to_new_year = ((dates + 180).astype("datetime64[Y]") - dates).astype(np.int64)
     year_end = (to_new_year >= -2) & (to_new_year <= 9) & (own == "")
     return np.where(year_end, [f"{count} days to New Year" for count in to_new_year], names)
+
+
+def dates_in_year(days: Ints) -> np.ndarray:
+    """Each local day's month and day, such as "08-15"."""
+    return np.array([str(date)[5:] for date in days.astype("datetime64[D]")], str)
+
+
+def quiet_dates(calendar: Calendar, days: Ints, loads: Floats) -> list[str]:
+    """The dates that behave like a holiday year after year, though the calendar lacks them.
+
+    `days` and `loads` are (interval,). A working day is quiet if its mean load lies far below that
+    of the working days before and after it. A date must be quiet in two years, and in most.
+    """
+    is_ordinary = ~calendar.is_day_off(days) & np.isfinite(loads)
+    daily = pd.Series(loads[is_ordinary]).groupby(days[is_ordinary]).mean()
+    dips = np.minimum(daily.shift(1), daily.shift(-1)) - daily
+    is_quiet = dips > QUIET_DIP * daily.diff().abs().mean()
+    unnamed = special_days(calendar, daily.index.to_numpy()) == ""
+    years = is_quiet[unnamed].groupby(dates_in_year(daily.index.to_numpy()[unnamed]))
+    return [str(date) for date, quiet in years if quiet.sum() >= 2 and quiet.mean() > 0.5]

@@ -6,7 +6,7 @@
 | its stations | how far each one's heating and cooling degrees are from those of their mean |
 | the other roles | each smoothed, alone and times heating and cooling degrees |
 | irradiance, cloud | also times the season, and times a trend, since rooftop solar grows |
-| special days | each kind of day, and each holiday by its name |
+| special days | each kind of day, each holiday by its name, each date that is always quiet |
 
 The penalty shrinks the stations' features to 0, and so the stations' weights towards equal ones.
 Likewise it shrinks a holiday that has been seen only once or twice towards the usual holiday.
@@ -24,7 +24,15 @@ from ...core.history import TEMPERATURE, forecast_of
 from ...core.time.moments import DAY, YEAR, weekday_of
 from . import weather
 from .cases import Cases, Timelines
-from .days import DAY_OFF, HOLIDAY, WEEKEND_SHARE, kinds_of_days, special_days
+from .days import (
+    DAY_OFF,
+    HOLIDAY,
+    WEEKEND_SHARE,
+    dates_in_year,
+    kinds_of_days,
+    quiet_dates,
+    special_days,
+)
 from .filling import filled
 from .fourier import fourier_terms
 
@@ -73,14 +81,16 @@ class EffectFeatures:
         knots = weather.knots_for(cases) if is_foreseen else np.empty(0)
         found = list(_usable_variables(cases)) if len(knots) else []
         variables, parents, centres, spreads = zip(*found, strict=True) if found else [()] * 4
-        names = special_days(frame.calendar, np.unique(cases.clock(cases.column) // DAY))
+        days = cases.clock(cases.column) // DAY
+        names = set(special_days(frame.calendar, np.unique(days))) - {""}
+        names |= set(quiet_dates(frame.calendar, days, cases.read(cases.column)))
         return {
             "knots": knots,
             "variables": np.array(variables, str),
             "parents": np.array(parents, str),
             "centres": np.array(centres, float),
             "spreads": np.array(spreads, float),
-            "special_days": np.array(sorted(set(names) - {""}), str),
+            "special_days": np.array(sorted(names), str),
             "trend_origin": int(timelines.clock[0, -1]) if cases.cover_a_year else 0,
         }
 
@@ -100,6 +110,7 @@ class EffectFeatures:
             if kind != DAY_OFF:  # weekends belong to the weekdays, which the experts have
                 yield Feature(kinds[day, kind], DAY_KIND_SCALE)
         names = special_days(calendar, days)
+        names = np.where(names == "", dates_in_year(days), names)
         share = np.where(weekday_of(days) >= 5, WEEKEND_SHARE, 1)
         for name in self.special_days.tolist():
             is_near = name.startswith(("before ", "after "))

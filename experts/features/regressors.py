@@ -152,6 +152,7 @@ def table(
             day_ago,
             origin[:, [UNSMOOTHED, FAST, MEDIUM]],
             now - day_ago,
+            weather.later(cases),
             (now - origin)[:, [UNSMOOTHED, FAST]],
             (origin - weather.past(cases, lags["origin_day_ago"]))[:, [UNSMOOTHED, FAST]],
             (now - weather.past(cases, lags["week_ago"]))[:, [FAST, MEDIUM]],

@@ -18,6 +18,7 @@ UNSMOOTHED, FAST, MEDIUM, SLOW = range(4)
 """The column of each rate. The last three remember about 3, 12 and 50 hours."""
 KNOTS = (0.08, 0.25, 0.45, 0.65, 0.8, 0.93)
 """The quantiles of the training temperatures at which the splines bend."""
+LATER_HOURS = (2, 5)
 
 
 def knots_for(cases: Cases) -> Floats:
@@ -54,6 +55,23 @@ def ahead(cases: Cases, earlier: int = 0) -> Floats:
     origin = np.minimum(cases.origin, columns)
     error = foreseen[timeline, origin] - past(cases, origin)
     return foreseen[timeline, columns] - error * _decay(cases.with_gap(columns - origin), RATES)
+
+
+def later(cases: Cases) -> Floats:
+    """How much warmer it is forecast to be some hours after each interval: (case, 2).
+
+    A morning that warms fast is a sunny one, which matters under rooftop solar. Nothing beyond the
+    horizon is read, and without a weather forecast there are no columns.
+    """
+    frame = cases.timelines.frame
+    if frame.roles[TEMPERATURE] not in frame.foreseen:
+        return np.empty((len(cases), 0))
+    values = cases.timelines.values(frame.roles[TEMPERATURE])
+    last = np.minimum(cases.origin + frame.schedule.longest_lead, values.shape[1] - 1)
+    steps = np.array(LATER_HOURS) * cases.grid.per_hour
+    columns = np.minimum(cases.column[:, None] + steps, np.maximum(last, cases.column)[:, None])
+    timeline = cases.foreseen_timeline
+    return values[timeline[:, None], columns] - values[timeline, cases.column, None]
 
 
 def recent_splines(cases: Cases, knots: Floats, days: int) -> Floats:

@@ -8,7 +8,9 @@ from ...core.arrays import Floats
 from .tabular import FittedTabular, TableSpec, Tabular
 
 WIDTH = 96
-EPOCHS = 36
+EPOCHS, WEIGHT_DECAY = 24, 0.7
+SHORT_RANGE_EPOCHS, SHORT_RANGE_WEIGHT_DECAY = 36, 0.03
+"""Hours ahead each interval is a new case. A day ahead, those of one day err together."""
 FARTHEST = 6  # in standard deviations; a network is not to be trusted beyond its data
 
 
@@ -39,7 +41,7 @@ class Network(Tabular):
     def learn(
         self, table: Floats, targets: Floats, weights: Floats, spec: TableSpec, seed: int
     ) -> FittedNetwork:
-        """Train for 36 epochs on cases drawn by weight, and average the last 18 networks."""
+        """Train on cases drawn by weight, and average the networks of the later epochs."""
         from sklearn.neural_network import MLPRegressor
 
         centre, rng = table.mean(axis=0), np.random.default_rng(seed)
@@ -48,22 +50,23 @@ class Network(Tabular):
         spread = np.where(flags | (table.std(axis=0) < 1e-9), 0.5, table.std(axis=0))
         inputs = _standardised(table, centre, spread).astype(np.float32)
         targets = targets.astype(np.float32)
+        epochs = SHORT_RANGE_EPOCHS if spec.is_short_range else EPOCHS
         network = MLPRegressor(
             hidden_layer_sizes=(WIDTH, WIDTH // 2),
-            alpha=0.03,
+            alpha=SHORT_RANGE_WEIGHT_DECAY if spec.is_short_range else WEIGHT_DECAY,
             batch_size=min(256, len(table)),  # pyright: ignore[reportArgumentType]
             learning_rate_init=0.003,
             shuffle=False,
             random_state=seed,
         )
         snapshots = []
-        for _ in range(EPOCHS):
+        for _ in range(epochs):
             rows = rng.choice(len(table), len(table), p=weights / weights.sum())
             network.partial_fit(inputs[rows], targets[rows])
             layers = zip(network.coefs_, network.intercepts_, strict=True)
             snapshots.append([np.vstack(layer) for layer in layers])
         # The mean of the late epochs' weights is much steadier than the last epoch's.
-        late = zip(*snapshots[EPOCHS // 2 :], strict=True)
+        late = zip(*snapshots[epochs // 2 :], strict=True)
         first, second, last = (np.sum(layer, axis=0) / np.float64(len(layer)) for layer in late)
         return FittedNetwork(
             **vars(spec), centre=centre, spread=spread, first=first, second=second, last=last

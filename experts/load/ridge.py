@@ -186,5 +186,6 @@ def _design(
         then.append(weather.ahead(cases, earlier=hour)[:, [UNSMOOTHED]])
         blocks += [Design(weather.splines(now, knots), unit), Design(crossed, unit / 2)]
         blocks.append(Design(weather.splines(np.hstack(then), inner), unit))
+        blocks.append(Design(weather.later(cases), unit))
         blocks += [Design(weather.recent_splines(cases, inner, days), unit) for days in (1, 7)]
     return features.design_of(blocks), _prior_forecast(cases, loads)

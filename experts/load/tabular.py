@@ -34,6 +34,8 @@ class TableSpec:
     """The mean absolute target, by which the targets were divided."""
     ranges: Floats
     """(2, feature): the least and the greatest value of each feature in training."""
+    is_short_range: bool
+    """Whether the horizon is only a few hours."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,8 @@ class Tabular(Expert):
         require(complete.sum(), FEWEST_DAYS, "whole cases")
         unit = float(np.abs(targets[complete]).mean()) or 1.0
         weights = DAILY_DISCOUNT ** ((newest - cases.slots) / cases.grid.per_day)
-        spec = TableSpec(effects, scale.asinh_scale, has_weather, annual, unit, range_of(table))
+        ranges, is_short = range_of(table), history.frame.is_short_range
+        spec = TableSpec(effects, scale.asinh_scale, has_weather, annual, unit, ranges, is_short)
         targets = (targets[complete] / unit).clip(-10, 10)
         return self.learn(table[complete], targets, weights[complete], spec, history.seed)
 

@@ -17,7 +17,7 @@ from ..base import Fitted, require
 
 FEWEST_MOVES = 60
 LOOKBACK = 250
-"""How many prices a parameters runs over before it forecasts."""
+"""How many of the latest prices a model's recursion runs over before it forecasts."""
 FLAT_RUN = 5  # so many equal prices in a row are a stuck feed or a halt, not a calm market
 STUCK_DAYS = 10
 """After so many days without a change, a fit fails."""
