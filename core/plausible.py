@@ -7,11 +7,10 @@ import numpy as np
 from .arrays import Floats, Ints, Mask, Times
 from .history import History
 from .time.grid import TradingGrid
-from .time.moments import DAY
+from .time.moments import WEEK
 
 RECORD_DAYS = 3 * 365
 """How far back the lowest and the highest outcome are looked for."""
-WEEK = 7 * DAY
 PRICE_FACTOR = 100.0
 """Prices do multiply, so only a forecast so many times beyond their record is absurd."""
 

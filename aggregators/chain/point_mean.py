@@ -8,8 +8,8 @@ from ...core.arrays import Arrays, Floats, Mask, nest, unnest
 from ..methods.rule import ExpertMatch
 from ..plan import SpanPlan
 
-MEMORY_DAYS = np.array([3.0, 40.0])
-SHARPNESS = 6.0
+MEMORY_DAYS = np.array([3.0, 40.0, 120.0])
+SHARPNESS, BREAK_RATE = 7.0, 1.5
 LARGEST_ERROR = 10.0
 """The most that a row counts as, in usual errors, so that one wild day is soon forgotten."""
 PRIOR_DAYS = 1.0
@@ -21,8 +21,12 @@ class PointMean:
 
     The mix learns for each lead and level apart, from one outcome a day, and so moves slowly. Here
     all leads are pooled. An expert's absolute errors are divided by the average expert's on the
-    same rows, over a short and a long memory. With r the geometric mean of those two ratios, its
-    weight is its confidence times r^-6.
+    same rows, over a short, a middle and a long memory. With r the geometric mean of those ratios,
+
+        weight ∝ confidence · r^-7 · exp(-1.5 · excess)
+
+    `excess` is its error less the average expert's over the short memory, in usual days' errors.
+    It is small in ordinary times. After a break it hands the weight to whoever follows first.
     """
 
     def __init__(self, names: list[str], rows_per_day: float) -> None:
@@ -60,10 +64,13 @@ class PointMean:
         self.sums += np.array([errors, average * awake, awake]).sum(axis=1)[:, None]
 
     def _merit(self) -> Floats:
-        """Each expert's r^-6."""
+        """Each expert's r^-7 · exp(-1.5 · excess), with the best one's as 1."""
         own, average, count = self.sums
         prior = PRIOR_DAYS * self.rows_per_day * average / np.maximum(count, 1e-300) + 1e-300
-        return np.exp(-SHARPNESS * np.log((own + prior) / (average + prior)).mean(axis=0))
+        usual_day = prior[-1] / PRIOR_DAYS
+        ratio = np.log((own + prior) / (average + prior)).mean(axis=0)
+        loss = SHARPNESS * ratio + BREAK_RATE * (own - average)[0] / usual_day
+        return np.exp((loss.min() - loss).clip(min=-50))
 
     def save(self) -> Arrays:
         """Return the sums, and the rows that wait for their outcome."""

@@ -74,7 +74,7 @@ def changes(history, gates):
 
 
 def is_found(frame, slots, load, fault, start):
-    """Whether a gate 30 hours after the start of a fault knows of a change, or of flagged values."""
+    """Whether a gate 30 hours into a fault knows of a change, or of flagged values."""
     per_hour = frame.grid.per_hour
     spoiled = np.append(load[:start], FAULTS[fault](load, per_hour)[start:])
     near = slice(start - 36 * 24 * per_hour, start + 30 * per_hour)

@@ -29,7 +29,7 @@ def compiling_ahead() -> Iterator[None]:
 
 
 def _exercise_input_checks() -> None:
-    keys = pd.DataFrame(dict.fromkeys(KEYS, [FIT_AT]))
+    keys = pd.DataFrame({key: [FIT_AT] for key in KEYS})
     table = StationTable(keys, ("",), np.ones((1, 1)), np.zeros((1, 1), np.int8))
     nothing = Observed(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
     is_new, grid = np.ones(1, dtype=bool), simulated_frame("load").grid

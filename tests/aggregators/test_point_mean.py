@@ -16,10 +16,13 @@ def daily_means(points, confidence=None):
     return PointMean(list("abc"[:count]), rows_per_day=1).run(span, points, confidence)
 
 
-def test_it_starts_as_the_plain_mean_and_tends_to_the_sixth_power_of_the_errors():
-    means = daily_means(np.tile([1.0, -1.1], (400, 1)))
+def test_it_starts_as_the_plain_mean_and_tends_to_the_weights_of_its_formula():
+    means = daily_means(np.tile([1.0, -1.1], (1200, 1)))
     assert means[0] == pytest.approx(-0.05)
-    assert means[-1] == pytest.approx((1 - 1.1**-5) / (1 + 1.1**-6), rel=0.2)
+    days = 1 / (1 - np.exp(-1 / np.array([3, 40, 120])))  # what each memory holds in the end
+    ratio = np.prod((1.1 * days + 1.05) / (days + 1.05)) ** (1 / 3)
+    worse = ratio**-7 * np.exp(-1.5 * 0.1 * days[0] / 1.05)
+    assert means[-1] == pytest.approx((1 - 1.1 * worse) / (1 + worse), rel=1e-3)
 
 
 def test_an_expert_that_breaks_loses_its_weight_in_three_days():

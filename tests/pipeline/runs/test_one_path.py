@@ -7,9 +7,7 @@ import pytest
 from helpers import CHEAP, HOURLY, ISSUED, NEXT_DAY, Site, assert_same_tables, feed, stamp
 
 HOUR = pd.Timedelta(hours=1)
-WAITING_AA = (
-    f'[aggregator]\nmethod = "aa"\nlearn_after = "2h"\n{CHEAP}[[experts]]\nkind = "kalman"'
-)
+WAITING_AA = f'[aggregator]\nmethod = "aa"\nlearn_after = "2h"\n{CHEAP}[[experts]]\nkind = "kalman"'
 
 
 def hours(first, last):
