@@ -79,6 +79,8 @@ def init(
     decimal: options.Decimal = None,
     duplicates: options.Duplicates = None,
     encoding: options.Encoding = None,
+    missing: options.Missing = None,
+    cumulative: options.Cumulative = None,
 ) -> None:
     """Look at data files, and write a series file that runs."""
     from .commands.onboarding import reader_settings, write_series
@@ -100,6 +102,8 @@ def inspect(
     decimal: options.Decimal = None,
     duplicates: options.Duplicates = None,
     encoding: options.Encoding = None,
+    missing: options.Missing = None,
+    cumulative: options.Cumulative = None,
     json: options.Json = False,
 ) -> None:
     """Show how a file is read."""

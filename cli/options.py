@@ -42,6 +42,12 @@ TimeFormat = Annotated[
 Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")]
 Duplicates = Annotated[str | None, Option(metavar="last", help="A later row revises an earlier.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="Such as shift_jis or cp1250.")]
+Missing = Annotated[
+    list[str] | None, Option(metavar="MARK", help="A word or number that marks a missing value.")
+]
+Cumulative = Annotated[
+    bool | None, Option(help="The values are a meter's register, whose differences are the energy.")
+]
 Port = Annotated[int, Option("--port", help="For the monitor.")]
 Host = Annotated[
     str, Option("--host", help="For the monitor. Beyond loopback, set GRIDCHORUS_MONITOR_PASSWORD.")

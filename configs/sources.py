@@ -25,6 +25,11 @@ def _pairs(value: Any) -> Any:
     return tuple((k, str(v)) for k, v in value.items()) if isinstance(value, dict) else value
 
 
+def _texts(value: Any) -> Any:
+    several = value if isinstance(value, list | tuple) else [value]
+    return tuple(str(one) if type(one) in (int, float) else one for one in several)
+
+
 def _time_format(value: str) -> str:
     if value not in _TIME_FORMATS and not re.search(r"%[djF]", value):
         raise BadInput(
@@ -81,7 +86,9 @@ class ReaderSettings(Table):
     time_zone: Zone | None = None
     stamp: Literal["start", "end"] | None = None
     decimal: Literal[".", ","] | None = None
+    missing: Annotated[tuple[str, ...], BeforeValidator(_texts)] | None = None
     energy: bool | None = None
+    cumulative: bool | None = None
     known_at: str | None = None
     duplicates: Literal["error", "last"] = "error"
 
@@ -187,6 +194,8 @@ class ForecastSettings(OriginSettings):
     def _dated_once(self) -> Self:
         if self.feed == "open_meteo" and self.lead is not None:
             raise BadInput("Open-Meteo's forecasts are dated as they were made. Remove lead.")
+        if self.cumulative:
+            raise BadInput("cumulative is for a meter's readings, not for forecasts. Remove it.")
         return self
 
 

@@ -21,14 +21,16 @@ from ..display import out, print_json
 def reader_settings(parameters: dict[str, Any]) -> ReaderSettings:
     """Make reader settings from the command's options that have the name of a setting."""
     given = {
-        key: one for key, one in parameters.items() if one and key in ReaderSettings.model_fields
+        key: one
+        for key, one in parameters.items()
+        if key in ReaderSettings.model_fields and (one or one is False)
     }
     if wrong := [one for one in given.get("where", ()) if "=" not in one]:
         raise BadInput(f"--where {wrong[0]}: Write it as COLUMN=VALUE.")
     for key, one in given.items():
         if key == "where":
             given[key] = dict(pair.split("=", 1) for pair in one)
-        elif not isinstance(one, str) and len(one) == 1:
+        elif isinstance(one, list | tuple) and len(one) == 1:
             given[key] = one[0]
     return validated(ReaderSettings, given, "")
 
@@ -65,6 +67,8 @@ def print_inspection(pattern: str, source: ReaderSettings, as_json: bool) -> Non
         "range": f"{found.values.min():,.10g} to {found.values.max():,.10g}",
         "sum": f"{result['sum']:,.14g}",
     }
+    if found.unit:
+        lines["unit"] = found.unit
     for label, line in [*lines.items(), *(("note", fact) for fact in found.findings.facts)]:
         out.print(f"{label:8}{line}")
     for warning in warnings:

@@ -8,15 +8,17 @@ import pandas as pd
 from ...configs.sources import ReaderSettings
 from ...core.errors import BadInput
 from ...core.time.moments import DAY, HOUR, format_duration, format_moment, wall_clock
-from ..reader.cells import Cells, Findings, folded, words
-from ..reader.numbers import holds_numbers, read_numbers
+from ..reader.cells import Cells, Findings, folded, matches, words
+from ..reader.energy import interval_lengths, looks_like_register, resolutions, unit_in, units_of
+from ..reader.numbers import CURRENCY, holds_numbers, read_numbers
 from ..reader.readings import Rules, read_readings
 from ..reader.rows import copy_findings, has_only_dates, long_format, select_rows
 from ..reader.times.dates import NONE
+from ..reader.times.parsing import is_packed_date
 from ..reader.times.periods import HOUR_COLUMN, hour_columns
 from ..reader.times.stamps import describe_zone, usual_step
 from ..reader.times.table_times import TableTimes
-from ..reader.times.time_columns import find_time_columns
+from ..reader.times.time_columns import find_time_columns, numbers_the_day
 
 _WANTED = [
     {"actual"},
@@ -24,8 +26,8 @@ _WANTED = [
     {"price", "close", "settle", "settlement", "preis"},
     {"value", "quantity", "mw", "mwh", "kw", "kwh", "power", "energy"},
 ]
-_LABELS = {"id", "zoneid", "ptid", "index", "flag", "year", "month", "day"}
-_OTHER_NUMBERS = {"forecast", "capacity"}
+_LABELS = {"id", "zoneid", "ptid", "nr", "serial", "code", "flag", "quality", "status", "version"}
+_OTHER_NUMBERS = {"forecast", "capacity", "index", "year", "month", "day"}
 _TEMPERATURE = {"temperature", "temp", "temperatur", "tmp", "drybulb", "bulb", "tair"}
 
 
@@ -49,9 +51,21 @@ class Inspection:
         return self.times.columns.clock != HOUR_COLUMN and isinstance(self.source.column, str)
 
     @property
+    def unit(self) -> str | None:
+        """The unit of power or energy that the file states, such as "MW" or "kWh", or None."""
+        return next(iter(_units(self.times.cells, self.source)), None)
+
+    @property
+    def is_register(self) -> bool:
+        """Whether the file holds a meter's register: as the settings say, or else as it looks."""
+        said = self.source.cumulative
+        return looks_like_register(self.starts, self.values) if said is None else said
+
+    @property
     def stamp_is_known(self) -> bool:
         """Whether the file shows if its times start or end their intervals, or it cannot matter."""
-        return self.times.names_intervals or self.times.says_end is not None or self.step >= DAY
+        shown = self.times.names_intervals or self.times.says_end is not None
+        return shown or self.step >= DAY or bool(self.source.cumulative)
 
     @property
     def stated_zone(self) -> str | None:
@@ -68,14 +82,16 @@ def inspect(tables: list[Cells], source: ReaderSettings, zone: str) -> Inspectio
         raise BadInput(f"{tables[0].name}: There are no rows below a header. Check the file.")
     first, findings = filled[0], Findings()
     if not source.column:
-        column, others = value_column(first, source, zone)
+        column, others = value_column(first, source, zone, ask=True)
         source = source.model_copy(update={"column": column})
         if others:
             findings.doubts.append(
-                f"{column!r} is taken as the column of values. For another, such as "
-                f"{', '.join(map(repr, others[:3]))}, give --column."
+                f"{column!r} is taken as the column of values. For another, give --column: "
+                f"{_listed(others)}."
             )
-    readings = read_readings(tables, source, zone, Rules(one_column=True))
+    first = select_rows([copy_findings(cells) for cells in tables], source)[0]
+    as_written = source.model_copy(update={"energy": False})
+    readings = read_readings(tables, as_written, zone, Rules(one_column=True))
     if not readings.variables:
         raise BadInput(f"{first.name}: Column {source.column!r} has no values. Give --column.")
     findings.add(readings.findings)
@@ -84,8 +100,17 @@ def inspect(tables: list[Cells], source: ReaderSettings, zone: str) -> Inspectio
     stamps, values = (readings.variables["value"][name].to_numpy() for name in ("stamp", "value"))
     step = usual_step(stamps) or times.step or (HOUR if times.parsed.seconds.any() else DAY)
     step = DAY if abs(step - DAY) == HOUR else step
-    findings.doubts += _irregularities(stamps, step, zone)
-    starts = stamps - step * readings.ends
+    if len(units := _units(cells, source)) > 1:
+        raise BadInput(
+            f"{first.name}: The rows are in several units: {_listed(units)}. Convert them to one, "
+            "or choose the rows of one with --where."
+        )
+    lengths = step
+    if step < DAY and (change := _change_of_step(stamps, zone)):
+        lengths = interval_lengths(stamps, readings.ends, first.name)
+        findings.doubts.append(change)
+    findings.doubts += _irregularities(stamps, lengths, readings.ends, zone) if step < DAY else []
+    starts = stamps - lengths * readings.ends
     return Inspection(source, times, starts, values, step, readings.ends, findings)
 
 
@@ -103,26 +128,61 @@ def temperature_columns(cells: Cells) -> list[str]:
 
 
 def value_column(
-    cells: Cells, source: ReaderSettings, zone: str
+    cells: Cells, source: ReaderSettings, zone: str, *, ask: bool = False
 ) -> tuple[str | tuple[str, ...], list[str]]:
-    """Return the likeliest column of values (or the hours' columns), and the other candidates."""
+    """Return the likeliest column of values (or the hours' columns), and the other candidates.
+
+    With `ask`, a table in which nothing speaks for one column is refused, with all candidates.
+    """
+    cells = cells.with_findings(Findings(), missing=source.missing or ())
     columns = find_time_columns(cells, source.time_column, [], zone)
     free = [name for name in cells.columns if name not in columns.names]
     if (hours := hour_columns(free)) and has_only_dates(cells, columns, zone, source.time_format):
         return tuple(hours), []
+    if not free:
+        raise BadInput(f"{cells.name}: There is no column beside the times. Check the file.")
     filtered = {cells.column(name) for name, _ in source.where or ()}
     numeric = [name for name in free if holds_numbers(cells, name) and name not in filtered]
-    if not (numeric := numeric or free[-1:]):
-        raise BadInput(f"{cells.name}: There is no column beside the times. Check the file.")
-    weather, total = temperature_columns(cells), _total(cells, numeric)
+    measured = [name for name in numeric if not _is_label(cells, name)]
+    weather, total = temperature_columns(cells), _total(cells, measured)
 
     def rank(name: str) -> tuple[bool, ...]:
-        named = (bool(words(name) & some) for some in _WANTED)
         fits_file = (name in weather) == _is_weather(cells, weather)
-        return _may_be_values(name), *named, name == total, fits_file
+        return _may_be_values(name), *_named(name), name == total, fits_file
 
-    best = max(numeric, key=rank)
-    return best, [n for n in numeric if n != best and _may_be_values(n) and n not in weather]
+    best = max(measured or free[::-1], key=rank)
+    if ask and len(free) > 1 and not any(_named(best)) and best != total:
+        rivals = [n for n in measured if rank(n) == rank(best) and n not in weather]
+        # A column named as the load may be constant, and then is still likelier than the weather.
+        passed_over = [n for n in numeric if any(_named(n)) and not words(n) & _LABELS]
+        if len(rivals) > 1 or not measured or (best in weather and passed_over):
+            raise BadInput(
+                f"{cells.name}: Nothing says which column holds the values. Give --column with "
+                f"one of: {_listed([n for n in free if n in measured + passed_over] or free)}."
+            )
+    return best, [n for n in measured if n != best and _may_be_values(n) and n not in weather]
+
+
+def _named(name: str) -> list[bool]:
+    """For each group of words for values, best first, whether a column's name has one."""
+    found = words(name) | ({"value"} if unit_in(name) else set())
+    return [bool(found & some) for some in _WANTED]
+
+
+def _is_label(cells: Cells, name: str) -> bool:
+    """Whether a column's numbers measure nothing: an identifier, a constant, a code or a time."""
+    text = cells.text(name)
+    filled = text.filter(matches(text, rf"({CURRENCY}|[ '+−.,-])*\d.*"))  # no footers
+    kinds = len(filled.unique())
+    if words(name) & _LABELS or (kinds == 1 and len(filled) > 3):
+        return True
+    if any(_named(name)) or not kinds or not matches(filled, r"\d+(\.0)?").all():
+        return False
+    sample, first = cells.sample(name), np.array(filled[:50].to_pylist(), float)
+    is_code = kinds <= 12 and len(filled) >= 6 * kinds
+    counts_rows = len(first) > 5 and (np.diff(first) == 1).all()
+    is_time = numbers_the_day(cells, name) or all(map(is_packed_date, sample))
+    return bool(is_code or counts_rows or is_time or first.min() >= 1e12)
 
 
 def _may_be_values(name: str) -> bool:
@@ -145,14 +205,38 @@ def _total(cells: Cells, numeric: list[str]) -> str | None:
     return str(sums.idxmax()) if is_total else None
 
 
-def _irregularities(stamps: np.ndarray, step: int, zone: str) -> list[str]:
-    if step >= DAY:
-        return []
-    found, phases = [], wall_clock(stamps, zone) % step
+def _units(cells: Cells, source: ReaderSettings) -> list[str]:
+    column = source.column if isinstance(source.column, str) else ""
+    return units_of(cells, next((n for n in cells.columns if folded(n) == folded(column)), column))
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(map(repr, names))
+
+
+def _change_of_step(stamps: np.ndarray, zone: str) -> str | None:
+    steady = resolutions(stamps).dropna().to_numpy(np.int64)
+    if not len(changes := np.flatnonzero(np.diff(steady))):
+        return None
+    before, after = (format_duration(int(steady[changes[0] + i])) for i in (0, 1))
+    return (
+        f"The step changes from {before} to {after} at "
+        f"{format_moment(int(stamps[changes[0] + 1]), zone)}. If the values are energy, the series "
+        "needs energy = true."
+    )
+
+
+def _irregularities(
+    stamps: np.ndarray, lengths: np.ndarray | int, ends: bool, zone: str
+) -> list[str]:
+    lengths = np.broadcast_to(lengths, stamps.shape)
+    found, step = [], int(lengths.min())
+    phases = wall_clock(stamps, zone) % step
     if (off := phases != np.median(phases)).any():
         first = format_moment(int(stamps[off][0]), zone)
         found.append(f"Times off the {format_duration(step)} grid: {off.sum():,}, from {first}.")
-    if (missing := np.maximum(np.diff(stamps) // step - 1, 0)).any():
+    between = lengths[1:] if ends else lengths[:-1]
+    if (missing := np.maximum(np.diff(stamps) // between - 1, 0)).any():
         first = format_moment(int(stamps[missing.astype(bool).argmax()]), zone)
         found.append(f"Intervals without a value: {missing.sum():,}, first after {first}.")
     return found

@@ -19,6 +19,8 @@ from ...core.errors import BadInput, suggest
 pc: Any = pyarrow.compute  # its functions are made at run time, and have no types
 TEXT = pd.ArrowDtype(pa.large_string())
 MOST_FAULTS = 20
+COMMENT = ("#", "//")
+"""What a comment line begins with."""
 T = TypeVar("T")
 
 
@@ -60,6 +62,12 @@ class Cells:
     """Its last row breaks off."""
     encoding_hint: str = ""
     """Added to a message about an unknown name, if the encoding had to be assumed."""
+    units: dict[str, str] = field(default_factory=dict)
+    """By column, from a row of units below the header."""
+    archive: str | None = None
+    """The archive that it came in, if that holds other tables too."""
+    missing: tuple[str, ...] = ()
+    """The source's own marks for a missing value."""
     findings: Findings = field(default_factory=Findings)
     _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
@@ -69,9 +77,9 @@ class Cells:
             self._cache[key] = compute()
         return self._cache[key]
 
-    def with_findings(self, findings: Findings) -> "Cells":
+    def with_findings(self, findings: Findings, **changes: Any) -> "Cells":
         """Return the same table, sharing its cache, with messages going to `findings`."""
-        copy = replace(self, findings=findings)
+        copy = replace(self, findings=findings, **changes)
         object.__setattr__(copy, "_cache", self._cache)
         return copy
 

@@ -11,6 +11,8 @@ from .numbers import holds_numbers
 from .times.time_columns import holds_dates
 from .times.zones import USUAL_ZONES, changes
 
+_MOST_REVISIONS = 3
+
 
 def refuse_conflicts(rows: pd.DataFrame, key: list[str], tables: list[Cells], zone: str) -> None:
     """Raise an error if two rows have the same `key` and different values.
@@ -28,6 +30,13 @@ def refuse_conflicts(rows: pd.DataFrame, key: list[str], tables: list[Cells], zo
         'If the later one revises the earlier, set duplicates = "last", or name the column that '
         "dates them as known_at."
     )
+    # So many values for one time in one table are not revisions, and "last" would lose them.
+    if (count := int(rows.groupby([*key, "table"]).size().median())) > _MOST_REVISIONS:
+        remedy = (
+            f"The file has {count} values for each time. If another column has the time of day, "
+            'name both, as in time_column = ["date", "hour"]. If a column dates versions of a '
+            "value, name it as known_at."
+        )
     if here is there and (column := series_column(here, int(first["row"]), int(second["row"]))):
         label = here.text(column)[int(first["row"])].as_py()
         remedy = (

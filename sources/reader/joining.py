@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ...configs.sources import ReaderSettings
-from ...core.arrays import Floats, Times
 from ...core.errors import BadInput
 from ...core.time.moments import HOUR
 from .cells import Cells
 from .conflicts import refuse_conflicts, refuse_long_span
+from .energy import interval_lengths, register_differences
 
 Piece = tuple[Cells, dict[str, pd.DataFrame]]
 """One table, and the rows that were read from it for each variable."""
@@ -24,13 +24,8 @@ def stations_in(rows: pd.DataFrame) -> list[str]:
     return [name for name in rows.columns if name.startswith(STATION)]
 
 
-def join_tables(
-    pieces: list[Piece], source: ReaderSettings, zone: str, ends: bool
-) -> dict[str, pd.DataFrame]:
-    """Join the rows of all tables into one frame for each variable, sorted and without duplicates.
-
-    With `source.energy`, the energy in each interval becomes mean power.
-    """
+def join_tables(pieces: list[Piece], source: ReaderSettings, zone: str) -> dict[str, pd.DataFrame]:
+    """Join the rows of all tables into one frame for each variable, sorted, without duplicates."""
     tables, parts, variables = [cells for cells, _ in pieces], defaultdict(list), {}
     for place, (_, frames) in enumerate(pieces):
         for name, frame in frames.items():
@@ -45,22 +40,25 @@ def join_tables(
             if source.duplicates == "error":
                 refuse_conflicts(rows[rows.duplicated(key, keep=False)], key, tables, zone)
             rows = rows.drop_duplicates(key, keep="last").sort_values(key)
-        numbers = ["value", *stations_in(rows)]
-        rows = rows[[*key, *numbers]].reset_index(drop=True)
-        if source.energy and name != "confidence":
-            per_hour = HOUR / _lengths(rows["stamp"].to_numpy(), ends, tables[0])
-            rows[numbers] = rows[numbers].mul(per_hour, axis=0)
-        variables[name] = rows
+        variables[name] = rows[[*key, "value", *stations_in(rows)]].reset_index(drop=True)
     return variables
 
 
-def _lengths(stamps: Times, ends: bool, cells: Cells) -> Floats:
-    """How long each interval is. A gap does not make it longer, but the resolution may change."""
-    unique, which = np.unique(stamps, return_inverse=True)
-    if len(unique) < 2:
-        raise BadInput(f"{cells.name}: One value does not show how long its interval is. Add more.")
-    steps = pd.Series(np.diff(unique))
-    runs = steps.groupby((steps != steps.shift()).cumsum()).transform("size")
-    resolution = steps.where(runs >= 6).ffill().bfill().fillna(steps.min())
-    lengths = resolution.clip(upper=steps).to_numpy()
-    return (np.append(lengths[0], lengths) if ends else np.append(lengths, lengths[-1]))[which]
+def convert_energy(
+    rows: pd.DataFrame, source: ReaderSettings, ends: bool, cells: Cells, zone: str
+) -> pd.DataFrame:
+    """Turn a register into energy and energy into mean power, as far as the settings ask.
+
+    `ends` says that stamps end their intervals. A register's readings are each taken at their
+    stamp, and the rows that come of them are stamped with their starts.
+    """
+    numbers = ["value", *stations_in(rows)]
+    if source.cumulative:
+        rows, lengths = register_differences(rows, numbers, cells, zone)
+    elif source.energy:
+        lengths = interval_lengths(rows["stamp"].to_numpy(), ends, cells.name)
+    else:
+        return rows
+    if source.energy is not False:
+        rows[numbers] = rows[numbers].mul(HOUR / lengths, axis=0)
+    return rows

@@ -1,6 +1,7 @@
 """From cells to numbers. Whether a comma is decimal is decided from the whole column."""
 
 import re
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,9 @@ _PATTERNS = {
     for mark, point, group in [(".", r"\.", ","), (",", ",", r"\.")]
 }
 _AMBIGUOUS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
-_ADVICE = "Correct it, or leave the cell empty if the value is missing."
+CURRENCY = r"(?:[A-Z]{1,2})?[€$£¥₩₹]|EUR|USD|GBP|CHF|AUD|CAD|NZD|CNY|JPY|KRW"
+_SIGN = f"[ \u00a0\u202f]?(?:{CURRENCY})[ \u00a0\u202f]?"
+_ADVICE = "Correct it. If it marks a missing value, list it in `missing` (or --missing)."
 
 
 def read_numbers(cells: Cells, column: str, decimal: str | None = None) -> Floats:
@@ -35,6 +38,8 @@ def read_numbers(cells: Cells, column: str, decimal: str | None = None) -> Float
         values = written.to_numpy(np.float64, na_value=np.nan)
     else:
         values = _parse(cells, column, decimal)
+    if codes := [mark for mark in cells.missing if re.fullmatch(r"-?\d+(\.\d+)?(e.\d+)?", mark)]:
+        values = np.where(np.isin(values, list(map(float, codes))), np.nan, values)
     wrong = np.abs(values) > 1e30  # infinite, in the tables' float32
     cells.reject(wrong, lambda row: f"{cells.quote(row, column)} is not a number. {_ADVICE}")
     marks = np.isin(values, SENTINELS)
@@ -46,13 +51,15 @@ def read_numbers(cells: Cells, column: str, decimal: str | None = None) -> Float
 
 def holds_numbers(cells: Cells, column: str) -> bool:
     """Whether most of a column's filled cells are numbers."""
-    sample = [cell for cell in cells.sample(column) if cell.lower() not in MISSING]
+    marks = _missing_marks(cells)
+    sample = [cell for cell in cells.sample(column) if cell.lower() not in marks]
     return 2 * sum(map(is_number, sample)) > len(sample)
 
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number, with either a decimal point or a decimal comma."""
-    return any(re.fullmatch(s, cell.replace("−", "-"), re.IGNORECASE) for s in _PATTERNS.values())
+    cell = re.sub(_SIGN, "", cell.replace("−", "-"))
+    return any(re.fullmatch(pattern, cell, re.IGNORECASE) for pattern in _PATTERNS.values())
 
 
 def pad_decimals(number: str) -> str:
@@ -60,14 +67,19 @@ def pad_decimals(number: str) -> str:
     return number + "0" * (number[-4:-3] == ".")
 
 
+def _missing_marks(cells: Cells) -> frozenset[str]:
+    return MISSING | {mark.strip().lower().replace("−", "-") for mark in cells.missing}
+
+
 def _parse(cells: Cells, column: str, decimal: str | None) -> Floats:
     text = pc.replace_substring(cells.text(column), "−", "-")
-    missing = pc.is_in(pc.ascii_lower(text), pa.array(MISSING, text.type))
+    missing = pc.is_in(pc.utf8_lower(text), pa.array(_missing_marks(cells), text.type))
     text = pc.if_else(missing, None, text)
     plain = _plain(text) if decimal != "," else None
     if plain is not None and (decimal or not _could_be_thousands(text)):
         return plain
-    decimal = decimal or _decimal_mark(cells, column, text.drop_null())
+    text = _without_currency(cells, column, text)
+    decimal = decimal or _decimal_mark(cells, column, text)
     wrong = ~np.asarray(missing) & ~matches(text.fill_null(""), _PATTERNS[decimal])
     problem = f"is not a number like 1234{decimal}5. {_ADVICE}"
     cells.reject(wrong, lambda row: f"{cells.quote(row, column)} {problem}")
@@ -76,6 +88,15 @@ def _parse(cells: Cells, column: str, decimal: str | None) -> Floats:
     if (plain := _plain(text)) is not None:
         return plain
     return np.asarray(pc.replace_substring_regex(text, _GROUPING, "").cast(pa.float64()))
+
+
+def _without_currency(cells: Cells, column: str, text: pa.Array) -> pa.Array:
+    """Take off the column's currency sign. A cell in another currency then is not a number."""
+    signs = Counter(m[0] for cell in cells.sample(column) if (m := re.search(CURRENCY, cell)))
+    if not signs:
+        return text
+    sign = _SIGN.replace(CURRENCY, re.escape(signs.most_common(1)[0][0]))
+    return pc.replace_substring_regex(text, f"^([+-]?){sign}|{sign}$", r"\1")
 
 
 def _plain(text: pa.Array) -> Floats | None:
@@ -93,7 +114,8 @@ def _could_be_thousands(text: pa.Array) -> bool:
     )
 
 
-def _decimal_mark(cells: Cells, column: str, text: pa.Array) -> str:
+def _decimal_mark(cells: Cells, column: str, written: pa.Array) -> str:
+    text = written.drop_null()
     if mark := _evident(text[:: len(text) // 1000 + 1]) or _evident(text):
         return mark
     unclear = text.filter(matches(text, _AMBIGUOUS))
@@ -111,9 +133,8 @@ def _decimal_mark(cells: Cells, column: str, text: pa.Array) -> str:
     dotted_dates = any(re.match(r"\d\d?\.\d\d?\.\d{4}", other) for other in others)
     if "." in cell and not (cells.not_comma_separated or dotted_dates or beside_hundreds):
         return "."
-    row = cells.text(column).to_pylist().index(cell) if "-" not in cell else 0
     raise cells.error(
-        row,
+        written.to_pylist().index(cell),
         f"{cell!r} in column {column!r} can be {re.sub('[.,]', '', cell)} or "
         f'{cell.replace(",", ".")}. Name the decimal mark: decimal = "." or decimal = ",".',
     )

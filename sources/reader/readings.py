@@ -12,17 +12,21 @@ from ...core.arrays import Floats, Ints, Mask, Times
 from ...core.errors import BadInput
 from ...core.time.moments import DAY, format_moment, weekday_of
 from .cells import Cells, Findings, folded
-from .joining import STATION, Piece, join_tables
+from .energy import interval_lengths, looks_like_register
+from .joining import STATION, Piece, convert_energy, join_tables
 from .numbers import read_numbers
 from .rows import copy_findings, has_time, long_format, select_rows
 from .times.dates import NONE, ORDERS, Order
 from .times.stamps import describe_zone, read_arrivals, read_stamps, same_clock, usual_step
 from .times.table_times import TableTimes, find_date_order, refuse_swapped
-from .times.time_columns import TimeColumns
 
 _NO_LOG = (
     'has no logarithm. If the value is right, set transform = "none"; if it marks a missing one, '
-    "leave the cell empty."
+    "list it in `missing`."
+)
+ONLY_RISES = (
+    "The values hardly ever fall, like a meter's register. If they are one, set cumulative = true "
+    "(or --cumulative); if not, set it to false."
 )
 Values = dict[str, Floats]
 """The variables in a table's rows."""
@@ -91,10 +95,20 @@ def read_readings(
         ends = _ends([part.times for part in parts], source) and not rules.by_date
         pieces = [part.read(order, ends, rules, extract) for part in parts]
         message_zone = "UTC" if rules.by_date else source.time_zone or zone
-        variables = join_tables(pieces, source, message_zone, ends)
+        first, whole = pieces[0][0], all(part.times.names_intervals for part in parts)
+        unsure = source.cumulative is None and rules.one_column and not rules.by_date
+        for name, rows in join_tables(pieces, source, message_zone).items():
+            stamps = rows["stamp"].to_numpy()
+            if unsure and looks_like_register(stamps, rows["value"].to_numpy()):
+                first.findings.doubts.append(f"{first.name}: {ONLY_RISES}")
+            if source.cumulative and whole:  # the register is read when its row's interval ends
+                rows["stamp"] += interval_lengths(stamps, False, first.name)
+            if name != "confidence":
+                rows = convert_energy(rows, source, ends, first, message_zone)
+            variables |= {name: rows} if len(rows) else {}
     for cells in tables:
         findings.add(cells.findings)
-    return Readings(variables, ends, findings)
+    return Readings(variables, ends and not source.cumulative, findings)
 
 
 @dataclass(frozen=True)
@@ -147,7 +161,7 @@ class _Part:
         }
 
     def _arrivals(self, cells: Cells, order: Order) -> tuple[Mask, Times]:
-        arrivals = TableTimes.of(cells, TimeColumns((str(self.arrival),)), self.zone, None)
+        arrivals = TableTimes.as_written(cells, str(self.arrival), self.zone)
         order = max([order, *ORDERS], key=lambda one: arrivals.parsed.readable(one).sum())
         dated = has_time(arrivals, order)
         stated = arrivals.zone(self.source, self.zone)

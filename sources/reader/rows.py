@@ -9,7 +9,8 @@ import numpy as np
 from ...configs.sources import ReaderSettings
 from ...core.arrays import Mask
 from ...core.errors import BadInput, suggest
-from .cells import Cells, distinct, folded
+from .cells import COMMENT, Cells, distinct, folded
+from .formats.packing import named_alike
 from .numbers import holds_numbers, is_number
 from .times.dates import NONE, Order
 from .times.periods import HOUR_COLUMN, VALUE_COLUMN, hour_columns, melt_hours
@@ -25,7 +26,7 @@ _SUMMARY = re.compile(
 def select_rows(tables: list[Cells], source: ReaderSettings) -> list[Cells]:
     """Keep the complete rows that `where` asks for, and drop the tables that have none."""
     found, refusals = [], []
-    for cells in tables:
+    for cells in _without_other_tables(tables, source):
         try:
             found.append(_selected(cells, source))
         except _NoSuchRows as refusal:  # a series may be in some of the files only
@@ -33,6 +34,31 @@ def select_rows(tables: list[Cells], source: ReaderSettings) -> list[Cells]:
     if not (found := [cells for cells in found if len(cells.table)]) and refusals:
         raise refusals[-1]
     return found
+
+
+def _without_other_tables(tables: list[Cells], source: ReaderSettings) -> list[Cells]:
+    """Leave out an archive's tables that lack the times or the column, such as its metadata.
+
+    One that is named like a table of data stays, and is refused later.
+    """
+    data = [cells for cells in tables if not cells.archive or _has_data(cells, source)]
+    kept, names = [], {cells.name for cells in data}
+    for cells in tables:
+        if not data or cells.name in names or any(named_alike(cells.name, n) for n in names):
+            kept.append(cells)
+        else:
+            notes = cells.findings.doubts if len(cells.table) >= 24 else cells.findings.facts
+            notes.append(f"{cells.name}: It is left out, as it lacks the times or the column.")
+    return kept
+
+
+def _has_data(cells: Cells, source: ReaderSettings) -> bool:
+    try:
+        cells.matching(source.column or ())
+        find_time_columns(copy_findings(cells), source.time_column, [], "UTC")
+    except BadInput:
+        return False
+    return True
 
 
 class _NoSuchRows(BadInput):
@@ -58,7 +84,7 @@ def _selected(cells: Cells, source: ReaderSettings) -> Cells:
             latest.clear()
             rows = latest[wanted] = cells.filter(chosen[which])
         cells = rows.with_findings(cells.findings)
-    return cells
+    return cells.with_findings(cells.findings, missing=source.missing or ())
 
 
 def long_format(
@@ -102,7 +128,7 @@ def has_time(table: TableTimes, order: Order) -> Mask:
         is_total = any(_SUMMARY.fullmatch(cell) for cell in (label, text.get(clock, "")))
         is_stamp = re.match(r"\W*\d+([-/.:]\w|$)|\d{5}", text[date])
         has_values = any(is_number(text[name]) for name in numeric)
-        remarks[row] = is_total or label.startswith("#") or not (is_stamp or has_values)
+        remarks[row] = is_total or label.startswith(COMMENT) or not (is_stamp or has_values)
 
     def refusal(row: int) -> str:
         column = clock if clock and table.parsed.days[order][row] != NONE else date

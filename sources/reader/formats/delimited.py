@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from ....core.errors import BadInput
-from ..cells import TEXT, Cells
+from ..cells import COMMENT, TEXT, Cells
 from ..limits import check_shape
 from .header import apply_header
 
@@ -44,6 +44,7 @@ def pad_rows(name: str, rows: dict[int, list[str]]) -> pd.DataFrame:
 def _separator(name: str, text: str) -> str:
     lines = text[:500_000].split("\n", _EDGE)[:_EDGE]
     lines = [re.sub(r'"[^"]*"', "", line) for line in lines if line.strip()]
+    lines = [line for line in lines if not line.startswith(COMMENT)] or lines
     shares = {separator: sum(separator in line for line in lines) for separator in _SEPARATORS}
     # Decimal commas can be in every line too, so a comma has to win clearly.
     best = max(_SEPARATORS, key=lambda s: shares[s] * (0.6 if s == "," else 1))

@@ -14,11 +14,19 @@ from .delimited import read_delimited
 from .header import unique_names
 from .json_tables import read_json
 from .market_documents import read_market_document
-from .packing import Document, unpacked
+from .packing import Document, may_be_notes, unpacked
 from .text import ASSUMED_ENCODING, SET_ENCODING, decode, detect_encoding
 from .workbooks import read_workbook
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_EXPORT, _UNPACK = "Export the table as CSV.", "Unpack it, or pack it with zip or gzip."
+_OTHER_FORMATS = {
+    b"SQLite format 3\0": ("a SQLite database", f"Set database_env and query. Or: {_EXPORT}"),
+    b"%PDF-": ("a PDF document", _EXPORT),
+    (b"\x89HDF", b"CDF\x01", b"CDF\x02"): ("HDF5 or NetCDF", _EXPORT),
+    (b"7z\xbc\xaf", b"Rar!\x1a"): ("a 7z or RAR archive", _UNPACK),
+    (b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): ("packed by bzip2, xz or zstd", _UNPACK),
+}
 
 
 def read_tables(
@@ -29,7 +37,9 @@ def read_tables(
     `sheet` is for workbooks. `encoding` is for text, and is detected if it is not given.
     """
     try:
-        return [_table(member, sheet, encoding) for member in unpacked(document)]
+        if len(members := unpacked(document)) == 1:
+            return [_table(members[0], sheet, encoding)]
+        return _archive_tables(document.name, members, sheet, encoding)
     except (BadInput, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # damage fails in any way, and in Rust as no Exception
@@ -39,8 +49,32 @@ def read_tables(
         ) from None
 
 
+def _archive_tables(
+    archive: str, members: list[Document], sheet: str | None, encoding: str | None
+) -> list[Cells]:
+    """The tables in an archive, with those first that have the columns of the longest."""
+    tables, errors = [], {}
+    for member in members:
+        try:
+            tables.append(replace(_table(member, sheet, encoding), archive=archive))
+        except BadInput as error:
+            errors[member.name] = error
+    longest = max(tables, key=lambda cells: len(cells.table), default=None)
+    largest = max(members, key=lambda member: len(member.data))
+    for name, error in errors.items():
+        is_most = name == largest.name and not name.lower().endswith(".txt")
+        if longest is None or is_most or not may_be_notes(name, longest.name):
+            raise error
+        longest.findings.facts.append(f"{name}: It is left out, as it is not a table.")
+    columns = set(longest.columns if longest else ())
+    return sorted(tables, key=lambda cells: 2 * len(columns & set(cells.columns)) < len(columns))
+
+
 def _table(document: Document, sheet: str | None, encoding: str | None) -> Cells:
     name, data = document
+    for start, (kind, remedy) in _OTHER_FORMATS.items():
+        if data.startswith(start):
+            raise BadInput(f"{name}: This is {kind}, which is not read as a file. {remedy}")
     if data.startswith(_WORKBOOKS):
         return read_workbook(document, sheet)
     if sheet is not None:
@@ -57,7 +91,9 @@ def _table(document: Document, sheet: str | None, encoding: str | None) -> Cells
 
 
 def _text_table(name: str, text: str) -> Cells:
-    if re.match(r"\s*(```|//|/\*)", text):
+    if call := re.match(r"\s*(/\*\*/\s*)?[\w$.]+\s*\((?=\s*(\{|\[\s*[\[{]))", text):  # JSONP
+        return read_json(name, text[call.end() :].rstrip().removesuffix(";").removesuffix(")"))
+    if re.match(r"\s*(```|/\*|(//.*\n\s*)+[\[{])", text):
         raise BadInput(f"{name}, line 1: {text[:20]!r} is no data. Remove every such line.")
     if re.match(r"\s*<", text):
         return read_market_document(name, re.sub(r"^\s*<\?xml.*?\?>", "", text).encode())

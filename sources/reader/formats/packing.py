@@ -3,6 +3,7 @@
 import glob
 import gzip
 import io
+import re
 import zipfile
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from ....core.errors import BadInput
 from .. import limits
 
 _DATA = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".json", ".xml", ".gz")
+_TEXT = (".txt", ".dat")
 
 
 class Document(NamedTuple):
@@ -56,12 +58,24 @@ def unpacked(document: Document) -> list[Document]:
             return [Document(name, data)]
         visible = [n for n in names if n[-1] != "/" and PurePosixPath(n).name[0] != "."]
         members, room = [], limits.MOST_BYTES
-        for member in [n for n in visible if n.lower().endswith(_DATA)] or visible:
+        for member in [n for n in visible if n.lower().endswith(_DATA + _TEXT)] or visible:
             members.append(_inflated(Document(f"{name}/{member}", archive.read(member)), room))
             room -= len(members[-1].data)
     if not members:
         raise BadInput(f"{name}: The archive is empty. Download it again.")
     return members
+
+
+def named_alike(one: str, other: str) -> bool:
+    """Whether two files' names differ only in their numbers, as those of one series do."""
+    return re.sub(r"\d+", "0", one) == re.sub(r"\d+", "0", other)
+
+
+def may_be_notes(name: str, data_file: str) -> bool:
+    """Whether an archive's file `name`, which is no table, may be notes on `data_file`."""
+    suffix = PurePosixPath(name.lower()).suffix
+    same_kind = suffix in _DATA and data_file.lower().endswith(suffix)
+    return not (same_kind or named_alike(name, data_file))
 
 
 def open_archive(document: Document) -> zipfile.ZipFile:

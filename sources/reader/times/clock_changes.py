@@ -70,6 +70,10 @@ class LocalClock:
         present = np.isfinite(values)
         if not (present & (hour == 0)).any():
             return
+        lone = (present & (hour == 0)).sum() == 1 and (present & (hour == 1)).any()
+        if lone and not self.step and 0 in starts[present] and length not in starts:
+            moments[rows[starts == 0]] = change.at  # labelled as the clock shows before its jump
+            return
         true_end = present & (starts == length - self.step)
         if true_end.any() and not (present & (starts == -self.step)).any():
             moments[rows[true_end]] = change.at  # labelled as the clock shows after its jump
@@ -90,6 +94,11 @@ class LocalClock:
     def _repeated(self, rows: Ints, change: Change, moments: Times) -> None:
         first, length = change.at + change.after, change.before - change.after
         wall_times = self.wall_times[rows]
+        if not self.step and (wall_times == first).sum() == 1:
+            # The second pass may open with the time before the jump: 01:45, 02:00, 01:15.
+            before, own, after = (np.roll(wall_times - first, shift) for shift in (1, 0, -1))
+            opens = (own == length) & (before + after == length) & (before > 0) & (after > 0)
+            wall_times = wall_times - length * opens
         true_ends = (wall_times == first).sum() > (wall_times == first + length).sum() > 0 or (
             (wall_times == first).sum() == 2 and not (wall_times >= first + length).any()
         )

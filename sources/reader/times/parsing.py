@@ -92,6 +92,11 @@ def is_packed_date(cell: str) -> bool:
     return bool(re.fullmatch(rf"{day}(([01]\d|2[0-4])([0-5]\d){{0,2}})?", cell))
 
 
+def off_grid(seconds: Ints) -> Ints:
+    """Return by how many seconds each time is past the nearest multiple of five minutes."""
+    return (seconds + 150) % 300 - 150
+
+
 def _from_text(text: pa.Array, sample: list[str], zone: str) -> ParsedTimes:
     if not any(":" in cell for cell in sample):  # dates alone, which their rows may repeat
         written, which = distinct(text)
@@ -179,6 +184,7 @@ def _from_numbers(text: pa.Array, kind: str) -> ParsedTimes:
     wall_times = _snapped(np.round(seconds.clip(0, 1e11)).astype(np.int64), slack)
     # Numbers saved with too few digits miss the minute, and could land in the wrong interval.
     rounded = (wall_times % MINUTE != 0) & ((wall_times % MINUTE != 0).mean() > 0.3)
+    rounded &= (np.abs(off_grid(wall_times)) <= MINUTE // 2).mean() < 0.9  # else merely late
     found = _from_clock_times(wall_times, ~rounded)
     return found if kind == "excel" else replace(found, offsets=np.zeros_like(wall_times))
 

@@ -14,6 +14,7 @@ from ..numbers import read_numbers
 from .dates import NONE, ORDERS, Order, likely_order
 from .parsing import ParsedTimes, parse_times
 from .periods import read_periods
+from .repairs import close_days, snap_to_grid
 from .time_columns import TimeColumns, says_end
 from .zones import offset_of, zone_in_name
 
@@ -35,6 +36,14 @@ class TableTimes:
         """Parse the time columns of a table. The result is cached with the table."""
         key = ("parsed", columns, zone, time_format)
         return cls(cells, columns, *cells.cached(key, lambda: _parse(cells, *key[1:])))
+
+    @classmethod
+    def as_written(cls, cells: Cells, column: str, zone: str) -> "TableTimes":
+        """Parse a column of moments that lie on no grid, such as when each row arrived."""
+        parsed = cells.cached(
+            ("moments", column, zone), lambda: parse_times(cells.table[column], zone)
+        )
+        return cls(cells, TimeColumns((column,)), parsed)
 
     def filter(self, rows: Mask) -> "TableTimes":
         """Return only the rows where `rows` is true."""
@@ -147,4 +156,4 @@ def _parse(
         stated = np.array([NONE if offset is None else offset for offset in found])[which]
         offsets = np.where(parsed.offsets == NONE, stated, parsed.offsets)
         parsed = replace(parsed, offsets=offsets)
-    return parsed, step
+    return (parsed if step else close_days(snap_to_grid(parsed))), step

@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ....core.errors import BadInput
@@ -15,9 +16,12 @@ from .zones import offset_of, zone_in_name
 _STARTS = {"start", "starting", "begin", "beginning", "from", "von", "beginn", "anfang", "hb"}
 _ENDS = {"end", "ending", "to", "until", "bis", "ende", "fin", "he"}
 _ARRIVALS = {"issued", "created", "updated", "published", "publish", "received", "exported"}
+_ARRIVALS |= {"revision", "revised", "modified", "changed", "lastchanged", "update", "publication"}
 _PERIODS = {"hour", "hr", "he", "hourending", "period", "periode", "periodo", "interval", "sp"}
-_PERIODS |= {"settlementperiod", "stunde", "heure", "hora", "ora", "uur", "time", "slot", "h"}
+_PERIODS |= {"settlementperiod", "stunde", "heure", "hora", "ora", "uur", "time", "slot", "h", "hh"}
 _CLOCK = r"\d\d?:\d\d"
+_HEAD = 5000  # so many rows show how a table is laid out
+_LABELS = {"id", "zoneid", "ptid", "zone", "station", "meter", "site", "member", "code", "index"}
 
 
 class TimeColumns(NamedTuple):
@@ -56,6 +60,11 @@ def find_time_columns(
     clock = named[1] if len(named) > 1 else None
     if not clock and not _has_clock(cells, date[0]):
         clock, paired = _clock_column(cells, free, date)
+        if clock and not words(clock) & _PERIODS and numbers_the_day(cells, clock):
+            cells.findings.doubts.append(
+                f"{cells.name}: {clock!r} is taken to number the parts of each day. Set "
+                "time_column to be sure."
+            )
     minute = _called(free, "minute", "min") if clock else None
     zones = (name for name in free if words(name) & {"zone", "timezone", "tz", "offset"})
     return TimeColumns(
@@ -85,44 +94,88 @@ def _holds_dates(cells: Cells, column: str) -> bool:
     return 3 * sum(map(looks_like_date, sample)) > len(sample)
 
 
+def numbers_the_day(cells: Cells, column: str) -> bool:
+    """Whether a column counts through the day again and again: 1 to 48, or 0000 to 2330."""
+    if not _most(cells, column, r"\d{1,4}"):
+        return False
+    labels = [cell for cell in cells.text(column)[:_HEAD].to_pylist() if cell.isdecimal()]
+    numbers = np.array([int(cell[:5]) for cell in labels], int)
+    if numbers.max(initial=0) > 300:
+        numbers = numbers // 100 * 60 + numbers % 100
+    steps = np.diff(found := np.unique(numbers))
+    if not any(abs(len(found) - n) <= n // 24 for n in (24, 48, 96, 144, 288)):
+        return False
+    moves = np.abs(np.diff(numbers))
+    in_turn = (moves[moves > 0] == steps[0]).mean() > 0.9
+    return bool(in_turn and np.ptp(steps) == 0 and found[0] in (0, steps[0]))
+
+
 def _date_columns(cells: Cells, free: list[str]) -> tuple[tuple[str, ...], bool]:
-    found = [name for name in free if holds_dates(cells, name)]
-    if not found:
-        parts = [_called(free, *n) for n in [("year", "jahr"), ("month", "monat"), ("day", "tag")]]
-        if all(parts):
-            return tuple(map(str, parts)), False
-        found = [name for name in free if _holds_time_numbers(cells, name)]
-    if not found:
+    """The column of dates (or those of year, month and day), and whether another has the ends."""
+    written = [name for name in free if holds_dates(cells, name)]
+    parts = [_called(free, *n) for n in [("year", "jahr"), ("month", "monat"), ("day", "tag")]]
+    split = [tuple(map(str, parts))] * all(parts)
+    numbers = [name for name in free if _holds_packed_dates(cells, name)]
+    if not (written or split):
+        numbers = [name for name in free if _holds_time_numbers(cells, name)] or numbers
+    if not (found := [(name,) for name in written] + split + [(name,) for name in numbers]):
         example = next(iter(cells.sample(free[0])), "") if free else ""
         raise BadInput(
             f"{cells.name}: No column holds times; the first has {example[:60]!r}. Name it with "
             'time_column, and its format with time_format, such as "%d.%m.%Y %H:%M".'
         )
-    paired = {says_end(name) for name in found} >= {True} and len(found) > 1
+    paired = len(found) > 1 and any(map(says_end, written + numbers))
+    found = [date for date in found if not words(date[0]) & _ARRIVALS] or found
+    found = _most_varied(cells, free, found) if len(found) > 1 else found
     for prefer in (
-        lambda name: not words(name) & _ARRIVALS,
+        lambda name: name in written,
+        lambda name: name in parts,
         lambda name: len(set(cells.sample(name))) > 1,
         lambda name: _has_clock(cells, name),
         lambda name: not says_end(name),
         lambda name: zone_in_name(name, "UTC", zone_is_set=True) == 0 or _has_offsets(cells, name),
     ):
-        found = [name for name in found if prefer(name)] or found
-    if len({tuple(cells.sample(name)) for name in found}) > 1:
+        found = [date for date in found if prefer(date[0])] or found
+    if len({tuple(cells.sample(date[0])) for date in found}) > 1:
+        *some, last = (repr(date[0]) for date in found)
         raise BadInput(
-            f"{cells.name}: The columns {found[0]!r} and {found[1]!r} both hold times. Name the "
-            "one to use with time_column; if the other says when a value came, with known_at."
+            f"{cells.name}: The columns {', '.join(some)} and {last} "
+            f"{'all' if len(some) > 1 else 'both'} hold times. Name the one to use with "
+            "time_column; if another says when a value came, with known_at."
         )
-    return (found[0],), paired and says_end(found[0]) is False
+    return found[0], paired and says_end(found[0][0]) is False
+
+
+def _most_varied(
+    cells: Cells, free: list[str], dates: list[tuple[str, ...]]
+) -> list[tuple[str, ...]]:
+    """Leave out the dates that many rows share, as they share the time of a revision."""
+    counts = {}
+    for date in dates:
+        others = [name for name in free if name not in date]
+        clock = None if _has_clock(cells, date[0]) else _clock_column(cells, others, date)[0]
+        columns = [*date, *filter(None, [clock])]
+        counts[date] = len(cells.table[columns].head(_HEAD).drop_duplicates())
+    # Times with odd seconds may vary only because each row arrived at another moment.
+    regular = [n for date, n in counts.items() if not _most(cells, date[0], r".*:\d\d:(?!00).*")]
+    return [date for date in dates if 4 * counts[date] > max(regular, default=0)]
 
 
 def _clock_column(cells: Cells, free: list[str], date: tuple[str, ...]) -> tuple[str | None, bool]:
+    """The column of times of day or periods, and whether another has the ends."""
     clocks = [name for name in free if _most(cells, name, rf"{_CLOCK}.{{0,22}}")]
-    if not clocks and cells.table[list(date)].head(5000).duplicated().any():
+    clocks.sort(key=lambda name: bool(words(name) & _ARRIVALS))
+    if not clocks and cells.table[list(date)].head(_HEAD).duplicated().any():
         numbered = r"(?i)(he?|hour)? ?\d{1,4}([.,]\d+)? ?([abx*]|dst|[ap]m|[-–] ?\d\d?)?"
         clocks = [n for n in free if words(n) & _PERIODS and _most(cells, n, numbered)]
         clocks.sort(key=lambda name: not words(name) & {"period", "hour", "he"})
+        clocks = clocks or [n for n in free if not words(n) & _LABELS and numbers_the_day(cells, n)]
     starts = [name for name in clocks if says_end(name) is False]
     return next(iter(starts or clocks), None), bool(starts) and any(map(says_end, clocks))
+
+
+def _holds_packed_dates(cells: Cells, name: str) -> bool:
+    return bool(sample := cells.sample(name)) and all(map(is_packed_date, sample))
 
 
 def _holds_time_numbers(cells: Cells, name: str) -> bool:
