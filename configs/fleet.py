@@ -85,6 +85,12 @@ def _merged(base: Any, over: Any) -> Any:
 
 
 def _with(label: str, node: Any, key: str) -> Any:
+    if isinstance(node, dict) and "database_env" in node and isinstance(node.get("query"), str):
+        # A label is bound as a value, and never becomes part of the SQL.
+        rest = _with(label, {name: one for name, one in node.items() if name != "query"}, key)
+        query = node["query"].replace(f"'{PLACE}'", ":series")
+        bound = {"parameters": {"series": label}} if ":series" in query else {}
+        return _merged(bound, rest) | {"query": query}
     if isinstance(node, dict):
         return {name: _with(label, child, name) for name, child in node.items()}
     if isinstance(node, list):

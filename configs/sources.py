@@ -12,9 +12,12 @@ from .fields import Duration, Moment, Name, Periods, Table, Zone
 _TIME_FORMATS = ("day_first", "month_first", "year_first", "excel", "unix")
 _FETCHING = {"feed", "fetch_timeout", "retries", "token_env"}
 _HISTORY = {"base_url", "since", "overlap", "chunk"}
+_OPEN_METEO = {"column", "stations", "models", "history_url", "free_limits"}
+_DATABASE = {"feed", "parameters", "since", "overlap", "fetch_timeout"}
 _NEEDS = {
     None: ["path"],
     "url": ["url"],
+    "sql": ["database_env", "query"],
     "entsoe": ["area"],
     "eia": ["area"],
     "open_meteo": ["latitude", "longitude"],
@@ -51,7 +54,10 @@ def _encoding(name: str) -> str:
 
 def _address(url: str) -> str:
     if not re.match(r"https?://[^/\s]", url):
-        raise BadInput("An address must begin with http:// or https://.")
+        raise BadInput(
+            "An address must begin with http:// or https://. A database's URL goes into an "
+            "environment variable, which database_env names."
+        )
     secret = r"(?i)^\w+://[^/]*@|[?&][\w-]*(key|token|secret|password|sig|signature)=(?!\{token\})"
     if re.search(secret, url):
         raise BadInput(
@@ -65,6 +71,15 @@ def _variable(name: str) -> str:
     if not re.fullmatch(r"[A-Z_][A-Z0-9_]*", name):
         raise BadInput('Name an environment variable, such as "MY_TOKEN", and not its value.')
     return name
+
+
+def _query(text: str) -> str:
+    if "{series}" in text:
+        raise BadInput(
+            "{series} cannot be put into SQL. In a fleet that lists its `series`, write :series, "
+            "which is bound to the label. With series_column, select the rows of all series."
+        )
+    return text
 
 
 Address = Annotated[str, AfterValidator(_address)]
@@ -100,17 +115,24 @@ class ReaderSettings(Table):
 
 
 class OriginSettings(ReaderSettings):
-    """Where a table comes from: files (`path`), an address (`url`) or a `feed`."""
+    """Where a table comes from: files (`path`), an address (`url`), a `query` or a `feed`."""
 
     path: str | Annotated[tuple[str, ...], Field(min_length=1)] | None = None
-    feed: Literal["entsoe", "eia", "open_meteo", "url"] | None = None
+    feed: Literal["entsoe", "eia", "open_meteo", "url", "sql"] | None = None
     url: Address | None = None
+    database_env: Annotated[str, AfterValidator(_variable)] | None = None
+    """The environment variable that holds the database's SQLAlchemy URL."""
+    query: Annotated[str, Field(min_length=1), AfterValidator(_query)] | None = None
+    parameters: Where | None = None
+    """Values for the query's bound parameters, other than `:since`."""
     area: str | None = None
     latitude: Latitude | tuple[Latitude, ...] | None = None
     longitude: Longitude | tuple[Longitude, ...] | None = None
     stations: tuple[Name, ...] | None = None
     """A name for each place."""
-    models: str | None = None
+    models: str | Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    free_limits: bool | None = None
+    """Whether to keep to the limits of Open-Meteo's free service. By default, if it has no key."""
     base_url: Address | None = None
     history_url: Address | None = None
     token_env: Annotated[str, AfterValidator(_variable)] | None = None
@@ -122,7 +144,9 @@ class OriginSettings(ReaderSettings):
 
     @model_validator(mode="before")
     @classmethod
-    def _a_url_is_a_feed(cls, data: Any) -> Any:
+    def _urls_and_queries_are_feeds(cls, data: Any) -> Any:
+        if isinstance(data, dict) and ("database_env" in data or "query" in data):
+            return {"feed": "sql"} | data
         return {"feed": "url"} | data if isinstance(data, dict) and "url" in data else data
 
     @model_validator(mode="after")
@@ -131,9 +155,10 @@ class OriginSettings(ReaderSettings):
         allowed = {*_NEEDS[self.feed]} | {
             None: reading,
             "url": reading | _FETCHING,
-            "open_meteo": _FETCHING | _HISTORY | {"column", "stations", "models", "history_url"},
+            "open_meteo": _FETCHING | _HISTORY | _OPEN_METEO,
+            "sql": reading - {"sheet", "encoding"} | _DATABASE,
         }.get(self.feed, _FETCHING | _HISTORY)
-        origin = f'feed = "{self.feed}"' if self.feed else "a file"
+        origin = {None: "a file", "sql": "a database"}.get(self.feed, f'feed = "{self.feed}"')
         for key in _NEEDS[self.feed]:
             if getattr(self, key) is None:
                 other = "" if self.feed else ', or a feed such as feed = "entsoe"'
@@ -148,6 +173,8 @@ class OriginSettings(ReaderSettings):
             raise BadInput("stations must have one name for each place, and none twice. Mend it.")
         if self.url and "{token}" in self.url and not self.token_env:
             raise BadInput("url has {token}. Name the variable that holds it as token_env.")
+        if self.query and self.overlap is not None and ":since" not in self.query:
+            raise BadInput("overlap has no meaning for a query without :since. Add that to it.")
         if self.since:
             parse_moment(self.since, "UTC")
         return self
@@ -170,13 +197,21 @@ class OriginSettings(ReaderSettings):
         return [name + f"_{n + 1}" * bool(n) for name, n in zip(names, repeats, strict=True)]
 
     @property
+    def model_names(self) -> list[str]:
+        """The weather models that `models` names, in a list or between commas."""
+        listed = self.models.split(",") if isinstance(self.models, str) else self.models or ()
+        return list(dict.fromkeys(filter(None, map(str.strip, listed))))
+
+    @property
     def may_have_stations(self) -> bool:
         """Whether the values can come from several columns or places."""
         return len(self.places[0]) > 1 if self.feed == "open_meteo" else self.several_columns
 
     @property
     def origin(self) -> str:
-        """The source's name in messages: its paths, its address or its feed."""
+        """The source's name in messages: its paths, its address, its database or its feed."""
+        if self.database_env:
+            return f"The query on {self.database_env}"
         paths = ", ".join(self.path) if isinstance(self.path, tuple) else self.path
         return paths or self.url or " ".join(filter(None, (f"The feed {self.feed}", self.area)))
 
@@ -198,6 +233,11 @@ class ForecastSettings(OriginSettings):
             raise BadInput("cumulative is for a meter's readings, not for forecasts. Remove it.")
         return self
 
+    @property
+    def covers_only_today(self) -> bool:
+        """Whether each forecast comes in the morning and ends with that day, as the EIA's do."""
+        return self.feed == "eia"
+
 
 class SourceSettings(OriginSettings):
     """A source of observed values, each known `delay` after its interval ends."""
@@ -208,7 +248,7 @@ class SourceSettings(OriginSettings):
     def _complete(self) -> Self:
         if self.known_at and self.delay:
             raise BadInput("Both delay and known_at say when a value is known. Keep one.")
-        if self.feed in (None, "url") and not self.column:
+        if self.feed in (None, "url", "sql") and not self.column:
             raise BadInput("column is missing. Add it; `gridchorus inspect` shows a file's.")
         return self
 

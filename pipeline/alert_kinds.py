@@ -33,7 +33,7 @@ ALERTS = {
         "`delay`; for a file that comes once a day, raise `stale_after`",
     ),
     "unreadable_source": Kind(
-        "a file is missing, half-written or malformed, or a feed does not answer",
+        "a file is missing, half-written or malformed, or a feed or a database does not answer",
         "mend what the message names; write files aside and rename them",
     ),
     "missing_input": Kind(

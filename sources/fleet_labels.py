@@ -8,6 +8,8 @@ from ..configs.fleet import PLACE, Template
 from ..configs.messages import validated
 from ..configs.sources import TargetSettings
 from ..core.errors import BadInput
+from ..core.time.moments import DAY, WEEK, now
+from .feeds.request import FeedRequest
 from .origins import source_tables
 from .reader.cells import Cells, distinct
 from .reader.numbers import holds_numbers
@@ -37,10 +39,11 @@ def series_selector(template: Template) -> dict[str, Any]:
     return {"column": PLACE} if _has_pattern(template) and not template.keys.series else {}
 
 
-def find_labels(template: Template, where: str) -> list[str]:
+def find_labels(template: Template, where: str, only_recent: bool = False) -> list[str]:
     """Return the label of each series in the fleet, or [] if the file is for one series.
 
-    `where` names the series file in messages.
+    `where` names the series file in messages. With `only_recent`, a database is asked only for the
+    last week, which is enough to find series that are new.
     """
     if template.keys.series:
         return list(dict.fromkeys(map(str, template.keys.series)))
@@ -51,11 +54,12 @@ def find_labels(template: Template, where: str) -> list[str]:
         )
     target, labels = template.data.get("target", {}), []
     source = validated(TargetSettings, target, f"{where}: target")
-    tables = source_tables(source)
+    since = (now() - WEEK) // DAY * DAY if only_recent else FeedRequest(source, now()).query_start
+    tables = source_tables(source, since)
     for cells in select_rows([copy_findings(one, forgiving=True) for one in tables], source):
         labels += _labels_in(cells, source, template.keys.series_column)
     if not (labels := list(dict.fromkeys(labels))) and is_fleet(template):
-        raise BadInput(f"{source.origin}: There is no series in it. Check the file and `column`.")
+        raise BadInput(f"{source.origin}: There is no series in it. Check it, and `column`.")
     return labels if len(labels) > 1 or is_fleet(template) else []
 
 

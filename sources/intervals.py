@@ -39,8 +39,8 @@ def _in_steps(
     readings: pd.DataFrame, ends: bool, origin: str, grid: Grid, is_target: bool
 ) -> pd.DataFrame:
     stamps = readings["stamp"].to_numpy()
-    # A handful of rows, such as a file of corrections, says nothing about the step.
-    step = usual_step(stamps, least=12) or grid.step
+    # A handful of outcomes, such as a file of corrections, says nothing about the step.
+    step = usual_step(stamps, least=12) or (0 if is_target else _even_step(stamps)) or grid.step
     if is_target or step > LONGEST_REPEATED_STEP:
         _check_step(stamps, step, origin, grid)
     slots = grid.slot(stamps - 1 if ends else stamps)  # an interval's end belongs to the next one
@@ -49,6 +49,13 @@ def _in_steps(
         return _repeated(rows, step // grid.step, ends, grid)
     finer = rows.drop_duplicates("stamp")["slot"].duplicated().any()
     return _averaged(rows, grid) if finer else rows
+
+
+def _even_step(stamps: Times) -> int:
+    """The step of a few stamps that lie evenly, apart from gaps, as in a short forecast; else 0."""
+    step = usual_step(stamps, least=2)
+    is_even = 0 < step <= LONGEST_REPEATED_STEP and not ((stamps - stamps[0]) % step).any()
+    return step if is_even else 0
 
 
 def _check_step(stamps: Times, step: int, origin: str, grid: Grid) -> None:

@@ -1,4 +1,4 @@
-"""Read one source, from its files or from its feed."""
+"""Read one source, from its files, its feed or its database."""
 
 from functools import lru_cache, partial
 from importlib import import_module
@@ -23,30 +23,44 @@ def read_source(
     `zone` is the clock for times that state none. `extract` takes the values out of each table.
     """
     source = request.source
-    if source.feed not in (None, "url"):
+    if source.feed not in (None, "url", "sql"):
         # Imported here, as httpx would be a tenth of an hourly run on files.
         tables = import_module(f".feeds.{source.feed}", __package__).fetch(request)
         columns = tuple(source.station_names) if source.may_have_stations else "value"
         settings = _FEED_TABLES.model_copy(update={"column": columns})
         return read_readings(tables, settings, "UTC", rules, extract)
-    tables = source_tables(source)
+    tables = source_tables(source, request.query_start, zone)
     read = partial(read_readings, tables, source, zone, rules, extract)
     # A fleet shares its weather, and never its target.
     readings = (
         read() if rules.one_column else tables[0].cached((source, zone, rules, extract), read)
     )
+    if source.query and request.held_until is not None:
+        return readings  # the query may rightly have no new rows
+    if source.query and not len(tables[0].table):
+        raise BadInput(
+            f"{source.origin} gives no rows. Check `query` and `since`. If its times are Unix "
+            'seconds, set time_format = "unix".'
+        )
     if not readings.variables:
         raise BadInput(
-            f"{source.origin}: Column {source.column or 'value'!r} has no values. Check the file, "
-            "and `column`."
+            f"{source.origin}: Column {source.column or 'value'!r} has no values. Check the "
+            f"{'query' if source.query else 'file'}, and `column`."
         )
     return readings
 
 
-def source_tables(source: OriginSettings) -> list[Cells]:
-    """Return the tables in a source's files, or in the file at its `url`."""
+def source_tables(source: OriginSettings, since: int = 0, zone: str = "UTC") -> list[Cells]:
+    """Return the tables in a source's files, in the file at its `url`, or from its `query`.
+
+    A query gets `since` as its `:since`, and shows zoned times in the source's zone, else `zone`.
+    """
     if source.path:
         return file_tables(source.path, source.sheet, source.encoding)
+    if source.query:
+        from .feeds.database import query_table
+
+        return [query_table(source, since, source.time_zone or zone)]
     if not source.url:
         raise BadInput(f"{source.origin} has no table to look into. List its series instead.")
     from .feeds.client import download

@@ -29,6 +29,8 @@ from .vintages import forecast_columns
 HeldUntil = Callable[[str], int | None]
 """Up to when the store has a variable, so that a feed need not send all of it again."""
 
+_USUAL_FORECAST_COLUMNS = ("value", "q50", "member_1")
+
 
 class Variable(NamedTuple):
     """All values of one variable (the target, an input or a forecast) on the series' grid."""
@@ -99,10 +101,12 @@ class _Reader:
         by_date = isinstance(grid, TradingGrid)
         rules = Rules(is_target, positive, by_date, forgiving=self.forgiving)
         extract = mean_of_columns if is_target else station_columns
-        readings = read_source(self._request(source, name), grid.zone, rules, extract)
+        request = self._request(source, name)
+        readings = read_source(request, grid.zone, rules, extract)
         self.data.findings.add(readings.findings)
         for rows in readings.variables.values():
             rows = on_grid(rows, readings.ends, source.origin, grid, is_target)
+            rows = _wanted(rows, request)
             if isinstance(source, InputSettings) and source.known == "ahead":
                 self.data.variables[name] = Variable(rows.assign(known_at=ALWAYS), "ahead")
             else:  # an interval that is still running has no outcome yet
@@ -112,17 +116,31 @@ class _Reader:
 
     def read_forecasts(self, name: str, source: ForecastSettings, extract: Extract) -> None:
         """Add a source's forecasts to `data`. A {} in `name` is filled with each column's name."""
-        grid, request = self.series.frame.grid, self._request(source, name.format("value"))
+        grid, request = self.series.frame.grid, self._request(source, name)
+        if source.covers_only_today:
+            self._warn_of_same_day_forecast(source)
         rules = Rules(vintages=True, forgiving=self.forgiving)
         readings = read_source(request, grid.zone, rules, extract)
         self.data.findings.add(readings.findings)
         for column, rows in readings.variables.items():
-            if "{}" in name and source.path and source.lead is None and "dated_at" not in rows:
+            undated = source.lead is None and "dated_at" not in rows
+            if "{}" in name and (source.path or source.query) and undated:
                 raise BadInput(
                     f"{source.origin}: There is no column 'issued_at'. Add it, or say how long "
                     'before its interval each forecast was issued, as in lead = "24h".'
                 )
-            self.data.variables[name.format(column)] = self._dated(rows, readings.ends, source)
+            dated = self._dated(rows, readings.ends, source)
+            self.data.variables[name.format(column)] = Variable(
+                _wanted(dated.rows, request), dated.timing
+            )
+
+    def _warn_of_same_day_forecast(self, source: ForecastSettings) -> None:
+        comes = f"{source.origin}: Its forecast comes in the morning, and covers only that day"
+        doubts = self.data.findings.doubts
+        if source.lead is not None:
+            doubts.append(f"{comes}. So lead would leak the future, and is not used. Remove it.")
+        if self.series.schedule.horizon == "next_day":
+            doubts.append(f'{comes}, so it has nothing for horizon = "next_day". Remove it.')
 
     def _dated(self, rows: pd.DataFrame, ends: bool, source: ForecastSettings) -> Variable:
         grid = self.series.frame.grid
@@ -134,6 +152,11 @@ class _Reader:
             rows = rows.drop_duplicates(key, keep="last")
         else:
             rows = on_grid(rows, ends, source.origin, grid, is_target=False)
+        if source.covers_only_today:
+            from .feeds.eia import forecast_known_at
+
+            known_at = forecast_known_at(rows["start"].to_numpy(), grid.zone)
+            return Variable(rows.assign(known_at=known_at))
         if source.lead is not None:
             return Variable(rows.assign(known_at=rows["start"] - source.lead))
         if "dated_at" in rows:
@@ -146,14 +169,19 @@ class _Reader:
         return self._lone_request(source, variable, now())
 
     def _lone_request(self, source: OriginSettings, variable: str, at: int) -> FeedRequest:
-        schedule, ahead = self.series.frame.schedule, 0
-        if isinstance(
-            source, ForecastSettings
-        ):  # a poll reaches as far as the next gate's forecast
-            ahead = (
-                schedule.longest_lead * schedule.grid.step + min(schedule.every, DAY // 4) + HOUR
-            )
-        return FeedRequest(source, at, self.held_until(variable) if source.feed else None, ahead)
+        held_until = self._held_until(variable) if source.feed else None
+        if not isinstance(source, ForecastSettings):
+            return FeedRequest(source, at, held_until)
+        # A poll reaches as far as the next gate's forecast, and far enough to show its own step.
+        schedule = self.series.frame.schedule
+        ahead = schedule.longest_lead * schedule.grid.step + min(schedule.every, DAY // 4) + HOUR
+        missed = held_until is not None and schedule.gate_after(held_until) < at // HOUR * HOUR
+        return FeedRequest(source, at, held_until, max(ahead, 3 * HOUR), missed)
+
+    def _held_until(self, variable: str) -> int | None:
+        """A {} in `variable` stands for whichever usual column of forecasts the store has."""
+        names = dict.fromkeys(map(variable.format, _USUAL_FORECAST_COLUMNS))
+        return next((until for until in map(self.held_until, names) if until is not None), None)
 
     @cached_property
     def _weather_requests(self) -> dict[str, FeedRequest]:
@@ -168,3 +196,8 @@ class _Reader:
             shared = {"companions": tuple(group.values()), "replies": {}}
             requests |= {name: replace(request, **shared) for name, request in group.items()}
         return requests
+
+
+def _wanted(rows: pd.DataFrame, request: FeedRequest) -> pd.DataFrame:
+    keep = request.wanted(rows["start"].to_numpy())
+    return rows if keep.all() else rows[keep].reset_index(drop=True)

@@ -10,11 +10,12 @@ from ...configs.experts import External as ExternalSettings
 from ...core.arrays import Arrays, Floats, Ints, Times
 from ...core.history import History
 from ...core.quantiles import at_levels, named_level
-from ...core.time.moments import DAY
+from ...core.time.moments import DAY, HOUR, wall_clock
 from ..base import Expert, Fitted
 from .correction import Correction, fit_correction
 
 _MEDIAN = np.array([0.5])
+_SAME_DAY_DUE = 12 * HOUR  # local time
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class FittedExternal(Fitted):
     name: str
     correction: Correction | None = None
     """Without one, the forecasts are given as they were delivered."""
+    only_today: bool = False
+    """The vendor delivers in the morning, and only for that day."""
     silence = "It delivered nothing for this gate in time."
 
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
@@ -47,7 +50,7 @@ class FittedExternal(Fitted):
         """The vendor's stated confidence (n,), or 1; and 0 for leads that it does not cover.
 
         If it has delivered before and misses a whole gate, the confidence is 1, so that the missing
-        answer is reported as a fault.
+        answer is reported as a fault. A forecast for the same day is not missed before noon.
         """
         slots = history.frame.slots(gates, leads)
         answered = np.isfinite(self._delivered(history, gates, slots)).any(axis=1)
@@ -57,6 +60,10 @@ class FittedExternal(Fitted):
         begun = np.zeros(len(gates), dtype=bool)
         for column in self._columns(history):
             begun |= history.newest(gates, f"{self.name}.{column}") >= 0
+        if self.only_today:
+            grid = history.frame.grid
+            days = wall_clock(grid.start(slots), grid.zone) // DAY
+            begun &= wall_clock(gates, grid.zone) >= days * DAY + _SAME_DAY_DUE
         return np.where(answered, stated, begun & ~np.isin(gates, gates[answered]))
 
     def medians(self, history: History, gates: Times, slots: Ints) -> Floats:
@@ -72,8 +79,9 @@ class FittedExternal(Fitted):
         return history.frame.transform.back(medians.reshape(shape))
 
     def save(self) -> Arrays:
-        """The name, and beside it the fields of the correction if there is one."""
-        fields = {"name": self.name} | (asdict(self.correction) if self.correction else {})
+        """Its own fields, and beside them those of the correction if there is one."""
+        fields = {"name": self.name, "only_today": self.only_today}
+        fields |= asdict(self.correction) if self.correction else {}
         return {name: np.asarray(value) for name, value in fields.items()}
 
     @classmethod
@@ -82,7 +90,8 @@ class FittedExternal(Fitted):
         fields: dict[str, Any] = {
             name: a.item() if a.ndim == 0 else a for name, a in arrays.items()
         }
-        return cls(fields.pop("name"), Correction(**fields) if fields else None)
+        name, only_today = fields.pop("name"), fields.pop("only_today", False)
+        return cls(name, Correction(**fields) if fields else None, only_today)
 
     def _quantiles(self, history: History, gates: Times, slots: Ints, levels: Floats) -> Floats:
         """The forecasts as delivered, (n, level)."""
@@ -139,11 +148,12 @@ class External(Expert):
 
     def __init__(self, settings: ExternalSettings) -> None:
         self.name, self.correct = settings.label, settings.correct is not False
+        self.only_today = settings.covers_only_today
 
     def fit(self, history: History, at: int) -> FittedExternal:
         """Learn the correction of its errors. That needs times of day, so prices have none."""
-        as_delivered = FittedExternal(self.name)
+        as_delivered = FittedExternal(self.name, only_today=self.only_today)
         if not self.correct or history.frame.grid.step == DAY:
             return as_delivered
         medians = partial(as_delivered.medians, history)
-        return FittedExternal(self.name, fit_correction(history, medians, at))
+        return FittedExternal(self.name, fit_correction(history, medians, at), self.only_today)

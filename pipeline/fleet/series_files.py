@@ -112,7 +112,7 @@ class Fleet:
             return []
         known = [] if template.keys.series else roster(self.location, template.name)
         try:
-            return list(dict.fromkeys([*find_labels(template, str(file)), *known]))
+            return list(dict.fromkeys([*find_labels(template, str(file), bool(known)), *known]))
         except GridchorusError:
             if is_fleet(template) and not known:
                 raise

@@ -63,8 +63,12 @@ def _missing_vendors(job: Job, clock: int) -> dict[str, str]:
         return {}
     history, rows = job.history(gate), schedule.rows(np.array([gate]))
     when = format_moment(gate, zone)
-    for member in (member for member in job.pool if isinstance(member.settings, External)):
-        if within(member.settings.asleep, rows.gates, zone)[0]:
+    for member in job.pool:
+        vendor = member.settings
+        # A forecast for the same day may rightly come at the last moment, or after the gate.
+        if not isinstance(vendor, External) or vendor.covers_only_today:
+            continue
+        if within(vendor.asleep, rows.gates, zone)[0]:
             continue
         delivered = FittedExternal(member.name)
         answer, own = checked_forecast(delivered, history, rows.gates, rows.leads)

@@ -16,6 +16,7 @@ from ...configs.sources import OriginSettings
 from ...core.errors import BadInput, FeedFailed
 from ..reader.formats.packing import Document
 from ..reader.limits import check_size
+from .pacing import Pace
 from .sharing import feed_cache
 
 PAUSES = (1, 4, 15)
@@ -37,7 +38,14 @@ class Reply(NamedTuple):
 class TryAgain(Exception):
     """Raised for a reply that cannot be used, when repeating the request may help."""
 
-    retry_after: float = 0
+    def __init__(
+        self,
+        problem: str,
+        remedy: str = "Check the network and the address, or try again later.",
+        retry_after: float = 0,
+    ) -> None:
+        super().__init__(problem)
+        self.remedy, self.retry_after = remedy, retry_after
 
 
 def redacted(text: str) -> str:
@@ -65,15 +73,20 @@ class Client:
     source: OriginSettings
     headers: dict[str, str]
     reads_refusals: bool = False
-    """Pass on replies whose status is not 200, for a service that explains itself in them."""
+    """Pass on replies with any status below 500, for a service that explains itself in them."""
+    pace: Pace | None = None
 
     def get(
-        self, url: str, query: dict[str, Any] | None, read: Callable[[Reply], Result]
+        self,
+        url: str,
+        query: dict[str, Any] | None,
+        read: Callable[[Reply], Result],
+        calls: float = 1,
     ) -> Result:
         """Request `url`, and return what `read` makes of the reply.
 
         Network errors, 408, 429 and 5xx are retried, and so is a reply for which `read` raises
-        `TryAgain`. Any other status but 200 is refused at once.
+        `TryAgain`. `calls` is how much the request counts against the service's limit.
         """
         retries = len(PAUSES) if self.source.retries is None else self.source.retries
         known, request = feed_cache(), (url, str(query), str(self.headers))
@@ -87,41 +100,52 @@ class Client:
             retry=retry_if_exception_type(TryAgain),
             stop=stop_after_attempt(retries + 1),
             wait=_pause,
+            sleep=time.sleep,
             reraise=True,
         )
         try:
-            reply, result = retrying(self._attempt, url, query, read)
+            reply, result = retrying(self._attempt, url, query, read, calls)
         except TryAgain as problem:
             known.failures[host] += 1
             raise FeedFailed(
                 f"{self.source.origin} gave no usable answer in {retries + 1} tries ({problem}). "
-                "Check the network and the address, or try again later."
+                f"{problem.remedy}"
             ) from None
         known.failures[host] = 0
         known.keep(request, reply)
         return result
 
-    def refusal(self, reply: Reply, reason: str = "") -> BadInput:
-        """Return the error for a request that the server refused, with its reason and a remedy."""
-        remedy = "Check the token." if reply.status in (401, 403) else "Check its settings."
-        reason = redacted(reason)[:300] or excerpt(reply.body)
-        return BadInput(f"{self.source.origin} refused (HTTP {reply.status}): {reason} {remedy}")
+    def refusal(self, reply: Reply, reason: str = "") -> BadInput | TryAgain:
+        """Return the error for a reply whose status is not 200, with its reason and a remedy."""
+        status, reason = reply.status, redacted(reason)[:300] or excerpt(reply.body)
+        if status == 429:
+            remedy = "Too many requests came from this machine, or with this token. Try later."
+            return TryAgain(f"HTTP 429: {reason}", remedy)
+        # A service's address is the same for every request, so its 404 is an outage.
+        if status == 408 or status >= 500 or (status == 404 and self.source.feed != "url"):
+            own_address = status == 404 and (self.source.base_url or self.source.history_url)
+            remedy = "The service seems to be down. Try again later"
+            remedy += "; if it lasts, check the address." if own_address else "."
+            return TryAgain(f"HTTP {status}: {reason}", remedy)
+        about_token = status in (401, 403) or "api key" in reason.lower()
+        remedy = "Check the token." if about_token else "Check its settings."
+        return BadInput(f"{self.source.origin} refused (HTTP {status}): {reason} {remedy}")
 
     def _attempt(
-        self, url: str, query: dict[str, Any] | None, read: Callable[[Reply], Result]
+        self, url: str, query: dict[str, Any] | None, read: Callable[[Reply], Result], calls: float
     ) -> tuple[Reply, Result]:
+        if self.pace:
+            self.pace.wait_for(calls)
         try:
             reply = self._once(url, query)
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             raise TryAgain(type(error).__name__) from None  # its text may have the URL
         try:
-            if reply.status in (408, 429) or reply.status >= 500:
-                raise TryAgain(f"HTTP {reply.status}: {excerpt(reply.body)}")
-            if reply.status != 200 and not self.reads_refusals:
+            if reply.status >= 500 or (reply.status != 200 and not self.reads_refusals):
                 raise self.refusal(reply)
             return reply, read(reply)
         except TryAgain as problem:
-            problem.retry_after = reply.retry_after
+            problem.retry_after = max(problem.retry_after, reply.retry_after)
             raise
 
     def _once(self, url: str, query: dict[str, Any] | None) -> Reply:

@@ -1,10 +1,11 @@
-"""The EIA's API: hourly demand of a balancing authority, or its day-ahead forecast."""
+"""The EIA's API: hourly demand of a balancing authority, or its forecast for the current day."""
 
 import json
 from functools import partial
 from typing import Any
 
-from ...core.time.moments import HOUR, YEAR
+from ...core.arrays import Times
+from ...core.time.moments import DAY, HOUR, YEAR, from_wall_clock, wall_clock
 from ..reader.cells import Cells
 from ..reader.formats.json_tables import json_cells
 from .client import Client, Reply, TryAgain, excerpt, token_of
@@ -13,6 +14,13 @@ from .request import FeedRequest, format_utc
 URL = "https://api.eia.gov/v2/electricity/rto/region-data/data/"
 PAGE = 5000
 _HOUR = "%Y-%m-%dT%H"
+FORECAST_KNOWN_AT = 8 * HOUR  # Eastern time; it must be filed by 07:00
+
+
+def forecast_known_at(starts: Times, zone: str) -> Times:
+    """Return from when the forecast of each interval counts: the morning of its day in `zone`."""
+    days = wall_clock(starts, zone) // DAY
+    return from_wall_clock(days * DAY + FORECAST_KNOWN_AT, "America/New_York")
 
 
 def fetch(request: FeedRequest) -> list[Cells]:

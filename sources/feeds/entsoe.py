@@ -8,16 +8,19 @@ from ...core.time.moments import DAY
 from ..reader.cells import Cells
 from ..reader.formats.market_documents import market_cells, parse_xml, points_in, refusal_in
 from .client import Client, Reply, TryAgain, excerpt, token_of
+from .pacing import Pace
 from .request import FeedRequest, format_utc
 
 URL = "https://web-api.tp.entsoe.eu/api"
 CHUNK = 28 * DAY  # a year is documented, but requests over a month have been refused
+PACE = Pace("ENTSO-E", 380)  # over 400 requests in a minute bring a ban of ten minutes
 
 
 def fetch(request: FeedRequest) -> list[Cells]:
     """Fetch the requested times, chunk by chunk, as one table; [] if there are none."""
     source = request.source
-    client, token = Client(source, {}, reads_refusals=True), token_of(source, "ENTSOE_TOKEN")
+    client = Client(source, {}, reads_refusals=True, pace=PACE)
+    token = token_of(source, "ENTSOE_TOKEN")
 
     def read(reply: Reply) -> pd.DataFrame:
         try:

@@ -4,24 +4,38 @@ Sources that differ only in their variable are fetched together, whether they wa
 forecast. So a run that is up to date makes one request for all of them.
 """
 
-import json
-from typing import Any, Literal, NamedTuple
+import re
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from ...core.time.moments import DAY, HOUR, WEEK, YEAR
-from ..reader.cells import Cells
-from .client import Client, Reply, TryAgain, excerpt, token_of
+from ...configs.sources import OriginSettings
+from ...core.errors import BadInput, FeedFailed
+from ...core.time.moments import DAY, HOUR, MINUTE, WEEK, parse_moment
+from ..reader.cells import Cells, Findings
+from .open_meteo_api import (
+    FREE_CALLS_AN_HOUR,
+    NotInPlan,
+    Service,
+    calls_for,
+    fetch_hours,
+    has_free_limits,
+)
 from .request import FeedRequest, format_utc
 
-FORECAST = "https://api.open-meteo.com/v1/forecast"
-ARCHIVE = "https://archive-api.open-meteo.com/v1/archive"
-PAST_RUNS = "https://previous-runs-api.open-meteo.com/v1/forecast"
 PUBLISHED_AFTER = 6 * HOUR  # a global model's run takes that long to appear
-_DATE = "%Y-%m-%d"
-
-Service = Literal["archive", "forecast", "past_runs"]
+PAST_RUNS_BEGIN = parse_moment("2024-01-01", "UTC")
+PAST_DAYS = 91 * DAY
+"""How far back the forecast service surely answers."""
+_OF_THE_PRECEDING_HOUR = re.compile(
+    r"(?!.*_instant)(.*(radiation|irradiance|evapotranspiration)|precipitation|rain|showers"
+    r"|snowfall(?!_height)|sunshine_duration|wind_?gusts)"
+)
+_NOT_IN_PLAN = (
+    "The key is valid, but the archive and the past model runs need the Professional plan. Without "
+    "them the weather reaches back three months at most, and only gates from now on have a weather "
+    "forecast."
+)
 
 
 class _Need(NamedTuple):
@@ -37,101 +51,137 @@ def fetch(request: FeedRequest) -> list[Cells]:
 
     It has a column for each station, or `value` if there is only one.
     """
-    hour, parts = request.now // HOUR * HOUR, []
-    for service, need in _needs(request).items():
-        if service not in request.replies:
-            request.replies[service] = _hours(request, service)
-        for days_before, name in enumerate(need.names, 1):
-            rows = _variable(request, request.replies[service], name)
-            rows = rows[rows["time"].between(need.start, need.end - 1)]
-            if service == "past_runs":
-                stamped = rows["time"] + HOUR * _ends_its_hour(name)
-                rows = rows.assign(issued_at=stamped - days_before * DAY + PUBLISHED_AFTER)
-                rows = rows[rows["issued_at"].between((request.held_until or 0) + 1, hour - 1)]
-            elif request.ahead:
-                rows = rows.assign(issued_at=hour)
-            parts += [rows] * bool(len(rows))
-    if not parts:
+    source, hour = request.source, request.now // HOUR * HOUR
+    if len(columns := _columns(source)) > 1:
+        raise BadInput(
+            f"{source.origin}: column lists {', '.join(columns)}, but an input is one variable. "
+            "Write an input for each, or list them as `variables` in [weather]."
+        )
+    if not request.replies:
+        request.replies.update(_fetch_all(request))
+    parts = []
+    for service, need in _needs(request, request.replies["has_history"]).items():
+        if (reply := request.replies.get(service)) is None:
+            continue
+        if service == "past_runs":
+            parts.append(_past_runs(request, reply, need))
+        else:
+            rows = _variable(source, reply, need.names[0], need)
+            parts.append(rows.assign(issued_at=hour) if request.ahead else rows)
+    if not (parts := [rows for rows in parts if len(rows)]):
         return []
     rows = pd.concat(parts, ignore_index=True)
     for name in rows.columns.intersection(["time", "issued_at"]):
         rows[name] = pd.to_datetime(rows[name], unit="s", utc=True)
-    return [Cells(request.source.origin, rows, "record", ends=False)]
+    findings = Findings(doubts=list(request.replies["doubts"]))
+    return [Cells(source.origin, rows, "record", ends=False, findings=findings)]
 
 
-def _needs(request: FeedRequest) -> dict[Service, _Need]:
-    """What one source wants from each service."""
-    column, hour = request.source.column or "temperature_2m", request.now // HOUR * HOUR
-    variable = column if isinstance(column, str) else column[0]
+def _fetch_all(request: FeedRequest) -> dict[str, object]:
+    """Fetch what a source and its companions want.
+
+    Beside each service's reply, the result has `has_history`, and `doubts` for the user.
+    """
+    _check_free_limit(request)
+    found, has_history, doubts = {}, True, []
+    for service in ("archive", "past_runs", "forecast"):
+        if need := _shared_need(request, service, has_history):
+            try:
+                found[service] = fetch_hours(request, service, *need)
+            except NotInPlan:
+                has_history = False
+                doubts.append(f"{request.source.origin}: {_NOT_IN_PLAN}")
+            except FeedFailed as error:
+                if service != "past_runs" or request.held_until is None:
+                    raise
+                # The present gate must not lose its forecast for the sake of those that are past.
+                doubts.append(f"{request.source.origin}: Missed gates lack past runs. {error}")
+    return found | {"has_history": has_history, "doubts": doubts}
+
+
+def _check_free_limit(request: FeedRequest) -> None:
+    """Refuse a fetch that the free service would cut off, as no part of it could be kept."""
+    source = request.source
+    needs = list(filter(None, (_shared_need(request, one) for one in ("archive", "past_runs"))))
+
+    def calls_from(since: int) -> float:
+        spans = ((need, need.end - max(need.start, since)) for need in needs)
+        return sum(calls_for(source, len(need.names), max(span, 0)) for need, span in spans)
+
+    allowed = 0.9 * FREE_CALLS_AN_HOUR  # the rest is for the forecast, and for the chunks' seams
+    if has_free_limits(source) and (calls := calls_from(0)) > allowed:
+        days = range(min(need.start for need in needs), request.now, DAY)
+        since = next((day for day in days if calls_from(day) <= allowed), request.now)
+        raise BadInput(
+            f"{source.origin}: The history of {len(source.places[0])} places counts as "
+            f"{calls:,.0f} calls, which is too many for the free service's {FREE_CALLS_AN_HOUR:,} "
+            f'an hour. Set since = "{format_utc(since + WEEK, "%Y-%m-%d")}", ask for fewer places '
+            "or variables, or name a paid key with token_env."
+        )
+
+
+def _shared_need(request: FeedRequest, service: Service, has_history: bool = True) -> _Need | None:
+    """What a source and its companions together want from a service, by the service's own times."""
+    everyone = (request, *request.companions)
+    if not (needs := [need for one in everyone if (need := _needs(one, has_history).get(service))]):
+        return None
+    names = sorted({name for need in needs for name in need.names})
+    end = max(need.end for need in needs) + HOUR * any(map(_ends_its_hour, names))
+    return _Need(names, min(need.start for need in needs), end)
+
+
+def _needs(request: FeedRequest, has_history: bool) -> dict[Service, _Need]:
+    """What one source wants from each service. `has_history` is false on the cheaper paid plan."""
+    variable, start, held_until = _columns(request.source)[0], request.start, request.held_until
     needs: dict[Service, _Need] = {}
     if not request.ahead:
         # The archive is five days late, so the last week comes from the forecast's past days.
-        archive_end = max((request.now - WEEK) // DAY * DAY, request.start)
-        needs["archive"] = _Need([variable], request.start, archive_end)
-        needs["forecast"] = _Need([variable], archive_end, request.end)
+        recent = max((request.now - (WEEK if has_history else PAST_DAYS)) // DAY * DAY, start)
+        if has_history:
+            needs["archive"] = _Need([variable], start, recent)
+        needs["forecast"] = _Need([variable], recent, request.end)
     else:
-        needs["forecast"] = _Need([variable], hour, request.end)
+        needs["forecast"] = _Need([variable], request.now // HOUR * HOUR, request.end)
         # Past runs are for gates at which nobody fetched the latest.
-        if request.held_until is None or request.now - request.held_until >= 36 * HOUR:
+        if has_history and (held_until is None or request.missed_gates):
             days = range(1, min(-(-(request.ahead + PUBLISHED_AFTER) // DAY), 7) + 1)
             names = [f"{variable}_previous_day{day}" for day in days]
-            needs["past_runs"] = _Need(names, request.start, request.end)
+            first = max(start, PAST_RUNS_BEGIN, (held_until or 0) // HOUR * HOUR)
+            needs["past_runs"] = _Need(names, first, request.end)
     return {service: need for service, need in needs.items() if need.start < need.end}
 
 
+def _past_runs(request: FeedRequest, reply: pd.DataFrame, need: _Need) -> pd.DataFrame:
+    """The vintages of past model runs that the store lacks, oldest first."""
+    parts = []
+    for days_before, name in reversed(list(enumerate(need.names, 1))):
+        rows = _variable(request.source, reply, name, need)
+        stamped = rows["time"] + HOUR * _ends_its_hour(name)
+        parts.append(rows.assign(issued_at=stamped - days_before * DAY + PUBLISHED_AFTER))
+    rows = pd.concat(parts, ignore_index=True)
+    rows = rows[rows["issued_at"] < request.now // HOUR * HOUR]
+    if (held_until := request.held_until) is None:
+        return rows
+    # A run from before the last gate is news only for the hours that the stored forecast did not
+    # reach. It is dated just after that gate, which did not see it.
+    is_news = (rows["issued_at"] > held_until) | (rows["time"] > held_until + request.ahead)
+    return rows[is_news].assign(issued_at=lambda new: new["issued_at"].clip(held_until + MINUTE))
+
+
+def _columns(source: OriginSettings) -> tuple[str, ...]:
+    column = source.column or "temperature_2m"
+    return tuple(column.split(",")) if isinstance(column, str) else column
+
+
 def _ends_its_hour(name: str) -> bool:
-    """Whether a variable is the mean of the hour before its time, and not the value at it."""
-    return "radiation" in name or "irradiance" in name
+    """Whether a variable describes the hour before its time, as a mean, a sum or a maximum."""
+    return bool(_OF_THE_PRECEDING_HOUR.match(name))
 
 
-def _variable(request: FeedRequest, reply: pd.DataFrame, name: str) -> pd.DataFrame:
+def _variable(source: OriginSettings, reply: pd.DataFrame, name: str, need: _Need) -> pd.DataFrame:
     """One variable of a reply: the start of each hour as `time`, and a column for each station."""
-    source = request.source
     rows = reply[name].set_axis(
         source.station_names if source.may_have_stations else ["value"], axis=1
     )
-    return rows.set_axis(rows.index - HOUR * _ends_its_hour(name)).rename_axis("time").reset_index()
-
-
-def _hours(request: FeedRequest, service: Service) -> pd.DataFrame:
-    """Fetch what a source and its companions want from a service.
-
-    The rows are times, and the columns are (variable, number of the place).
-    """
-    source, everyone = request.source, (request, *request.companions)
-    needs = [need for one in everyone if (need := _needs(one).get(service))]
-    names = sorted({name for need in needs for name in need.names})
-    start = min(need.start for need in needs)
-    end = max(need.end for need in needs) + HOUR * any(map(_ends_its_hour, names))
-
-    client, token = Client(source, {}), token_of(source)
-    latitudes, longitudes = (",".join(map(str, some)) for some in source.places)
-    query = {"latitude": latitudes, "longitude": longitudes, "hourly": ",".join(names)}
-    # A named zone would get one offset for the whole reply, which is wrong across a clock change.
-    query |= {"timezone": "GMT", "timeformat": "unixtime"}
-    query |= {key: value for key, value in [("models", source.models), ("apikey", token)] if value}
-    url = {
-        "forecast": source.base_url or FORECAST,
-        "archive": source.history_url or ARCHIVE,
-        "past_runs": source.history_url or PAST_RUNS,
-    }[service]
-    if token and url in (FORECAST, ARCHIVE, PAST_RUNS):
-        url = url.replace("//", "//customer-")
-
-    def read(reply: Reply) -> pd.DataFrame:
-        try:
-            content: Any = json.loads(reply.body)
-            places = content if isinstance(content, list) else [content]
-            tables = [pd.DataFrame(place["hourly"]).set_index("time")[names] for place in places]
-            numbered = dict(zip(range(len(source.places[0])), tables, strict=True))
-            rows = pd.concat(numbered, axis=1).swaplevel(axis=1).astype(float)
-            return rows.set_axis(rows.index.astype(np.int64))
-        except (ValueError, KeyError, TypeError):
-            raise TryAgain(f"its JSON is not as expected: {excerpt(reply.body)}") from None
-
-    parts = []
-    for first, stop in request.chunks(YEAR, start, end):
-        dates = {"start_date": format_utc(first, _DATE), "end_date": format_utc(stop - 1, _DATE)}
-        rows = client.get(url, query | dates, read)
-        parts.append(rows[(rows.index >= first) & (rows.index < stop)])
-    return pd.concat(parts)
+    rows = rows.set_axis(rows.index - HOUR * _ends_its_hour(name)).rename_axis("time").reset_index()
+    return rows[rows["time"].between(need.start, need.end - 1)]
