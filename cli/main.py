@@ -69,6 +69,19 @@ def init(
     out: Annotated[Path, Option(metavar="SERIES", help="The series file to write.")],
     name: Annotated[str | None, Option(help="By default, that of the series file.")] = None,
     force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
+    at: Annotated[
+        list[str] | None, Option(metavar="10:00", help="The local time of each day's gate.")
+    ] = None,
+    every: Annotated[str | None, Option(metavar="1h", help="Or the time between gates.")] = None,
+    horizon: Annotated[
+        str | None, Option(metavar="H", help="Steps, a duration such as 2d, or next_day.")
+    ] = None,
+    lead: Annotated[
+        str | None, Option(metavar="24h", help="How far ahead the weather forecasts were made.")
+    ] = None,
+    holidays: Annotated[
+        str | None, Option(metavar="REGION", help="Such as DE or AU-NSW. By default, the zone's.")
+    ] = None,
     time_zone: options.TimeZone = None,
     stamp: options.Stamp = None,
     column: options.Column = None,
@@ -83,9 +96,11 @@ def init(
     cumulative: options.Cumulative = None,
 ) -> None:
     """Look at data files, and write a series file that runs."""
+    from ..sources.onboarding.choices import Choices
     from .commands.onboarding import reader_settings, write_series
 
-    write_series(files, out, reader_settings(context.params), name, force)
+    choices = Choices(tuple(at or ()), every, horizon, lead, holidays)
+    write_series(files, out, reader_settings(context.params), name, force, choices)
 
 
 @app.command()

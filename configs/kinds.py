@@ -30,6 +30,8 @@ class Traits:
     """What is always scored. Skill is measured against the first."""
     fallback: str
     """The baseline that is published when no expert answers."""
+    follows_weather: bool
+    """Whether the forecasts are better with a weather forecast and with holidays."""
     least_days: int
     """The days of outcomes that the first gate needs."""
     data_checks: tuple[str, ...]
@@ -59,6 +61,7 @@ LOAD = Traits(
     unsuited_experts=(),
     baselines=(experts.SeasonalNaive(), experts.Climatology()),
     fallback=CLIMATOLOGY,
+    follows_weather=True,
     least_days=14,
     data_checks=("zero", "unit", "flat", "level", "spike"),
     drift_days=14,
@@ -77,6 +80,7 @@ PRICE = Traits(
     unsuited_experts=get_args(experts.LoadExpert),
     baselines=(experts.PriceExpert(kind="random_walk"), experts.Climatology()),
     fallback=RANDOM_WALK,
+    follows_weather=False,
     least_days=5,
     data_checks=("unit",),  # prices do jump, and do stand still
     drift_days=84,

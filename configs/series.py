@@ -238,6 +238,19 @@ class Series(Table):
             if source.known == "ahead"
         ]
 
+    @property
+    def advice(self) -> list[str]:
+        """Which settings would make the forecasts better. It is no alert: the series stays well."""
+        lacking = {
+            "There is no weather forecast, and load follows the weather. Add one as "
+            "[inputs.temperature.forecast], or give its file to `gridchorus init`.": (
+                self.frame.foreseen.isdisjoint(self.roles.values())
+            ),
+            "No holidays are set, so they are forecast like working days. Set holidays in "
+            '[calendar], such as "DE" or "AU-NSW".': not self.calendar.holidays,
+        }
+        return [text for text, lacks in lacking.items() if lacks and self.traits.follows_weather]
+
     @cached_property
     def frame(self) -> Frame:
         """What experts know of the series beside its data: schedule, calendar, levels, inputs."""

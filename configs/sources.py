@@ -275,6 +275,6 @@ class InputSettings(SourceSettings):
 
     @model_validator(mode="after")
     def _ahead_has_no_delay(self) -> Self:
-        if self.known == "ahead" and (self.known_at or self.delay or self.forecast):
-            raise BadInput('known = "ahead" is always known. Remove delay, known_at and forecast.')
+        if self.known == "ahead" and (self.known_at or self.delay):
+            raise BadInput('known = "ahead" is always known. Remove delay and known_at.')
         return self

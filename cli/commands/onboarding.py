@@ -3,6 +3,7 @@
 import shlex
 from datetime import UTC, datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from ...configs.messages import validated
@@ -10,7 +11,8 @@ from ...configs.sources import ReaderSettings
 from ...core.errors import BadInput
 from ...core.history import TARGET
 from ...core.time.moments import DAY, format_duration, format_moment
-from ...pipeline.fleet.series_files import one_job
+from ...pipeline.fleet.series_files import Fleet
+from ...sources.onboarding.choices import Choices
 from ...sources.onboarding.draft import draft_series
 from ...sources.onboarding.inspection import inspect
 from ...sources.origins import file_tables
@@ -76,9 +78,14 @@ def print_inspection(pattern: str, source: ReaderSettings, as_json: bool) -> Non
 
 
 def write_series(
-    patterns: list[str], path: Path, source: ReaderSettings, name: str | None, force: bool
+    patterns: list[str],
+    path: Path,
+    source: ReaderSettings,
+    name: str | None,
+    force: bool,
+    choices: Choices | None = None,
 ) -> None:
-    """Write a series file for some data files, and print what was inferred and assumed.
+    """Write a series file for some data files, and print what was used, left out and assumed.
 
     The file is put in place only once it has been shown to read the data.
     """
@@ -86,14 +93,18 @@ def write_series(
         raise BadInput(f"--out {path} exists. Choose another name, or add --force to replace it.")
     if path.suffix.lower() != ".toml":
         raise BadInput(f"--out {path}: A series file is TOML. Let its name end in .toml.")
-    draft = draft_series(patterns, path, source, name)
+    draft = draft_series(patterns, path, source, name, choices or Choices())
     path.parent.mkdir(parents=True, exist_ok=True)
     candidate = path.with_name(f".{path.name}")
     try:
         candidate.write_text(draft.text, encoding="utf-8")
-        series = one_job(candidate, ".").series
-        data = read_sources(series)
+        with TemporaryDirectory() as empty_store:
+            if (fleet := Fleet.open([candidate], empty_store)).refused:
+                raise fleet.refusal()
+        data = read_sources(series := fleet.jobs[0].series)
         candidate.replace(path)
+    except BadInput as error:
+        raise BadInput(str(error).replace(str(candidate), str(path))) from None
     finally:
         candidate.unlink(missing_ok=True)
     draft.assumed += [one for one in data.findings.doubts if one not in draft.assumed]
@@ -102,9 +113,16 @@ def write_series(
         draft.assumed.append(
             f"More data will come: the first forecast needs {needed} days of values."
         )
-    sections = [("Inferred", draft.inferred, None), ("Assumed", draft.assumed, "yellow")]
+    sections = [
+        ("Inferred", draft.inferred, None),
+        ("Left out", draft.left_out, None),
+        ("Assumed", draft.assumed, "yellow"),
+        ("Warnings", draft.warnings, "red"),
+        ("Advice", series.advice, None),
+    ]
     for title, lines, style in sections:
-        out.print(f"{title}:" if lines else f"{title}: nothing.", style="bold")
-        for line in lines:
+        if lines:
+            out.print(f"{title}:", style="bold")
+        for line in dict.fromkeys(lines):
             out.print(f"  - {line}", style=style)
     out.print(f"Wrote {path}. Next: gridchorus backfill {shlex.quote(str(path))}")

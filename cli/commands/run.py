@@ -124,5 +124,6 @@ def _result(job: Job | None, one: Summary) -> dict[str, Any]:
         "first_gate": one.first_gate and format_moment(one.first_gate),
         "last_gate": one.last_gate and format_moment(one.last_gate),
         "caveats": job.series.caveats if job else [],
+        "advice": job.series.advice if job else [],
         "leaderboard": records(leaderboard_if_readable(job)) if job and not one.error else [],
     }

@@ -70,6 +70,8 @@ def _print(one: Health) -> None:
                 out.print(f"    To do: {remedy}.")
     for warning in score_warnings(one.state.recent).values():
         out.print(f"  ? Over the last 30 days with scores: {warning}")
+    for advice in one.advice:
+        out.print(f"  Advice: {advice}")
 
 
 def _gates(one: Health) -> str:

@@ -38,6 +38,7 @@ class Health:
     retired: bool = False
     backtest_only: bool = False
     """It has been backfilled, and neither `run` nor `serve` has had it."""
+    advice: list[str] = field(default_factory=list)
 
     @property
     def well(self) -> bool:
@@ -59,6 +60,7 @@ class Health:
             "alerts": list(map(_record, self.alerts.values())),
             "notes": list(map(_record, self.notes)),
             "warnings": list(score_warnings(self.state.recent).values()),
+            "advice": self.advice,
         }
 
 
@@ -114,7 +116,15 @@ def health(job: Job, clock: int) -> Health:
     notes = [c for c in state.conditions.values() if c.kind in NOTES]
     expected = None if backtest_only else next_gate
     return Health(
-        series.name, series.time_zone, state, expected, alerts, notes, False, backtest_only
+        series.name,
+        series.time_zone,
+        state,
+        expected,
+        alerts,
+        notes,
+        False,
+        backtest_only,
+        series.advice,
     )
 
 

@@ -49,12 +49,12 @@ def run_report(done: list[tuple[Job, Summary]], all_rows: bool = False) -> list[
         headings = ["series", "gates", "last gate", "status", "30 days: CRPS", "skill", "90%"]
         caveats = dict.fromkeys(caveat for job, _ in done for caveat in job.series.caveats)
         table = TextTable(headings, [_fleet_row(*one) for one in done])
-        return [table, *_reasons([job for job, _ in done]), *map(Caution, caveats)]
+        return [table, *_reasons([job for job, _ in done]), *map(Caution, caveats), *_advice(done)]
     blocks: list[Block] = []
     for job, summary in done:
         blocks += [_what_was_done(summary, job.series.time_zone), *_reasons([job])]
         blocks += leaderboard_report(job, leaderboard_if_readable(job), all_rows)
-    return blocks
+    return blocks + _advice(done)
 
 
 def leaderboard_report(job: Job, board: pd.DataFrame, all_rows: bool) -> list[Block]:
@@ -114,6 +114,15 @@ def _reasons(jobs: list[Job]) -> list[Caution]:
         if (state := job.store.state()).reason:
             names[f"the last forecast is {state.status}. {state.reason}"].append(job.series.name)
     return [Caution(f"{listed(some)}: {reason}") for reason, some in names.items()]
+
+
+def _advice(done: list[tuple[Job, Summary]]) -> list[Block]:
+    """A paragraph for each piece of advice, which names the series that it is for."""
+    names = defaultdict(list)
+    for job, _ in done:
+        for advice in job.series.advice:
+            names[advice].append(job.series.name)
+    return [f"Advice for {listed(some)}: {advice}" for advice, some in names.items()]
 
 
 def _fleet_row(job: Job, summary: Summary) -> list[str]:

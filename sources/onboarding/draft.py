@@ -1,107 +1,113 @@
-"""`init`: a commented series file for some data files, and what was inferred or assumed for it."""
+"""`init`: a commented series file for some data files, and what was used, assumed and left out."""
 
-import glob
-import json
-import os
 import re
-from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
 
+from ...configs.fleet import PLACE
 from ...configs.sources import ReaderSettings
 from ...core.errors import BadInput
-from ...core.time.calendar import check_region, country_of
-from ...core.time.moments import DAY, HOUR, MINUTE, format_duration, format_moment
+from ...core.time.calendar import check_region
+from ...core.time.grid import FixedGrid
+from ...core.time.moments import DAY, HOUR, MINUTE, format_duration, format_moment, parse_duration
 from ..origins import file_tables
-from ..reader.cells import Cells, folded, words
+from ..reader.cells import Cells, distinct, folded, words
 from ..reader.formats.packing import find_files
+from ..reader.numbers import holds_numbers
+from ..reader.times.periods import hour_columns
 from ..reader.times.table_times import TableTimes
-from .guesses import largest_series, likely_zone, table_times
-from .inspection import Inspection, inspect, temperature_columns, value_column
+from .choices import Choices, add_load_schedule, add_price_schedule
+from .guesses import largest_series, likely_holidays, likely_zone, table_times
+from .inspection import Inspection, value_column
+from .series_text import Draft, Setting, one_or_list, quoted
+from .source_keys import Source, read_source
+from .weather_columns import FORECAST_WORDS, LOAD_WORDS, weather_columns
+from .weather_inputs import WeatherInputs
+from .weather_sources import Weather, weather_beside_load, weather_in_files
 
-_OF_LOAD = {"load", "demand", "mw", "mwh", "kw", "kwh"}
-
-
-class Setting(NamedTuple):
-    """One line of a series file."""
-
-    key: str
-    value: Any
-    comment: str = ""
-
-
-@dataclass
-class Draft:
-    """A series file in the making: its settings by table, and what was inferred or assumed."""
-
-    tables: dict[str, list[Setting]] = field(default_factory=dict)
-    inferred: list[str] = field(default_factory=list)
-    assumed: list[str] = field(default_factory=list)
-
-    @property
-    def text(self) -> str:
-        """The series file as TOML, with its comments."""
-        lines = ["# Written by `gridchorus init`. Check the lines that say ASSUMED."]
-        for title, keys in self.tables.items():
-            lines += ["", f"[{title}]"] * bool(title)
-            lines += [
-                f"{key} = {_toml(value)}" + f"  # {' '.join(comment.split())}" * bool(comment)
-                for key, value, comment in keys
-            ]
-        return "\n".join(lines) + "\n"
-
-    def assume(self, key: str, value: Any, why: str) -> Setting:
-        """Record that a setting is a guess, and return it with `why` as its comment."""
-        self.assumed.append(f"{key} = {_toml(value)}: {why}")
-        return Setting(key, value, f"ASSUMED: {why}")
+_KINDS_OF_VALUE = {"type", "variable", "measure", "metric", "parameter", "quantity", "unit", "kind"}
+_KINDS_OF_VALUE |= {"attribute", "channel", "direction", "status", "version", "scenario"}
+"""A column of labels with such a name tells quantities apart, and not zones."""
 
 
-def draft_series(patterns: list[str], out: Path, given: ReaderSettings, name: str | None) -> Draft:
+def draft_series(
+    patterns: list[str], out: Path, given: ReaderSettings, name: str | None, choices: Choices
+) -> Draft:
     """Draft the series file `out` for the data files in `patterns`.
 
-    `given` holds the user's options, which come before any guess.
+    `given` and `choices` hold the user's options, which come before any guess.
     """
-    target, weather = _split_off_weather(find_files(tuple(patterns)), given)
-    draft, tables = Draft(), file_tables(tuple(map(str, target)), given.sheet, given.encoding)
-    times = table_times(tables[0], given)
-    zone = _zone(draft, times, given)
-    found, keys = _source(draft, tables, given, zone.value)
-    is_price = found.step >= DAY
+    draft = Draft(out.resolve().parent)
+    files, weather_files = _sort_files(draft, find_files(tuple(patterns)), given)
+    tables = file_tables(tuple(map(str, files)), given.sheet, given.encoding)
+    zone = _zone(draft, table_times(tables[0], given), given)
+    target, columns, fleet_column = _target(draft, tables, given, zone.value)
+    found, step = target.found, _step(target.found)
+    is_price, draft.data_end = found.step >= DAY, target.end
+
     name = name or re.sub(r"[^A-Za-z0-9_-]+", "_", out.stem).strip("_-") or "series"
-    top = [
-        Setting("name", name),
-        Setting("kind", "price" if is_price else "load"),
-        zone,
-        _step(found),
-    ]
-    top += _unit(draft, found, keys)
-    draft.tables = {"": top, "target": [_path(target, out), *keys]}
-    if not is_price:
-        _add_temperature(draft, found, tables[0], weather, out, zone.value)
-        draft.tables["schedule"] = [
-            Setting("at", "10:00", 'one gate a day, in local time. Or: every = "1h"'),
-            Setting("horizon", "next_day", "or a number of steps, such as 24"),
-        ]
-        _add_calendar(draft, given.time_zone)
+    if PLACE not in name and (fleet_column or (found.has_one_column and columns[1:])):
+        name += f"_{PLACE}"
+    top = [Setting("name", name), Setting("kind", "price" if is_price else "load"), zone, step]
+    top += _unit(draft, target)
+    column = Setting("column", given.column or one_or_list(columns))
+    path = draft.path(files)._replace(comment="relative to this file; may be a glob")
+    draft.tables = {"": top, "target": [path, column, *target.keys]}
+
+    weather: list[Weather] = []
+    if is_price:
+        add_price_schedule(draft, choices)
+        draft.left_out += [f"{file.name}: prices use no weather." for file in weather_files]
     else:
-        draft.tables["schedule"] = [
-            draft.assume("at", "18:00", "the market closes then, and each day's price is known."),
-            Setting("horizon", 1, "trading days, up to 20"),
-        ]
+        grid = FixedGrid.local(zone.value, parse_duration(step.value))
+        reach = add_load_schedule(draft, choices, grid)
+        weather = weather_beside_load(tables, files, target, columns, zone.value)
+        weather += weather_in_files(draft, weather_files, target, zone.value, fleet_column)
+        WeatherInputs(draft, target, zone.value, choices, reach).add(weather)
+    if choices.holidays or not is_price:
+        _add_calendar(draft, zone.value, choices)
+    if fleet_column:
+        _make_fleet(draft, fleet_column)
+    _list_unused(draft, files[0], target, columns, weather)
     return draft
 
 
-def _split_off_weather(paths: list[Path], given: ReaderSettings) -> tuple[list[Path], list[Path]]:
-    """The files of the target, and those that only have weather."""
-    weather = []
-    for path in paths if len(paths) > 1 else ():
-        with suppress(BadInput):
-            cells = file_tables(str(path), encoding=given.encoding)[0]
-            if value_column(cells, ReaderSettings(), "UTC")[0] in temperature_columns(cells):
-                weather.append(path)
-    target = [path for path in paths if path not in weather]
-    return (target, weather) if target else (paths, [])
+def _sort_files(
+    draft: Draft, paths: list[Path], given: ReaderSettings
+) -> tuple[list[Path], list[Path]]:
+    """The files of the target, and the other files that have weather."""
+    if len(paths) == 1:
+        return paths, []
+    tables = {path: _first_table(path, given) for path in paths}
+    weather = {path: weather_columns(cells) for path, cells in tables.items()}
+
+    def has_column(path: Path, column: str | tuple[str, ...]) -> bool:
+        try:
+            return bool(tables[path].matching(column))
+        except BadInput:
+            return False
+
+    def rank(path: Path) -> tuple[bool, ...]:
+        named = any(words(name) & LOAD_WORDS for name in tables[path].columns)
+        return has_column(path, given.column or ()), named, not weather[path]
+
+    first = max(paths, key=rank)
+    column = given.column or value_column(tables[first], given, given.time_zone or "UTC")[0]
+    files = [path for path in paths if path == first or has_column(path, column)]
+    others = [path for path in paths if path not in files]
+    draft.warnings += [
+        f"{path.name} is left out: it has no column {column!r}, and none that is named as "
+        "weather, such as temperature. Rename its columns."
+        for path in others
+        if not weather[path]
+    ]
+    return files, [path for path in others if weather[path]]
+
+
+def _first_table(path: Path, given: ReaderSettings) -> Cells:
+    try:
+        return file_tables(str(path), given.sheet, given.encoding)[0]
+    except BadInput:  # --sheet is for the load, and this may be the weather
+        return file_tables(str(path), encoding=given.encoding)[0]
 
 
 def _zone(draft: Draft, times: TableTimes, given: ReaderSettings) -> Setting:
@@ -111,50 +117,53 @@ def _zone(draft: Draft, times: TableTimes, given: ReaderSettings) -> Setting:
     return draft.assume("time_zone", zone, f"{why}. If the series is elsewhere, give --time-zone.")
 
 
-def _source(
+def _target(
     draft: Draft, tables: list[Cells], given: ReaderSettings, zone: str
-) -> tuple[Inspection, list[Setting]]:
-    source, keys = given.model_copy(update={"time_zone": None}), []
-    times = table_times(tables[0], source)
-    column = source.column or value_column(tables[0], source, zone)[0]
-    if not source.where and isinstance(column, str):
-        where = largest_series(times, source, tables[0].matching(column)[0])
-        if where:
-            why = (
-                "the file has several series, and this is the largest. For another, give --where; "
-                f'for all, replace this line with series_column = "{where[0]}".'
-            )
-            keys.append(draft.assume("where", dict([where]), why))
-            source = source.model_copy(update={"where": (where,)})
-    if not source.stamp and times.says_end is None and not times.names_intervals:
-        source = source.model_copy(update={"stamp": "end" if _ends_at_midnight(times) else "start"})
-    found = inspect(tables, source, zone)
-    chosen = found.source.column
-    keys.insert(0, Setting("column", list(chosen) if isinstance(chosen, tuple) else chosen))
-    others = given.model_dump(exclude_defaults=True, exclude={"column", "time_zone"})
-    keys += [Setting(key, value) for key, value in others.items()]
-    stamp = "end" if found.ends else "start"
-    if not given.stamp and not found.stamp_is_known:
-        why = "the first time is a step after midnight, and the last is midnight" * found.ends
-        why = why or "the file does not say whether its times start or end their intervals"
-        keys.append(draft.assume("stamp", stamp, f"{why}. If that is wrong, give --stamp."))
-    elif not given.stamp and not times.names_intervals and found.step < DAY:
-        keys.append(Setting("stamp", stamp, "as the file says"))
+) -> tuple[Source, list[str], str | None]:
+    """Read the target, or one series of a fleet. Also return its columns, and that of its zones."""
+    cells, source, fleet_column = tables[0], given, None
+    times = table_times(cells, given)
+    columns = cells.matching(given.column or value_column(cells, given, zone)[0])
+    by_hour = not times.parsed.seconds.any() and not times.columns.clock and hour_columns(columns)
+    if columns[1:] and not by_hour:
+        source = given.model_copy(update={"column": columns[0]})
+        draft.inferred.append(f"A fleet of {len(columns)} series: {quoted(columns)}.")
+    where = None if given.where else largest_series(times, given, columns[0])
+    if where:
+        source = source.model_copy(update={"where": (where,)})
+    target = read_source(draft, tables, source, zone)
+    if where and (words(where[0]) & _KINDS_OF_VALUE or (columns[1:] and not by_hour)):
+        why = (
+            "the file has several series, and this is the largest. For another, give --where; "
+            f'for all, replace this line with series_column = "{where[0]}".'
+        )
+        chosen = draft.assume("where", dict([where]), why)
+        target.keys[:] = [chosen if key.key == "where" else key for key in target.keys]
+    elif where:
+        fleet_column, labels = where[0], distinct(cells.text(where[0]))[0].to_pylist()
+        draft.inferred.append(
+            f"A fleet with a series for each {fleet_column!r}: {quoted([*filter(None, labels)])}. "
+            f"For one alone, give --where '{fleet_column}={where[1]}'."
+        )
+    found = target.found
     first, last = (format_moment(int(found.starts[i]), zone) for i in (0, -1))
+    read = quoted(columns[:1] if found.has_one_column else columns, 2)
     draft.inferred += [
-        f"{len(found.values):,} values of {_listed(chosen)}, {format_duration(found.step)} apart, "
+        f"{len(found.values):,} values of {read}, {format_duration(found.step)} apart, "
         f"from {first} to {last}; times from {' and '.join(map(repr, found.times.columns.names))}.",
         *found.findings.facts,
     ]
     draft.assumed += found.findings.doubts
-    return found, keys
+    return target, columns, fleet_column
 
 
-def _ends_at_midnight(times: TableTimes) -> bool:
-    """Whether whole days run from one step after midnight up to the next midnight."""
-    days = max(times.parsed.days.values(), key=lambda some: (some > 0).sum())
-    readings = (days * DAY + times.parsed.seconds)[(days > 0) & (times.parsed.seconds >= 0)]
-    return len(readings) > 0 and readings.max() % DAY == 0 and 0 < readings.min() % DAY <= HOUR
+def _make_fleet(draft: Draft, column: str) -> None:
+    """Where a table picks one zone's rows, let it pick those of each series of the fleet."""
+    for title, keys in draft.tables.items():
+        for place, key in enumerate(keys):
+            if key.key == "where" and column in key.value:
+                own = Setting("series_column", column, "a series for each value of this column")
+                keys[place] = own if title == "target" else Setting("where", {column: PLACE})
 
 
 def _step(found: Inspection) -> Setting:
@@ -162,7 +171,7 @@ def _step(found: Inspection) -> Setting:
         if step % found.step == 0:
             comment = "finer data are averaged up" if found.step < step else ""
             return Setting("step", format_duration(step), comment)
-    if found.step == DAY and not words(folded(str(found.source.column))) & _OF_LOAD:
+    if found.step == DAY and not words(folded(str(found.source.column))) & LOAD_WORDS:
         return Setting("step", "trading_day", "Monday to Friday")
     raise BadInput(
         f"{found.times.cells.name}: The values are {format_duration(found.step)} apart. Load needs "
@@ -170,62 +179,52 @@ def _step(found: Inspection) -> Setting:
     )
 
 
-def _unit(draft: Draft, found: Inspection, keys: list[Setting]) -> list[Setting]:
+def _unit(draft: Draft, target: Source) -> list[Setting]:
+    found = target.found
     match = re.search(r"(?<![a-z])([kmg])w(h?)(?![a-z])", folded(str(found.source.column)))
     if not match or found.step >= DAY:
         return []
     unit = f"{match[1]}W".replace("m", "M").replace("g", "G")
     if match[2] and found.step != HOUR:
-        keys.append(Setting("energy", True, f"{unit}h in each interval becomes {unit}"))
+        target.keys.append(Setting("energy", True, f"{unit}h in each interval becomes {unit}"))
         draft.inferred.append(f"The values are energy, and are converted to {unit}.")
     return [Setting("unit", unit)]
 
 
-def _add_temperature(
-    draft: Draft, target: Inspection, cells: Cells, weather: list[Path], out: Path, zone: str
-) -> None:
-    if weather:
-        encoding = target.source.encoding
-        tables = file_tables(tuple(map(str, weather)), encoding=encoding)
-        columns = temperature_columns(tables[0])
-        _, keys = _source(draft, tables, ReaderSettings(column=columns[0], encoding=encoding), zone)
-        keys = [_path(weather, out), *keys]
-    elif columns := [name for name in temperature_columns(cells) if name != target.source.column]:
-        keys = [Setting(key, value) for key, value, _ in draft.tables["target"] if key != "energy"]
+def _add_calendar(draft: Draft, zone: str, choices: Choices) -> None:
+    if choices.holidays:
+        holidays = Setting("holidays", check_region(choices.holidays))
+    elif region := likely_holidays(zone):
+        why = (
+            f"they go with {zone}. For another country or region, give --holidays, such as AU-VIC."
+        )
+        holidays = draft.assume("holidays", region, why)
     else:
-        draft.inferred.append("There is no temperature. Forecasts are better with one.")
-        return
-    column = Setting("column", columns[0] if len(columns) == 1 else columns)
-    draft.tables["inputs.temperature"] = [column if key.key == "column" else key for key in keys]
-    draft.inferred.append(f"The temperature is {_listed(tuple(columns))}.")
+        holidays = Setting("# holidays", "US", "a country, or a region such as AU-VIC")
+        draft.left_out.append(
+            f"Holidays: {zone} does not say whose. Give the local --time-zone, or --holidays."
+        )
+    draft.tables["calendar"] = [holidays]
 
 
-def _add_calendar(draft: Draft, zone: str | None) -> None:
-    with suppress(BadInput):
-        if country := zone and country_of(zone):
-            why = f"{zone} lies there. A region is written like AU-VIC."
-            draft.tables["calendar"] = [draft.assume("holidays", check_region(country), why)]
-            return
-    draft.tables["calendar"] = [
-        Setting("# holidays", "US", "a country, or a region such as AU-VIC")
-    ]
-
-
-def _path(paths: list[Path], out: Path) -> Setting:
-    folder = out.resolve().parent
-    near = [os.path.relpath(p, folder) if p.is_relative_to(folder.parent) else p for p in paths]
-    near = [glob.escape(Path(path).as_posix()) for path in near]
-    return Setting(
-        "path", near[0] if len(near) == 1 else near, "relative to this file; may be a glob"
-    )
-
-
-def _listed(columns: str | tuple[str, ...] | None) -> str:
-    names = columns if isinstance(columns, tuple) else (columns,)
-    return repr(names[0]) + f" to {names[-1]!r}" * (len(names) > 1)
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return f"{{ {', '.join(f'{_toml(k)} = {_toml(v)}' for k, v in value.items())} }}"
-    return json.dumps(value, ensure_ascii=False)
+def _list_unused(
+    draft: Draft, file: Path, target: Source, columns: list[str], weather: list[Weather]
+) -> None:
+    """Name the columns of numbers that no setting reads."""
+    used = {*columns, *(name for one in weather for name in one.columns)}
+    sources = {one.files[0]: one.source for one in weather} | {file: target}
+    for path, source in sources.items():
+        cells, times = source.found.times.cells, source.found.times.columns.names
+        if not source.found.has_one_column:  # its table has been reshaped
+            continue
+        unused = [n for n in cells.columns if n not in {*used, *times} and holds_numbers(cells, n)]
+        forecasts = [n for n in unused if path == file and words(n) & FORECAST_WORDS]
+        if others := [name for name in unused if name not in forecasts]:
+            draft.left_out.append(
+                f"{quoted(others)} in {path.name}: neither the target nor weather that experts use."
+            )
+        if forecasts:
+            draft.left_out.append(
+                f"{quoted(forecasts)} in {path.name}: no weather that experts use. Somebody else's "
+                'forecast of the target can be mixed in as an expert with kind = "external".'
+            )

@@ -1,9 +1,13 @@
-"""What `init` has to guess: where the series is, and which of several a long file is about."""
+"""What `init` has to guess: the time zone, the holidays, and which series a long file has."""
+
+import re
+from importlib.resources import files
 
 import numpy as np
 
 from ...configs.sources import ReaderSettings
 from ...core.errors import BadInput
+from ...core.time.calendar import check_region, country_of
 from ...core.time.moments import DAY, HOUR, wall_clock
 from ..reader.cells import Cells, distinct
 from ..reader.conflicts import series_column
@@ -15,11 +19,38 @@ from ..reader.times.table_times import TableTimes, find_date_order
 from ..reader.times.time_columns import find_time_columns, holds_dates
 from ..reader.times.zones import USUAL_ZONES, changes, zone_in_name
 
+# Where a country's own calendar lacks days that most of it takes off, such as Easter Monday in GB,
+# the region with most of the zone's people stands for the zone.
+_REGIONS = {
+    "Europe/London": "GB-ENG",
+    "Europe/Zurich": "CH-ZH",
+    "Australia/Sydney": "AU-NSW",
+    "Australia/Broken_Hill": "AU-NSW",
+    "Australia/Melbourne": "AU-VIC",
+    "Australia/Brisbane": "AU-QLD",
+    "Australia/Adelaide": "AU-SA",
+    "Australia/Perth": "AU-WA",
+    "Australia/Hobart": "AU-TAS",
+    "Australia/Darwin": "AU-NT",
+    "America/Toronto": "CA-ON",
+    "America/Montreal": "CA-QC",
+    "America/Vancouver": "CA-BC",
+    "America/Edmonton": "CA-AB",
+    "America/Regina": "CA-SK",
+    "America/Winnipeg": "CA-MB",
+    "America/Halifax": "CA-NS",
+    "America/Moncton": "CA-NB",
+    "America/St_Johns": "CA-NL",
+    "America/Los_Angeles": "US-CA",
+}
+
 
 def table_times(cells: Cells, source: ReaderSettings) -> TableTimes:
     """Find and parse the times of a table whose time zone is not known yet."""
     cells = copy_findings(cells)
-    columns = find_time_columns(cells, source.time_column, [], "UTC")
+    columns = find_time_columns(
+        cells, source.time_column, [*filter(None, [source.known_at])], "UTC"
+    )
     return TableTimes.of(cells, columns, "UTC", source.time_format)
 
 
@@ -49,6 +80,19 @@ def likely_zone(times: TableTimes, time_format: str | None) -> tuple[str, str] |
     if fits[best := max(fits, key=lambda zone: fits[zone])]:
         return best, "the clocks change on its dates, as they do in other zones near it"
     return None
+
+
+def likely_holidays(zone: str) -> str | None:
+    """Return the country or region whose holidays go with a time zone, or None."""
+    if "/" in zone and not (zone in _REGIONS or country_of(zone)):  # an old name, as US/Eastern
+        database = files("tzdata.zoneinfo").joinpath("tzdata.zi").read_text(encoding="utf-8")
+        link = re.search(rf"(?m)^L (\S+) {re.escape(zone)}$", database)
+        zone = link[1] if link else zone
+    region = _REGIONS.get(zone) or country_of(zone)
+    try:
+        return region and check_region(region)
+    except BadInput:
+        return None
 
 
 def _changes_explained(wall_times: np.ndarray, zone: str) -> float:

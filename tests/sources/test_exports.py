@@ -10,7 +10,7 @@ from helpers import command
 
 from gridchorus.configs.sources import ReaderSettings
 from gridchorus.core.errors import BadInput
-from gridchorus.pipeline.fleet.series_files import one_job
+from gridchorus.pipeline.fleet.series_files import Fleet
 from gridchorus.sources.onboarding.inspection import inspect
 from gridchorus.sources.origins import file_tables
 from gridchorus.sources.variables import read_sources
@@ -118,19 +118,19 @@ def test_init_then_backfill_needs_no_editing(shared, tmp_path, path, start, end,
 )
 def test_init_finds_the_clock_by_itself(shared, tmp_path, name, zone, first, value):
     command("init", shared / "exports" / name, "--out", tmp_path / "a.toml")
-    series = one_job(tmp_path / "a.toml", str(tmp_path)).series
+    series = Fleet.open([tmp_path / "a.toml"], str(tmp_path)).jobs[0].series
     row = read_sources(series).variables["target"].rows.iloc[0]
     assert (series.time_zone, row["start"]) == (zone, pd.Timestamp(first).timestamp())
     assert value in (None, row["value"])
 
 
-def test_init_takes_weather_from_a_file_of_its_own(shared, tmp_path):
+def test_init_finds_weather_in_a_file_of_its_own(shared, tmp_path):
     files = [
         shared / "exports" / n for n in ("open_meteo_archive.json", "entsoe_ch_2020_autumn.csv")
     ]
-    command("init", *files, "--out", tmp_path / "a.toml", "--time-zone", "Europe/Zurich")
+    said = command("init", *files, "--out", tmp_path / "a.toml", "--time-zone", "Europe/Zurich")
     written = tomllib.loads((tmp_path / "a.toml").read_text())
-    assert written["inputs"]["temperature"]["column"] == "temperature_2m"
-    assert written["calendar"] == {"holidays": "CH"}
+    assert "'temperature_2m' in open_meteo_archive.json) do not overlap" in said
+    assert written["calendar"] == {"holidays": "CH-ZH"}
     with pytest.raises(BadInput, match="--force"):
         command("init", *files, "--out", tmp_path / "a.toml")

@@ -1,0 +1,110 @@
+"""What no data file can tell `init`: the gate, the horizon, the weather forecast's lead."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...configs.messages import validated
+from ...configs.series import ScheduleSettings
+from ...core.errors import BadInput
+from ...core.time.grid import FixedGrid
+from ...core.time.moments import DAY, HOUR, format_duration, now, parse_duration, wall_clock
+from .series_text import Draft, Setting
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The options of `init` that are not about reading a file, as the user typed them."""
+
+    at: tuple[str, ...] = ()
+    every: str | None = None
+    horizon: str | None = None
+    lead: str | None = None
+    holidays: str | None = None
+    from_last_load: bool = False
+    """The gate is where the load ends, so any later weather is a forecast."""
+
+    @property
+    def lead_seconds(self) -> int | None:
+        """How long before its interval each weather forecast was made, if the user has said."""
+        try:
+            return None if self.lead is None else parse_duration(self.lead)
+        except BadInput as error:
+            raise BadInput(f"--lead: {error}") from None
+
+
+def add_price_schedule(draft: Draft, choices: Choices) -> None:
+    """Write `[schedule]` for a series of daily prices."""
+    if choices.lead:
+        raise BadInput("--lead is for weather forecasts, and prices use none. Remove it.")
+    why = "the market closes then, and each day's price is known."
+    gate = _given_gate(choices) or [draft.assume("at", "18:00", why)]
+    horizon = _steps(choices.horizon or "1", DAY)
+    _add_checked(draft, [*gate, Setting("horizon", horizon, "trading days, up to 20")])
+
+
+def add_load_schedule(draft: Draft, choices: Choices, grid: FixedGrid) -> int:
+    """Write `[schedule]` for load. Return how long after its gate the last interval starts."""
+    default = _time_of_last_load(draft, grid) if choices.from_last_load else "10:00"
+    gate = _given_gate(choices) or [
+        Setting("at", default, 'one gate a day, in local time. Or: every = "1h"')
+    ]
+    wanted = choices.horizon or ("24h" if choices.every or choices.from_last_load else "next_day")
+    horizon = Setting("horizon", _steps(wanted, grid.step), 'a number of steps, or "next_day"')
+    reach, lead = _reach(_add_checked(draft, [*gate, horizon]), grid.step), choices.lead_seconds
+    if lead is None or lead >= reach:
+        return reach
+    if choices.horizon or lead < grid.step:
+        draft.warnings.append(
+            f"The horizon needs weather forecasts made {format_duration(reach)} ahead, and --lead "
+            f"is {choices.lead}. So every forecast will be degraded. Give --horizon {choices.lead}."
+        )
+        return reach
+    why = f"weather forecasts made {choices.lead} ahead reach no further. Or give --horizon."
+    horizon = draft.assume("horizon", lead // grid.step, why)
+    return _reach(_add_checked(draft, [*gate, horizon]), grid.step)
+
+
+def _given_gate(choices: Choices) -> list[Setting]:
+    if len(choices.at) > 1:
+        raise BadInput(
+            f"--at is given {len(choices.at)} times, and a series takes one time of day. Give it "
+            "once, or give --every, such as --every 6h."
+        )
+    given = {"at": next(iter(choices.at), None), "every": choices.every}
+    return [Setting(key, value) for key, value in given.items() if value]
+
+
+def _time_of_last_load(draft: Draft, grid: FixedGrid) -> str:
+    gate = grid.start(grid.slot(np.array([min(draft.data_end, now())])))
+    minutes = int(wall_clock(gate, grid.zone)[0]) % DAY // 60
+    return f"{minutes // 60:02}:{minutes % 60:02}"
+
+
+def _steps(horizon: str, step: int) -> int | str:
+    """The setting `horizon` for a number of steps, a duration or "next_day"."""
+    if horizon == "next_day":
+        return horizon
+    try:
+        steps = int(horizon) if horizon.isdecimal() else parse_duration(horizon) / step
+    except BadInput:
+        steps = 0
+    if steps < 1 or steps % 1:
+        raise BadInput(
+            f"--horizon {horizon}: Give a number of steps, next_day, or a duration such as 2d "
+            f"that is a whole number of {format_duration(step)} steps."
+        )
+    return int(steps)
+
+
+def _add_checked(draft: Draft, keys: list[Setting]) -> ScheduleSettings:
+    draft.tables["schedule"] = keys
+    values: dict[str, Any] = {one.key: one.value for one in keys}
+    return validated(ScheduleSettings, values, "The schedule")
+
+
+def _reach(schedule: ScheduleSettings, step: int) -> int:
+    if schedule.horizon == "next_day":  # one day in the year has 25 hours
+        return 2 * DAY + HOUR - (schedule.at or 0) - step
+    return (schedule.horizon - 1) * step + -(schedule.at or 0) % step
