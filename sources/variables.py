@@ -1,7 +1,7 @@
 """Everything that a series' sources say, by variable, on the series' grid."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -55,14 +55,18 @@ class SourceData:
 
 @sharing_feeds()
 def read_sources(
-    series: Series, forgiving: bool = False, held_until: HeldUntil = lambda _: None
+    series: Series,
+    forgiving: bool = False,
+    held_until: HeldUntil = lambda _: None,
+    changed: Sequence[OriginSettings] = (),
 ) -> SourceData:
     """Read the target, the inputs and all outside forecasts of a series.
 
     If `forgiving`, a bad cell becomes a gap, and a source that cannot be read is left out and named
-    in `problems`. Otherwise both are refused.
+    in `problems`. Otherwise both are refused. `changed` are the sources whose settings differ from
+    the last run's. Such a query is read whole, or the history would mix old and new results.
     """
-    reader = _Reader(series, forgiving, held_until, SourceData())
+    reader = _Reader(series, forgiving, held_until, changed, SourceData())
     for name in series.sources:
         with reader.noting_failure(name):
             reader.read_observed(name)
@@ -82,6 +86,7 @@ class _Reader:
     series: Series
     forgiving: bool
     held_until: HeldUntil
+    changed: Sequence[OriginSettings]
     data: SourceData
 
     @contextmanager
@@ -169,7 +174,8 @@ class _Reader:
         return self._lone_request(source, variable, now())
 
     def _lone_request(self, source: OriginSettings, variable: str, at: int) -> FeedRequest:
-        held_until = self._held_until(variable) if source.feed else None
+        read_whole = not source.feed or (source.query and source in self.changed)
+        held_until = None if read_whole else self._held_until(variable)
         if not isinstance(source, ForecastSettings):
             return FeedRequest(source, at, held_until)
         # A poll reaches as far as the next gate's forecast, and far enough to show its own step.

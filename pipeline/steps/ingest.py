@@ -41,13 +41,14 @@ def ingest(job: Job, plan: Plan) -> Ingested:
     series, state, conditions = job.series, plan.state, Conditions(plan.state)
     if isinstance(plan.request, Replay):
         return Ingested({}, conditions, spans_of(job, plan, None))
-    sources = read_sources(series, plan.forgiving, partial(_held_until, job, plan))
+    before = stored_series(job) or series
+    edited = [source for source in series.origins if source not in before.origins]
+    sources = read_sources(series, plan.forgiving, partial(_held_until, job, plan), edited)
     spans = spans_of(job, plan, _extent(series, sources, state))
     if spans and not plan.is_rebuild:
         this_run = spans[-1].last
     else:  # with no gate to issue, news first counts at the next one
         this_run = series.frame.schedule.gate_after(state.last_gate or now())
-    before = stored_series(job) or series
     may_be_new = not plan.forgiving or before.origins != series.origins
     versions = {}
     for name, variable in sources.variables.items():

@@ -113,13 +113,14 @@ def _statement(source: OriginSettings, since: int) -> sa.TextClause:
     values = dict(source.parameters or ()) | {
         "since": since if source.time_format == "unix" else moment
     }
-    statement = sa.text(str(source.query))
+    # SQLAlchemy overlooks a parameter that PostgreSQL's cast follows, as in :since::date.
+    statement = sa.text(re.sub(r"(?<![:\w\\])(:\w+)::", r"(\1)::", str(source.query)))
     names = list(statement.compile().params)
     if unknown := [name for name in names if name not in values]:
         raise BadInput(
             f"{source.origin} has :{unknown[0]}, but there are values only for "
-            f"{', '.join(f':{name}' for name in values)}. Add it to `parameters`. Write a cast as "
-            "cast(:since as date), and a colon that is only text as \\:."
+            f"{', '.join(f':{name}' for name in values)}. Add it to `parameters`. Write a colon "
+            "that is only text as \\:."
         )
     # Text stays untyped, so that the database can compare a label with a number too.
     return statement.bindparams(

@@ -117,6 +117,26 @@ def test_a_run_catches_revisions_and_cuts_no_interval(site, db):
     assert seen.query("version > 1")["start"].tolist() == [stamp("2024-03-29T11:00")]
 
 
+def test_a_changed_query_revises_the_whole_history(site, db, queries):
+    db.put("readings", rows := hours("2024-04-01"))
+    configure(site, sql()).backfill(*GATES)
+    configure(site, sql(READINGS.replace("*", "time, load + 5 as load")))
+    for hour in (4, 5):
+        site.run(f"2024-03-31T0{hour}:00")
+    latest = site.table("observations").sort_values("version").groupby("start")["value"].last()
+    assert latest.tolist() == pytest.approx((rows["load"] + 5).tolist())
+    assert [query["since"].year for query in queries] == [1970, 1970, 2024]
+
+
+def test_a_table_that_was_emptied_deletes_nothing(site, db):
+    db.put("readings", rows := hours(GATES[1]))
+    configure(site, sql()).backfill(*GATES)
+    db.execute("delete from readings")
+    assert site.run(GATES[1]).gates == 1
+    assert len(site.table("observations")) == len(rows)
+    assert "unreadable_source" not in set(site.table("events")["kind"])
+
+
 @pytest.mark.parametrize("kind", ["zoned", "local", "utc", "unix"])
 def test_times_are_read_across_the_repeated_hour(site, db, kind):
     times = pd.date_range("2023-10-20", "2023-10-31", freq="h", tz=ZONE)
@@ -162,6 +182,14 @@ def test_a_price_keeps_its_local_date(site, db, time):
         f"[target]\n{sql(f'select {time} as day, price from readings', 'price')}"
     )
     assert read(site)["known_at"].tolist() == [at(f"2024-03-0{day}T18:00") for day in range(4, 9)]
+
+
+@only("postgresql")
+def test_parameters_are_bound_and_may_be_cast(site, db):
+    db.put("readings", rows := hours("2024-03-11"))
+    query = "select time, load + :extra::int as load from readings where time >= :since::date"
+    found = read(configure(site, sql(query, more="parameters = { extra = 7 }")))
+    assert found["value"].tolist() == pytest.approx((rows["load"] + 7).tolist())
 
 
 def put_zones(db, zones):
