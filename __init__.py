@@ -17,8 +17,10 @@ if TYPE_CHECKING:
     from .evaluation.scoring import crps_ensemble as crps_ensemble
     from .evaluation.scoring import crps_quantiles as crps_quantiles
     from .experts.base import Fitted as Fitted
+    from .monitor.notebook import open as open
     from .pipeline.check_expert import check_expert as check_expert
     from .pipeline.fleet.backtest import backtest as backtest
+    from .pipeline.fleet.next_forecast import forecast as forecast
 
 __version__ = "0.2.0"
 
@@ -28,6 +30,8 @@ _HOMES = {
     "core.errors": ["BadInput", "GridchorusError", "NotEnoughHistory"],
     "experts.base": ["Fitted"],
     "pipeline.fleet.backtest": ["backtest"],
+    "pipeline.fleet.next_forecast": ["forecast"],
+    "monitor.notebook": ["open"],
     "pipeline.check_expert": ["check_expert"],
     "evaluation.hindsight": ["hindsight"],
     "evaluation.scoring": ["crps_classes", "crps_ensemble", "crps_quantiles"],

@@ -239,12 +239,17 @@ class Series(Table):
         ]
 
     @property
+    def has_weather_forecast(self) -> bool:
+        """Whether any weather is known beyond the gate."""
+        return not self.frame.foreseen.isdisjoint(self.roles.values())
+
+    @property
     def advice(self) -> list[str]:
         """Which settings would make the forecasts better. It is no alert: the series stays well."""
         lacking = {
             "There is no weather forecast, and load follows the weather. Add one as "
             "[inputs.temperature.forecast], or give its file to `gridchorus init`.": (
-                self.frame.foreseen.isdisjoint(self.roles.values())
+                not self.has_weather_forecast
             ),
             "No holidays are set, so they are forecast like working days. Set holidays in "
             '[calendar], such as "DE" or "AU-NSW".': not self.calendar.holidays,

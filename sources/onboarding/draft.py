@@ -39,6 +39,8 @@ def draft_series(
     draft = Draft(out.resolve().parent)
     files, weather_files = _sort_files(draft, find_files(tuple(patterns)), given)
     tables = file_tables(tuple(map(str, files)), given.sheet, given.encoding)
+    if not (tables := [cells for cells in tables if len(cells.table)]):
+        raise BadInput(f"{files[0]}: There are no rows below a header. Add data.")
     zone = _zone(draft, table_times(tables[0], given), given)
     target, columns, fleet_column = _target(draft, tables, given, zone.value)
     found, step = target.found, _step(target.found)
@@ -124,6 +126,11 @@ def _target(
     cells, source, fleet_column = tables[0], given, None
     times = table_times(cells, given)
     columns = cells.matching(given.column or value_column(cells, given, zone)[0])
+    if not given.column and any(columns[0] in some for some in weather_columns(cells).values()):
+        draft.warnings.append(
+            f"{columns[0]!r} is named like weather, and is taken as the quantity to forecast, "
+            "since no other column has values that fit. Add the load, or give --column."
+        )
     by_hour = not times.parsed.seconds.any() and not times.columns.clock and hour_columns(columns)
     if columns[1:] and not by_hour:
         source = given.model_copy(update={"column": columns[0]})

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 
 class Setting(NamedTuple):
     """One line of a series file."""
@@ -48,6 +50,18 @@ class Draft:
             self.assumed.append(line)
         return Setting(key, value, f"ASSUMED: {why}")
 
+    def overrule(self, settings: dict[str, Any], title: str = "") -> None:
+        """Put nested settings in the table `title`, in place of those that have the same keys."""
+        for key, value in settings.items():
+            inner = f"{title}.{key}".lstrip(".")
+            if isinstance(value, dict) and any(
+                f"{t}.".startswith(f"{inner}.") for t in self.tables
+            ):
+                self.overrule(value, inner)
+            else:
+                others = [one for one in self.tables.get(title, []) if one.key != key]
+                self.tables[title] = [*others, Setting(key, value)]
+
     def path(self, files: list[Path]) -> Setting:
         """The setting `path` for some files: relative, unless they are far from the series file."""
         folder = self.folder
@@ -70,4 +84,8 @@ def quoted(names: list[str], most: int = 4) -> str:
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
         return f"{{ {', '.join(f'{_toml(k)} = {_toml(v)}' for k, v in value.items())} }}"
-    return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, np.ndarray | np.generic):
+        return _toml(value.tolist())
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False, default=str)

@@ -85,7 +85,7 @@ def weather_in_files(
 def _in_file(
     draft: Draft, file: Path, load: Source, zone: str, fleet_column: str | None
 ) -> list[Weather]:
-    given = ReaderSettings(encoding=load.found.source.encoding)
+    given = ReaderSettings(encoding=load.found.source.encoding, missing=load.found.source.missing)
     tables, found = file_tables(str(file), encoding=given.encoding), []
     cells, kinds = tables[0], weather_columns(tables[0])
     dates = [name for name in cells.columns if holds_dates(cells, name)]
