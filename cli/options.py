@@ -32,7 +32,9 @@ TimeZone = Annotated[str | None, Option(metavar="ZONE", help="Such as Europe/Ber
 Stamp = Annotated[str | None, Option(metavar="start|end", help="Which end a time marks.")]
 Column = Annotated[list[str] | None, Option(metavar="NAME", help="The column of values.")]
 Where = Annotated[list[str] | None, Option(metavar="COL=VALUE", help="Only these rows.")]
-Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")]
+Sheet = Annotated[
+    str | None, Option(metavar="NAME", help="The sheet of a workbook, or a key in JSON.")
+]
 TimeColumn = Annotated[
     list[str] | None, Option(metavar="NAME", help="The times; twice for a date and an hour.")
 ]
@@ -41,6 +43,9 @@ TimeFormat = Annotated[
 ]
 Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")]
 Duplicates = Annotated[str | None, Option(metavar="last", help="A later row revises an earlier.")]
+KnownAt = Annotated[
+    str | None, Option(metavar="NAME", help="The column that says when each row became known.")
+]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="Such as shift_jis or cp1250.")]
 Missing = Annotated[
     list[str] | None, Option(metavar="MARK", help="A word or number that marks a missing value.")

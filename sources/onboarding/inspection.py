@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ...configs.sources import ReaderSettings
 from ...core.errors import BadInput
@@ -95,9 +96,10 @@ def inspect(tables: list[Cells], source: ReaderSettings, zone: str) -> Inspectio
     if not readings.variables:
         raise BadInput(f"{first.name}: Column {source.column!r} has no values. Give --column.")
     findings.add(readings.findings)
-    cells, columns, _ = long_format(first, source, list(filter(None, [source.known_at])), zone)
+    cells, columns, _ = long_format(first, source, first.matching(source.known_at or ()), zone)
     times = TableTimes.of(cells, columns, zone, source.time_format)
-    stamps, values = (readings.variables["value"][name].to_numpy() for name in ("stamp", "value"))
+    latest = readings.variables["value"].drop_duplicates("stamp", keep="last")
+    stamps, values = latest["stamp"].to_numpy(), latest["value"].to_numpy()
     step = usual_step(stamps) or times.step or (HOUR if times.parsed.seconds.any() else DAY)
     step = DAY if abs(step - DAY) == HOUR else step
     if len(units := _units(cells, source)) > 1:
@@ -135,8 +137,9 @@ def value_column(
     With `ask`, a table in which nothing speaks for one column is refused, with all candidates.
     """
     cells = cells.with_findings(Findings(), missing=source.missing or ())
-    columns = find_time_columns(cells, source.time_column, [], zone)
-    free = [name for name in cells.columns if name not in columns.names]
+    arrival = cells.matching(source.known_at or ())
+    columns = find_time_columns(cells, source.time_column, arrival, zone)
+    free = [name for name in cells.columns if name not in columns.names + arrival]
     if (hours := hour_columns(free)) and has_only_dates(cells, columns, zone, source.time_format):
         return tuple(hours), []
     if not free:
@@ -151,15 +154,23 @@ def value_column(
         return _may_be_values(name), *_named(name), name == total, fits_file
 
     best = max(measured or free[::-1], key=rank)
-    if ask and len(free) > 1 and not any(_named(best)) and best != total:
+    # Of "Load" and "Load with pumping", the plain one is meant, wherever it stands.
+    plainer = [n for n in measured if rank(n) == rank(best) and words(n) < words(best)]
+    best = plainer[0] if plainer and any(_named(best)) else best
+    # A column named as the load may be constant, and then is still likelier than the weather.
+    named = [n for n in numeric if any(_named(n)) and not words(n) & _LABELS]
+    if not measured:
+        unclear = (len(free) > 1 and not any(_named(best))) or bool(words(best) & _LABELS)
+    elif any(_named(best)):
+        unclear = len(set(named) & set(measured)) > 1 and _is_code(cells, best)
+    else:
         rivals = [n for n in measured if rank(n) == rank(best) and n not in weather]
-        # A column named as the load may be constant, and then is still likelier than the weather.
-        passed_over = [n for n in numeric if any(_named(n)) and not words(n) & _LABELS]
-        if len(rivals) > 1 or not measured or (best in weather and passed_over):
-            raise BadInput(
-                f"{cells.name}: Nothing says which column holds the values. Give --column with "
-                f"one of: {_listed([n for n in free if n in measured + passed_over] or free)}."
-            )
+        unclear = best != total and (len(rivals) > 1 or (best in weather and bool(named)))
+    if ask and unclear:
+        raise BadInput(
+            f"{cells.name}: Nothing says which column holds the values. Give --column with one "
+            f"of: {_listed([n for n in free if n in measured + named] or free)}."
+        )
     return best, [n for n in measured if n != best and _may_be_values(n) and n not in weather]
 
 
@@ -171,18 +182,28 @@ def _named(name: str) -> list[bool]:
 
 def _is_label(cells: Cells, name: str) -> bool:
     """Whether a column's numbers measure nothing: an identifier, a constant, a code or a time."""
-    text = cells.text(name)
-    filled = text.filter(matches(text, rf"({CURRENCY}|[ '+−.,-])*\d.*"))  # no footers
-    kinds = len(filled.unique())
-    if words(name) & _LABELS or (kinds == 1 and len(filled) > 3):
+    filled = _numbers_as_text(cells, name)
+    if words(name) & _LABELS or (len(filled) > 3 and len(filled.unique()) == 1):
         return True
-    if any(_named(name)) or not kinds or not matches(filled, r"\d+(\.0)?").all():
+    return not any(_named(name)) and _is_code(cells, name)
+
+
+def _is_code(cells: Cells, name: str) -> bool:
+    """Whether a column has whole numbers of few kinds, or such as name rows, times or meters."""
+    filled = _numbers_as_text(cells, name)
+    if not len(filled) or not matches(filled, r"\d+(\.0)?").all():
         return False
-    sample, first = cells.sample(name), np.array(filled[:50].to_pylist(), float)
-    is_code = kinds <= 12 and len(filled) >= 6 * kinds
+    kinds, first = len(filled.unique()), np.array(filled[:50].to_pylist(), float)
+    has_few_kinds = kinds <= 12 and len(filled) >= 6 * kinds
     counts_rows = len(first) > 5 and (np.diff(first) == 1).all()
-    is_time = numbers_the_day(cells, name) or all(map(is_packed_date, sample))
-    return bool(is_code or counts_rows or is_time or first.min() >= 1e12)
+    is_time = numbers_the_day(cells, name) or all(map(is_packed_date, cells.sample(name)))
+    return bool(has_few_kinds or counts_rows or is_time or first.min() >= 1e12)
+
+
+def _numbers_as_text(cells: Cells, name: str) -> pa.Array:
+    """A column's cells, without those that are empty or belong to comments and footers."""
+    text = cells.text(name)
+    return text.filter(matches(text, rf"({CURRENCY}|[ '+−.,-])*\d.*"))
 
 
 def _may_be_values(name: str) -> bool:

@@ -60,8 +60,8 @@ class Cells:
     """Commas do not separate its cells, so they may be its decimal mark."""
     truncated: bool = False
     """Its last row breaks off."""
-    encoding_hint: str = ""
-    """Added to a message about an unknown name, if the encoding had to be assumed."""
+    hint: str = ""
+    """Added to a message about an unknown name, if the encoding or the table was assumed."""
     units: dict[str, str] = field(default_factory=dict)
     """By column, from a row of units below the header."""
     archive: str | None = None
@@ -82,6 +82,11 @@ class Cells:
         copy = replace(self, findings=findings, **changes)
         object.__setattr__(copy, "_cache", self._cache)
         return copy
+
+    def assuming(self, doubt: str) -> "Cells":
+        """Record a warning on how the table was read, which may also explain an unknown name."""
+        self.findings.doubts.append(f"{self.name}: {doubt}")
+        return replace(self, hint=f"{self.hint} {doubt}")
 
     @property
     def columns(self) -> list[str]:
@@ -145,7 +150,7 @@ class Cells:
                 or [name for name in names if fnmatch.fnmatchcase(folded(name), folded(pattern))]
             )
             if not matches:
-                remedy = suggest(pattern, names) + self.encoding_hint
+                remedy = suggest(pattern, names) + self.hint
                 raise BadInput(f"{self.name}: There is no column {pattern!r}. {remedy}")
             if f"{matches[0]} (1)" in names or folded(pattern) + " (1)" in map(folded, names):
                 raise BadInput(f"{self.name}: Two columns are called {pattern!r}. Rename one.")

@@ -30,13 +30,7 @@ def refuse_conflicts(rows: pd.DataFrame, key: list[str], tables: list[Cells], zo
         'If the later one revises the earlier, set duplicates = "last", or name the column that '
         "dates them as known_at."
     )
-    # So many values for one time in one table are not revisions, and "last" would lose them.
-    if (count := int(rows.groupby([*key, "table"]).size().median())) > _MOST_REVISIONS:
-        remedy = (
-            f"The file has {count} values for each time. If another column has the time of day, "
-            'name both, as in time_column = ["date", "hour"]. If a column dates versions of a '
-            "value, name it as known_at."
-        )
+    remedy = crowded_times(rows, key) or remedy
     if here is there and (column := series_column(here, int(first["row"]), int(second["row"]))):
         label = here.text(column)[int(first["row"])].as_py()
         remedy = (
@@ -49,6 +43,18 @@ def refuse_conflicts(rows: pd.DataFrame, key: list[str], tables: list[Cells], zo
         int(second["row"]),
         f"{format_moment(int(second['stamp']), zone)} has the value {second['value']:.10g}, but "
         f"{first['value']:.10g} in {there.locate(int(first['row'])).rpartition('/')[2]}. {remedy}",
+    )
+
+
+def crowded_times(rows: pd.DataFrame, key: list[str]) -> str | None:
+    """Return a message if the tables have more values for each time than revisions explain."""
+    counts = rows.drop_duplicates([*key, "table", "value"]).groupby([*key, "table"]).size()
+    if (count := int(counts.median())) <= _MOST_REVISIONS:
+        return None
+    return (
+        f"The file has {count} values for each time. If another column has the time of day, name "
+        'both, as in time_column = ["date", "hour"]. If a column dates versions of a value, name '
+        "it as known_at."
     )
 
 

@@ -9,7 +9,7 @@ from ...configs.sources import ReaderSettings
 from ...core.errors import BadInput
 from ...core.time.moments import HOUR
 from .cells import Cells
-from .conflicts import refuse_conflicts, refuse_long_span
+from .conflicts import crowded_times, refuse_conflicts, refuse_long_span
 from .energy import interval_lengths, register_differences
 
 Piece = tuple[Cells, dict[str, pd.DataFrame]]
@@ -39,6 +39,10 @@ def join_tables(pieces: list[Piece], source: ReaderSettings, zone: str) -> dict[
         if not (np.diff(rows["stamp"]) > 0).all():
             if source.duplicates == "error":
                 refuse_conflicts(rows[rows.duplicated(key, keep=False)], key, tables, zone)
+            elif crowded := crowded_times(rows, key):
+                tables[0].findings.doubts.append(
+                    f'{tables[0].name}: With duplicates = "last", most values are lost. {crowded}'
+                )
             rows = rows.drop_duplicates(key, keep="last").sort_values(key)
         variables[name] = rows[[*key, "value", *stations_in(rows)]].reset_index(drop=True)
     return variables

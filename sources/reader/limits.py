@@ -20,6 +20,13 @@ def check_size(name: str, size: int) -> None:
         )
 
 
+def check_archive(name: str, size: int, files: int) -> None:
+    """Refuse an archive that holds too many files, or too many bytes once it is unpacked."""
+    check_size(name, size)
+    if files > MOST_MEMBERS:
+        raise BadInput(f"{name}: It has over {MOST_MEMBERS:,} files. Unpack it.")
+
+
 def check_shape(name: str, rows: int, columns: int, most: int = MOST_CELLS) -> None:
     """Refuse a table that has too many columns, or more than `most` cells."""
     if columns > MOST_COLUMNS or rows * columns > most:

@@ -23,7 +23,10 @@ _PATTERNS = {
     for mark, point, group in [(".", r"\.", ","), (",", ",", r"\.")]
 }
 _AMBIGUOUS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
-CURRENCY = r"(?:[A-Z]{1,2})?[€$£¥₩₹]|EUR|USD|GBP|CHF|AUD|CAD|NZD|CNY|JPY|KRW"
+CURRENCY = (
+    r"(?:[A-Z]{1,2})?[€$£¥₩₹]|zł|Kč|kr"
+    r"|EUR|USD|GBP|CHF|AUD|CAD|NZD|CNY|JPY|KRW|INR|PLN|CZK|DKK|NOK|SEK"
+)
 _SIGN = f"[ \u00a0\u202f]?(?:{CURRENCY})[ \u00a0\u202f]?"
 _ADVICE = "Correct it. If it marks a missing value, list it in `missing` (or --missing)."
 
@@ -38,8 +41,8 @@ def read_numbers(cells: Cells, column: str, decimal: str | None = None) -> Float
         values = written.to_numpy(np.float64, na_value=np.nan)
     else:
         values = _parse(cells, column, decimal)
-    if codes := [mark for mark in cells.missing if re.fullmatch(r"-?\d+(\.\d+)?(e.\d+)?", mark)]:
-        values = np.where(np.isin(values, list(map(float, codes))), np.nan, values)
+    for code in pd.to_numeric(list(cells.missing), errors="coerce"):
+        values = np.where(np.isclose(values, code, rtol=1e-7, atol=0), np.nan, values)  # float32
     wrong = np.abs(values) > 1e30  # infinite, in the tables' float32
     cells.reject(wrong, lambda row: f"{cells.quote(row, column)} is not a number. {_ADVICE}")
     marks = np.isin(values, SENTINELS)

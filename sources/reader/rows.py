@@ -55,7 +55,8 @@ def _without_other_tables(tables: list[Cells], source: ReaderSettings) -> list[C
 def _has_data(cells: Cells, source: ReaderSettings) -> bool:
     try:
         cells.matching(source.column or ())
-        find_time_columns(copy_findings(cells), source.time_column, [], "UTC")
+        arrival = [name for name in cells.columns if folded(name) == folded(source.known_at or "")]
+        find_time_columns(copy_findings(cells), source.time_column, arrival, "UTC")
     except BadInput:
         return False
     return True
@@ -76,7 +77,7 @@ def _selected(cells: Cells, source: ReaderSettings) -> Cells:
         labels = labels.to_pylist()
         chosen = np.array([_key(label) == _key(wanted) for label in labels], bool)
         if labels and not chosen.any():
-            remedy = suggest(wanted, labels) + cells.encoding_hint
+            remedy = suggest(wanted, labels) + cells.hint
             raise _NoSuchRows(f"{cells.name}: No row has {wanted!r} in column {column!r}. {remedy}")
         # Only the latest choice is kept: a series' sources are read one after the other.
         latest = cells.cached(("chosen", column), dict)

@@ -19,11 +19,14 @@ from .text import ASSUMED_ENCODING, SET_ENCODING, decode, detect_encoding
 from .workbooks import read_workbook
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# JSON inside a script: callback({…}), which is called JSONP, or var data = {…}.
+_SCRIPT = r"\s*(/\*\*/\s*)?([\w$.]+\s*\(|(var|let|const) [\w$]+ ?=)(?=\s*(\{|\[\s*[\[{]))"
 _EXPORT, _UNPACK = "Export the table as CSV.", "Unpack it, or pack it with zip or gzip."
 _OTHER_FORMATS = {
     b"SQLite format 3\0": ("a SQLite database", f"Set database_env and query. Or: {_EXPORT}"),
     b"%PDF-": ("a PDF document", _EXPORT),
     (b"\x89HDF", b"CDF\x01", b"CDF\x02"): ("HDF5 or NetCDF", _EXPORT),
+    (b"ARROW1", b"\x80\x04\x95", b"\x80\x05\x95"): ("Feather or a pickle", _EXPORT),
     (b"7z\xbc\xaf", b"Rar!\x1a"): ("a 7z or RAR archive", _UNPACK),
     (b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): ("packed by bzip2, xz or zstd", _UNPACK),
 }
@@ -34,7 +37,7 @@ def read_tables(
 ) -> list[Cells]:
     """Return the table in a file, or one for each data file in an archive.
 
-    `sheet` is for workbooks. `encoding` is for text, and is detected if it is not given.
+    `sheet` is for workbooks and JSON. `encoding` is for text, and is detected if it is not given.
     """
     try:
         if len(members := unpacked(document)) == 1:
@@ -77,29 +80,34 @@ def _table(document: Document, sheet: str | None, encoding: str | None) -> Cells
             raise BadInput(f"{name}: This is {kind}, which is not read as a file. {remedy}")
     if data.startswith(_WORKBOOKS):
         return read_workbook(document, sheet)
-    if sheet is not None:
-        raise BadInput(f"{name}: This is not a workbook, so it has no sheets. Remove `sheet`.")
     if data.startswith(b"PAR1"):
+        _refuse_sheet(name, sheet)
         return _parquet(document)
     chosen = encoding or detect_encoding(name, data)
-    cells = _text_table(name, decode(name, data, chosen))
+    cells = _text_table(name, decode(name, data, chosen), sheet)
     if not encoding and chosen == ASSUMED_ENCODING:
-        hint = f" The file is read as Windows-1252. If its letters look wrong, {SET_ENCODING}."
-        cells.findings.doubts.append(f"{name}:{hint}")
-        return replace(cells, encoding_hint=hint)
+        return cells.assuming(
+            f"The file is read as Windows-1252. If its letters look wrong, {SET_ENCODING}."
+        )
     return cells
 
 
-def _text_table(name: str, text: str) -> Cells:
-    if call := re.match(r"\s*(/\*\*/\s*)?[\w$.]+\s*\((?=\s*(\{|\[\s*[\[{]))", text):  # JSONP
-        return read_json(name, text[call.end() :].rstrip().removesuffix(";").removesuffix(")"))
+def _text_table(name: str, text: str, sheet: str | None) -> Cells:
+    if call := re.match(_SCRIPT, text):
+        text = text[call.end() :].rstrip().removesuffix(";").removesuffix(")")
+    if call or re.match(r'\s*(\{\s*["}]|\[\s*[\[{\]])', text):
+        return read_json(name, text, sheet)
     if re.match(r"\s*(```|/\*|(//.*\n\s*)+[\[{])", text):
         raise BadInput(f"{name}, line 1: {text[:20]!r} is no data. Remove every such line.")
+    _refuse_sheet(name, sheet)
     if re.match(r"\s*<", text):
         return read_market_document(name, re.sub(r"^\s*<\?xml.*?\?>", "", text).encode())
-    if re.match(r'\s*(\{\s*["}]|\[\s*[\[{\]])', text):
-        return read_json(name, text)
     return read_delimited(name, text)
+
+
+def _refuse_sheet(name: str, sheet: str | None) -> None:
+    if sheet is not None:
+        raise BadInput(f"{name}: This is not a workbook, so it has no sheets. Remove `sheet`.")
 
 
 def _parquet(document: Document) -> Cells:

@@ -43,7 +43,10 @@ def read_market_document(name: str, data: bytes) -> Cells:
     if (reason := refusal_in(root)) is not None:
         raise BadInput(f"{name}: This holds no data, but says {reason[:200]!r}. Ask again.")
     if (points := points_in(name, root)).empty:
-        raise BadInput(f"{name}: There is no TimeSeries with points. Only ENTSO-E's XML is read.")
+        raise BadInput(
+            f"{name}: There is no TimeSeries with points. Only ENTSO-E's XML is read. Export the "
+            "table as CSV."
+        )
     return market_cells(name, points)
 
 

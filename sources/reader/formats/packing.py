@@ -4,14 +4,16 @@ import glob
 import gzip
 import io
 import re
+import tarfile
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from ....core.errors import BadInput
 from .. import limits
 
-_DATA = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".json", ".xml", ".gz")
+_DATA = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".json", ".xml", ".gz", ".zip")
 _TEXT = (".txt", ".dat")
 
 
@@ -48,22 +50,38 @@ def read_file(path: Path) -> Document:
 
 
 def unpacked(document: Document) -> list[Document]:
-    """Return the data files in a zip or gzip archive, or else the document itself."""
-    name, data = _inflated(document, limits.MOST_BYTES)
-    if not data.startswith(b"PK\x03\x04"):
-        return [Document(name, data)]
-    with open_archive(Document(name, data)) as archive:
-        names = sorted(archive.namelist())
-        if "xl/workbook.xml" in names:
-            return [Document(name, data)]
-        visible = [n for n in names if n[-1] != "/" and PurePosixPath(n).name[0] != "."]
-        members, room = [], limits.MOST_BYTES
-        for member in [n for n in visible if n.lower().endswith(_DATA + _TEXT)] or visible:
-            members.append(_inflated(Document(f"{name}/{member}", archive.read(member)), room))
-            room -= len(members[-1].data)
+    """Return the data files in an archive and in the archives in it, or else the document."""
+    members, size = [], 0
+    for member in (inner for outer in _members(document) for inner in _members(outer)):
+        members.append(member)
+        limits.check_archive(document.name, size := size + len(member.data), len(members))
     if not members:
-        raise BadInput(f"{name}: The archive is empty. Download it again.")
+        raise BadInput(f"{document.name}: The archive is empty. Download it again.")
     return members
+
+
+def _members(document: Document) -> Iterator[Document]:
+    name, data = document = _inflated(document)
+    if data.startswith(b"PK\x03\x04"):
+        with open_archive(document) as archive:
+            if "xl/workbook.xml" not in (names := archive.namelist()):
+                for one in _data_files(names):
+                    yield _inflated(Document(f"{name}/{one}", archive.read(one)))
+                return
+    elif data[257:265] in (b"ustar\x0000", b"ustar  \0"):
+        with tarfile.open(fileobj=io.BytesIO(data)) as tar:
+            sizes = {member.name: member.size for member in tar if member.isfile()}
+            limits.check_archive(name, sum(sizes.values()), len(sizes))
+            for one in _data_files(list(sizes)):
+                if file := tar.extractfile(one):
+                    yield _inflated(Document(f"{name}/{one}", file.read()))
+            return
+    yield document
+
+
+def _data_files(names: list[str]) -> list[str]:
+    visible = [n for n in sorted(names) if n[-1] != "/" and PurePosixPath(n).name[0] != "."]
+    return [n for n in visible if n.lower().endswith(_DATA + _TEXT)] or visible
 
 
 def named_alike(one: str, other: str) -> bool:
@@ -81,16 +99,15 @@ def may_be_notes(name: str, data_file: str) -> bool:
 def open_archive(document: Document) -> zipfile.ZipFile:
     """Open a zip archive, unless its contents are over the limits."""
     archive = zipfile.ZipFile(io.BytesIO(document.data))
-    limits.check_size(document.name, sum(member.file_size for member in archive.infolist()))
-    if len(archive.infolist()) > limits.MOST_MEMBERS:
-        raise BadInput(f"{document.name}: It has over {limits.MOST_MEMBERS:,} files. Unpack it.")
+    sizes = [member.file_size for member in archive.infolist()]
+    limits.check_archive(document.name, sum(sizes), len(sizes))
     return archive
 
 
-def _inflated(document: Document, room: int) -> Document:
+def _inflated(document: Document) -> Document:
     if not document.data.startswith(b"\x1f\x8b"):
         return document
     with gzip.open(io.BytesIO(document.data)) as file:
-        data = file.read(room + 1)
-    limits.check_size(document.name, limits.MOST_BYTES - room + len(data))
+        data = file.read(limits.MOST_BYTES + 1)
+    limits.check_size(document.name, len(data))
     return Document(document.name, data)

@@ -29,8 +29,8 @@ def read_workbook(document: Document, sheet: str | None) -> Cells:
     rows = {line: list(map(_as_text, row)) for line, row in enumerate(contents[chosen], start=1)}
     cells = apply_header(Cells(document.name, pad_rows(document.name, rows), "row"))
     if others := [name for name in names if name != chosen and len(contents[name]) > 1]:
-        cells.findings.doubts.append(
-            f"{document.name}: Only the longest sheet, {chosen!r}, is read. For another, such as "
+        return cells.assuming(
+            f"Only the longest sheet, {chosen!r}, is read. For another, such as "
             f"{others[0]!r}, set `sheet`."
         )
     return cells

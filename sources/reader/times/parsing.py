@@ -74,13 +74,16 @@ def parse_times(column: pd.Series, zone: str, time_format: str | None = None) ->
     sample = [cell for cell in text[:: len(text) // 60 + 1].to_pylist() if cell]
     if kind := time_format if time_format in ("excel", "unix") else number_kind(sample):
         return _from_numbers(text, kind)
+    if any(_as_digits(cell) != cell for cell in sample):
+        text = pa.array(map(_as_digits, text.to_pylist()), text.type)
+        sample = list(map(_as_digits, sample))
     return _from_text(text, sample, zone)
 
 
 def number_kind(sample: list[str]) -> str | None:
     """Return "excel" or "unix" if these cells are such numbers for times, else None."""
     numbers = [cell for cell in sample if re.fullmatch(r"\d+([.,]\d+)?([eE]\+?\d+)?", cell)]
-    if 2 * len(numbers) <= len(sample) or all(map(is_packed_date, numbers)):
+    if 2 * len(numbers) <= len(sample) or np.mean(list(map(is_packed_date, numbers))) > 0.8:
         return None
     middle = np.median([float(cell.replace(",", ".")) for cell in numbers])
     return "excel" if 25_934 <= middle < 110_000 else "unix" if middle >= 1e8 else None
@@ -89,7 +92,13 @@ def number_kind(sample: list[str]) -> str | None:
 def is_packed_date(cell: str) -> bool:
     """Whether a cell is a date without separators, such as 20260301 or 202603011000."""
     day = r"(19|20|21)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
-    return bool(re.fullmatch(rf"{day}(([01]\d|2[0-4])([0-5]\d){{0,2}})?", cell))
+    return bool(re.fullmatch(rf"{day}(([01]\d|2[0-4])([0-5]\d){{0,2}})?", _as_digits(cell)))
+
+
+def _as_digits(cell: str) -> str:
+    """Undo what a program does to a date that it takes for a number: 20260301.0, 2.0260301E+7."""
+    is_float = re.fullmatch(r"\d{8,14}[.,]0+|\d[.,]\d{7,}[eE]\+?(0?[79]|1[13])", cell)
+    return f"{float(cell.replace(',', '.')):.0f}" if is_float else cell
 
 
 def off_grid(seconds: Ints) -> Ints:

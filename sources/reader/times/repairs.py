@@ -38,7 +38,7 @@ def close_days(parsed: ParsedTimes) -> ParsedTimes:
     if step > DAY // 4 or (gaps == step).mean() <= 0.5:  # dates alone, or rows in no order
         return parsed
     beside = np.pad(wall_times, 1, "edge")[[midnights, midnights + 2]] - wall_times[midnights]
-    closes = (beside == DAY - step).any(axis=0) & ~(beside == step).any(axis=0)
+    closes = (np.abs(beside - DAY) == step).any(axis=0) & ~(beside == step).any(axis=0)
     if 2 * closes.sum() <= len(closes):
         return parsed
     return replace(parsed, seconds=np.where(parsed.seconds == 0, DAY, parsed.seconds))

@@ -163,15 +163,18 @@ def _most_varied(
 
 def _clock_column(cells: Cells, free: list[str], date: tuple[str, ...]) -> tuple[str | None, bool]:
     """The column of times of day or periods, and whether another has the ends."""
-    clocks = [name for name in free if _most(cells, name, rf"{_CLOCK}.{{0,22}}")]
-    clocks.sort(key=lambda name: bool(words(name) & _ARRIVALS))
+    timed = [name for name in free if _most(cells, name, rf"{_CLOCK}.{{0,22}}")]
+    clocks = [name for name in timed if not words(name) & _ARRIVALS]
+    if len(clocks) > 1:  # many rows share the time of a revision
+        counts = {name: len(cells.text(name)[:_HEAD].unique()) for name in clocks}
+        clocks.sort(key=lambda name: 4 * counts[name] <= max(min(n, 24) for n in counts.values()))
     if not clocks and cells.table[list(date)].head(_HEAD).duplicated().any():
         numbered = r"(?i)(he?|hour)? ?\d{1,4}([.,]\d+)? ?([abx*]|dst|[ap]m|[-–] ?\d\d?)?"
         clocks = [n for n in free if words(n) & _PERIODS and _most(cells, n, numbered)]
         clocks.sort(key=lambda name: not words(name) & {"period", "hour", "he"})
         clocks = clocks or [n for n in free if not words(n) & _LABELS and numbers_the_day(cells, n)]
     starts = [name for name in clocks if says_end(name) is False]
-    return next(iter(starts or clocks), None), bool(starts) and any(map(says_end, clocks))
+    return next(iter(starts or clocks or timed), None), bool(starts) and any(map(says_end, clocks))
 
 
 def _holds_packed_dates(cells: Cells, name: str) -> bool:
