@@ -22,7 +22,7 @@ from ..display import out, print_json
 
 def reader_settings(parameters: dict[str, Any]) -> ReaderSettings:
     """Make reader settings from the command's options that have the name of a setting."""
-    given = {
+    given: dict[str, Any] = {
         key: one
         for key, one in parameters.items()
         if key in ReaderSettings.model_fields and (one or one is False)

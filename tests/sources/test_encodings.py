@@ -32,8 +32,8 @@ OTHERS = [
 ]
 
 
-def table(column, rows=200):
-    lines = (f"2024-01-{13 + row // 24} {row % 24:02}:00;{1000 + row}\n" for row in range(rows))
+def table(column, rows=200, first=1000):
+    lines = (f"2024-01-{13 + row // 24} {row % 24:02}:00;{first + row}\n" for row in range(rows))
     return f"time;{column}\n{''.join(lines)}"
 
 
@@ -96,7 +96,7 @@ def test_a_changed_encoding_is_not_answered_from_the_cache(tmp_path):
 def test_init_writes_the_encoding_for_load_and_weather(tmp_path):
     files = {tmp_path / "load.csv": "需要量", tmp_path / "weather.csv": "気温 temperature"}
     for path, column in files.items():
-        path.write_bytes(table(column).encode("shift_jis"))
+        path.write_bytes(table(column, first=0).encode("shift_jis"))
     given = reader_settings({"encoding": "shift_jis"})
     write_series(list(map(str, files)), tmp_path / "a.toml", given, None, force=False)
     written = tomllib.loads((tmp_path / "a.toml").read_text("utf-8"))

@@ -80,7 +80,7 @@ def _tables(node: Any, path: str, around: dict[str, Any]) -> Iterator[_Table]:
             yield from _tables(node[0], path, around)
     elif isinstance(node, list) and node and all(map(_is_column, node)):
         yield _Table(_named_rows(node, around), path, around)
-    elif _is_keyed_by_time(node):
+    elif isinstance(node, dict) and _is_keyed_by_time(node):
         yield _Table(pd.DataFrame({"time": list(node), "value": list(node.values())}), path, around)
     elif isinstance(node, dict) and node and all(map(_is_keyed_by_time, node.values())):
         yield _Table(pd.DataFrame(node).reset_index(names="time"), path, around)
@@ -135,7 +135,7 @@ def _flattened(name: str, table: pd.DataFrame) -> pd.DataFrame:
     check_shape(name, *table.shape)
     for key in table.columns[table.dtypes == np.dtype(object)]:
         cells = table[key]
-        records = cells.map(lambda cell: len(cell) if _is_records(cell) else 0).sum()
+        records = sum(len(cell) for cell in cells if _is_records(cell))
         if records >= 2 * len(table):
             check_shape(name, records, table.shape[1])
             return _flattened(name, table.explode(key, ignore_index=True))
