@@ -1,6 +1,7 @@
 """`init`: a commented series file for some data files, and what was used, assumed and left out."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from ...configs.fleet import PLACE
@@ -8,9 +9,18 @@ from ...configs.sources import ReaderSettings
 from ...core.errors import BadInput
 from ...core.time.calendar import check_region
 from ...core.time.grid import FixedGrid
-from ...core.time.moments import DAY, HOUR, MINUTE, format_duration, format_moment, parse_duration
+from ...core.time.moments import (
+    DAY,
+    HOUR,
+    MINUTE,
+    WEEK,
+    format_duration,
+    format_moment,
+    parse_duration,
+)
 from ..origins import file_tables
 from ..reader.cells import Cells, distinct, folded, words
+from ..reader.energy import unit_in
 from ..reader.formats.packing import find_files
 from ..reader.numbers import holds_numbers
 from ..reader.times.periods import hour_columns
@@ -123,14 +133,10 @@ def _target(
     draft: Draft, tables: list[Cells], given: ReaderSettings, zone: str
 ) -> tuple[Source, list[str], str | None]:
     """Read the target, or one series of a fleet. Also return its columns, and that of its zones."""
-    cells, source, fleet_column = tables[0], given, None
+    cells, fleet_column = tables[0], None
     times = table_times(cells, given)
-    columns = cells.matching(given.column or value_column(cells, given, zone)[0])
-    if not given.column and any(columns[0] in some for some in weather_columns(cells).values()):
-        draft.warnings.append(
-            f"{columns[0]!r} is named like weather, and is taken as the quantity to forecast, "
-            "since no other column has values that fit. Add the load, or give --column."
-        )
+    chosen = given.column or _guess_column(draft, cells, given, zone)
+    columns, source = cells.matching(chosen), given.model_copy(update={"column": chosen})
     by_hour = not times.parsed.seconds.any() and not times.columns.clock and hour_columns(columns)
     if columns[1:] and not by_hour:
         source = given.model_copy(update={"column": columns[0]})
@@ -139,13 +145,18 @@ def _target(
     if where:
         source = source.model_copy(update={"where": (where,)})
     target = read_source(draft, tables, source, zone)
+    if given.cumulative is None and _is_clearly_register(target.found):
+        register = source.model_copy(update={"cumulative": True})
+        draft.assumed[:] = [line for line in draft.assumed if not line.startswith("stamp")]
+        target = read_source(draft, tables, register, zone)
+        why = "the values hardly ever fall, like a meter's register. If not, set it to false."
+        target.put(draft.assume("cumulative", True, why))
     if where and (words(where[0]) & _KINDS_OF_VALUE or (columns[1:] and not by_hour)):
         why = (
             "the file has several series, and this is the largest. For another, give --where; "
             f'for all, replace this line with series_column = "{where[0]}".'
         )
-        chosen = draft.assume("where", dict([where]), why)
-        target.keys[:] = [chosen if key.key == "where" else key for key in target.keys]
+        target.put(draft.assume("where", dict([where]), why))
     elif where:
         fleet_column, labels = where[0], distinct(cells.text(where[0]))[0].to_pylist()
         draft.inferred.append(
@@ -162,6 +173,33 @@ def _target(
     ]
     draft.assumed += found.findings.doubts
     return target, columns, fleet_column
+
+
+def _is_clearly_register(found: Inspection) -> bool:
+    """Whether the values rise like a register's. A load that climbs all day falls every night."""
+    before, after = found.values[:-1], found.values[1:]
+    falls = int(((before / 10 < after) & (after < before)).sum())  # but for resets to about zero
+    weeks = int(found.starts[-1] - found.starts[0]) // WEEK
+    return found.step < DAY and found.is_register and falls <= 1 + weeks
+
+
+def _guess_column(
+    draft: Draft, cells: Cells, given: ReaderSettings, zone: str
+) -> str | tuple[str, ...]:
+    """The column to forecast, or those of the hours. It is weather only if there is no other."""
+    weather = [name for names in weather_columns(cells).values() for name in names]
+    times = table_times(cells, given).columns.names
+    if any(holds_numbers(cells, n) for n in cells.columns if n not in {*weather, *times}):
+        cells = replace(cells, table=cells.table.drop(columns=weather))
+    column, others = value_column(cells, given, zone, ask=True)
+    if column in weather:
+        draft.warnings.append(
+            f"{column!r} is named like weather, and is taken as the quantity to forecast, since no "
+            "other column has numbers. Add the load, or give --column."
+        )
+    elif others:
+        draft.assume("column", column, f"for another, such as {quoted(others)}, give --column.")
+    return column
 
 
 def _make_fleet(draft: Draft, column: str) -> None:
@@ -188,14 +226,14 @@ def _step(found: Inspection) -> Setting:
 
 def _unit(draft: Draft, target: Source) -> list[Setting]:
     found = target.found
-    match = re.search(r"(?<![a-z])([kmg])w(h?)(?![a-z])", folded(str(found.source.column)))
-    if not match or found.step >= DAY:
+    unit = found.unit or unit_in(str(found.source.column))
+    if not unit or found.step >= DAY:
         return []
-    unit = f"{match[1]}W".replace("m", "M").replace("g", "G")
-    if match[2] and found.step != HOUR:
-        target.keys.append(Setting("energy", True, f"{unit}h in each interval becomes {unit}"))
-        draft.inferred.append(f"The values are energy, and are converted to {unit}.")
-    return [Setting("unit", unit)]
+    power = unit.removesuffix("h")
+    if power != unit and found.source.energy is None:
+        target.put(Setting("energy", True, f"{unit} in each interval becomes {power}"))
+        draft.inferred.append(f"The values are energy in {unit}, and are converted to {power}.")
+    return [Setting("unit", unit if found.source.energy is False else power)]
 
 
 def _add_calendar(draft: Draft, zone: str, choices: Choices) -> None:

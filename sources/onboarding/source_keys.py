@@ -25,6 +25,10 @@ class Source(NamedTuple):
         """Work out the extent of what was read."""
         return cls(found, keys, int(found.starts.min()), int(found.starts.max()) + found.step)
 
+    def put(self, setting: Setting) -> None:
+        """Add a setting, in place of any with its key."""
+        self.keys[:] = [*(one for one in self.keys if one.key != setting.key), setting]
+
 
 def read_source(
     draft: Draft,
@@ -50,7 +54,7 @@ def read_source(
     if not given.stamp and not found.stamp_is_known:
         remedy = "change it for the weather in the series file" if target else "give --stamp"
         keys.append(draft.assume("stamp", stamp, f"{why}. If that is wrong, {remedy}."))
-    elif not given.stamp and not times.names_intervals and found.step < DAY:
+    elif not (given.stamp or given.cumulative or times.names_intervals) and found.step < DAY:
         keys.append(Setting("stamp", stamp, "as the file says"))
     return Source.of(found, keys)
 

@@ -57,11 +57,11 @@ def weather_beside_load(
     """Return the weather in the files of the load, whose own columns are `loads`."""
     found = []
     keys = [key._replace(comment="") for key in load.keys if key.key not in _ONLY_FOR_LOAD]
-    shared = load.found.source.model_dump(exclude={*_ONLY_FOR_LOAD}, exclude_defaults=True)
+    shared = load.found.source.model_copy(update=dict.fromkeys(_ONLY_FOR_LOAD))
     for (role, is_forecast), names in weather_columns(tables[0]).items():
         in_all = [n for n in names if n not in loads and all(n in t.columns for t in tables)]
         if in_all:
-            read = inspect(tables, ReaderSettings(**shared | {"column": in_all[0]}), zone)
+            read = inspect(tables, shared.model_copy(update={"column": in_all[0]}), zone)
             found.append(Weather(role, is_forecast, files, in_all, Source.of(read, keys)))
     return found
 

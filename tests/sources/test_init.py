@@ -148,6 +148,35 @@ def test_a_fleet(shape):
     assert (set(two["temperature"].rows["value"]) == {3.5}) == (shape == "long")
 
 
+def test_a_load_with_any_name_comes_before_the_weather():
+    rows = feed(END)[["time", "temperature", "load"]].rename(columns={"load": "y"})
+    written, _ = init(data=rows.assign(humidity=rows["temperature"] + 50))
+    assert written["target"]["column"] == "y" and len(written["inputs"]) == 2
+
+
+@pytest.mark.parametrize("form", ["register", "column of units", "hours, then quarters"])
+def test_energy_becomes_power(form):
+    times = pd.date_range("2024-02-05", periods=4 * 96, freq="15min", tz="UTC")
+    energy = pd.Series(1 + times.hour / 10, times) / 4
+    if form == "register":
+        rows = (500 + energy.cumsum() - energy).to_frame("reading (kWh)")
+    elif form == "column of units":
+        rows = energy.to_frame("amount").assign(measured_in="kWh")
+    else:
+        rows = pd.concat([energy[:-48].resample("h").sum(), energy[-48:]]).to_frame("use (kWh)")
+    written, _ = init(meter=rows.reset_index(names="time"))
+    stored = read_sources(Fleet.open(["a.toml"], "store").jobs[0].series).variables["target"].rows
+    assert written["unit"] == "kW" and len(stored) > 90
+    assert list(stored["value"]) == pytest.approx(list(1 + stored["start"] // 3600 % 24 / 10))
+
+
+def test_a_mark_for_missing_values_applies_to_the_weather_too():
+    rows = weather().astype({"temperature": object})
+    rows.iloc[500, 1] = "mq"
+    written, _ = init("--missing", "mq", load=load(), weather=rows)
+    assert written["inputs"]["temperature"]["missing"] == ["mq"]
+
+
 def test_holidays_follow_the_time_zone():
     right = {"Australia/Sydney": "AU-NSW", "Europe/London": "GB-ENG", "Europe/Paris": "FR"}
     right |= {"US/Eastern": "US", "Australia/Victoria": "AU-VIC", "UTC": None, "EST": None}
