@@ -9,8 +9,9 @@ from ..core.time.moments import seconds_of
 from ..pipeline.job import Job
 from ..pipeline.queries.export import published_file
 from ..pipeline.queries.forecasts import MAIN_LEVELS, quantiles_at, status_and_reason
-from ..pipeline.queries.presentation import PRESENTATIONS
-from ..pipeline.queries.report import Block, Caution, TextTable, number_format
+from ..pipeline.queries.periods import outlooks
+from ..pipeline.queries.presentation import PRESENTATIONS, number_format
+from ..pipeline.queries.report import Block, Caution, TextTable
 
 MOST_LEADS = 25  # the hours of the longest day
 
@@ -35,6 +36,11 @@ def forecast_report(series: Series, rows: pd.DataFrame, preview: bool = False) -
     ]
     headings = [presentation.time_heading, *(f"{level:.0%}" for level in MAIN_LEVELS)]
     return [title, TextTable(headings, cells), *([Caution(reason)] if preview and reason else [])]
+
+
+def outlook_report(job: Job, rows: pd.DataFrame) -> list[Block]:
+    """A gate's peak, energy and limits in words. The brackets hold the 90% bands."""
+    return [one.sentences(job.series) for one in outlooks(job, rows)[:1]]
 
 
 def delivery_report(job: Job, just_issued: bool) -> list[Block]:

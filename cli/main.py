@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Context, Exit, Option, Typer
 
 from .. import __version__
-from ..core.errors import GridchorusError
+from ..core.errors import BadInput, GridchorusError
 from . import options
 
 app = Typer(
@@ -311,19 +311,17 @@ def evaluate(
     store: options.StoreFolder = options.DEFAULT_STORE,
     json: options.Json = False,
 ) -> None:
-    """Print the leaderboard."""
-    from ..core.time.moments import period
-    from ..pipeline.fleet.series_files import one_job
+    """Print the leaderboard. For a fleet, it has a row for each series."""
+    from ..pipeline.fleet.series_files import jobs_of
     from .commands.evaluate import print_evaluation
 
-    job = one_job(series, store, load_experts=False)
-    print_evaluation(job, period(start, end, job.series.time_zone), hindsight, all_rows, json)
+    print_evaluation(jobs_of(series, store), start, end, hindsight, all_rows, json)
 
 
 @app.command()
 def export(
     series: options.SeriesFile,
-    table: Annotated[str, Argument(metavar="TABLE", help="Such as forecasts or scores.")],
+    table: Annotated[str, Argument(metavar="TABLE", help="Such as forecasts, periods or paths.")],
     out: Annotated[Path, Option(metavar="FILE", help="A .csv or .parquet file to write.")],
     gate: Annotated[str | None, Option(metavar="TIME|latest", help="Only this gate.")] = None,
     start: options.From = None,
@@ -333,12 +331,15 @@ def export(
     store: options.StoreFolder = options.DEFAULT_STORE,
 ) -> None:
     """Write a table as one CSV or Parquet file."""
-    from ..pipeline.fleet.series_files import one_job
-    from ..pipeline.queries.export import select, with_levels, write
+    from ..pipeline.fleet.series_files import jobs_of
+    from ..pipeline.queries.export import select_from_all, with_levels, write
 
-    job = one_job(series, store, load_experts=False)
-    rows = select(job, table, gate, start, end)
-    zone = job.series.time_zone if local_time else "UTC"
+    jobs = jobs_of(series, store)
+    rows = select_from_all(jobs, table, gate, start, end)
+    zones = {job.series.time_zone if local_time else "UTC" for job in jobs}
+    if len(zones) > 1:
+        raise BadInput("These series have several time zones. Remove --local-time, or name one.")
+    (zone,) = zones
     write(with_levels(rows, levels) if levels else rows, out, zone)
     print(f"Wrote {len(rows):,} rows to {out}.", file=sys.stderr)
 

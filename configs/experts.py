@@ -8,12 +8,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from ..core.errors import BadInput
 from ..core.history import Window
 from ..core.time.moments import DAY, MINUTE, parse_duration
-from .fields import Duration, Name, Periods, Table
+from .fields import Duration, Hour, Name, Periods, Table
 from .sources import ForecastSettings
 
 Cadence = Literal["daily", "weekly", "monthly", "quarterly", "yearly"]
 Season = Literal["winter", "spring", "summer", "autumn"]
-Hour = Annotated[float, Field(ge=0, le=24)]
 Ramp = Annotated[float, Field(ge=0)]
 
 

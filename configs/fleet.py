@@ -3,7 +3,8 @@
 import glob
 import re
 from dataclasses import dataclass
-from typing import Any
+from fnmatch import fnmatchcase
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -12,6 +13,8 @@ from .fields import Table
 from .messages import validated
 
 PLACE = "{series}"
+_OF_A_SUM = ("delay", "stale_after", "exclude", "trust")
+"""The keys of `[target]` that a total takes from the template."""
 
 
 class FleetKeys(Table):
@@ -23,6 +26,10 @@ class FleetKeys(Table):
     """The column of the target's file that says which series a row belongs to."""
     overrides: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """By label, the settings that differ for that series, or `skip = true`."""
+    totals: dict[str, str | Annotated[tuple[str | int, ...], Field(min_length=1)]] = Field(
+        default_factory=dict
+    )
+    """By its label, the labels that each total is the sum of. They may be patterns, such as "*"."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +68,7 @@ class Template:
     def kept(self, labels: list[str], where: str) -> list[str]:
         """The labels that are not skipped. Raises BadInput if an override names no label."""
         for label in self.keys.overrides:
-            if label not in labels:
+            if label not in (*labels, *self.keys.totals):
                 raise BadInput(
                     f"{where}: overrides: There is no {label!r}. {suggest(label, labels)}"
                 )
@@ -76,6 +83,55 @@ class Template:
             key: one if key == "publish" else _with(label, one, key) for key, one in data.items()
         }
         return filled | {"name": self.name_of(label)}
+
+    def members_of(self, total: str, labels: list[str], outer: tuple[str, ...] = ()) -> list[str]:
+        """Which `labels` a total is the sum of. A total in its list stands for its members."""
+        if total in labels or total in outer:
+            fault = "is the label of a series too" if total in labels else "contains itself"
+            raise BadInput(f"totals: {total!r} {fault}. Give it another label, or other members.")
+        wanted, found = self.keys.totals[total], set()
+        for one in map(str, [wanted] if isinstance(wanted, str) else wanted):
+            if one in self.keys.totals:
+                some = self.members_of(one, labels, (*outer, total))
+            else:
+                some = [label for label in labels if one in (label, self.name_of(label))]
+                some = some or [label for label in labels if fnmatchcase(label, one)]
+            if not some:
+                raise BadInput(f"totals.{total}: There is no {one!r}. {suggest(one, labels)}")
+            found.update(some)
+        return [label for label in labels if label in found]
+
+    def filled_total(self, total: str, members: list[str]) -> dict[str, Any]:
+        """The settings of a total: the template's, as far as they can hold for several series.
+
+        An input whose `column` has "{series}" gets the columns of all members, as its stations. Any
+        other "{series}" in an input stands for the first member. An expert with one is left out.
+        """
+        data, of_members = dict(self.data), [self.filled(label, {}) for label in members]
+        target = data.get("target") if isinstance(data.get("target"), dict) else {}
+        data["target"] = {key: target[key] for key in _OF_A_SUM if key in target}
+        data["target"]["members"] = [self.name_of(label) for label in members]
+        for key in ("floor", "ceiling"):
+            data.pop(key, None)
+            if all(isinstance(one.get(key), int | float) for one in of_members):
+                data[key] = sum(one[key] for one in of_members)
+        for key in data.keys() & {"inputs", "weather"}:
+            data[key] = _with(members[0], _with_all_columns(members, data[key]), key)
+        if isinstance(experts := data.pop("experts", None), list):
+            shared = [one for one in experts if _with("", one, "") == one]
+            data |= {"experts": shared} if shared else {}
+        return Template(self.keys, data | {"name": self.name}).filled(total, {})
+
+
+def _with_all_columns(labels: list[str], node: Any) -> Any:
+    if not isinstance(node, dict):
+        return node
+    node = {name: _with_all_columns(labels, child) for name, child in node.items()}
+    if PLACE in str(columns := node.get("column")):
+        listed = columns if isinstance(columns, list) else [columns]
+        filled = (_with(label, column, "column") for label in labels for column in listed)
+        return node | {"column": list(dict.fromkeys(filled))}
+    return node
 
 
 def _merged(base: Any, over: Any) -> Any:

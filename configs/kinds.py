@@ -32,6 +32,13 @@ class Traits:
     """The baseline that is published when no expert answers."""
     follows_weather: bool
     """Whether the forecasts are better with a weather forecast and with holidays."""
+    error_memories: tuple[float, ...]
+    """For how many hours errors last, until that is learned. With none they add up from day to day.
+
+    Old gates' paths are drawn with these, so they must never change.
+    """
+    has_energy: bool
+    """Whether its days and months have a peak, a minimum and an energy to forecast."""
     least_days: int
     """The days of outcomes that the first gate needs."""
     data_checks: tuple[str, ...]
@@ -62,6 +69,8 @@ LOAD = Traits(
     baselines=(experts.SeasonalNaive(), experts.Climatology()),
     fallback=CLIMATOLOGY,
     follows_weather=True,
+    error_memories=(4.0, 36.0),
+    has_energy=True,
     least_days=14,
     data_checks=("zero", "unit", "flat", "level", "spike"),
     drift_days=14,
@@ -81,6 +90,8 @@ PRICE = Traits(
     baselines=(experts.PriceExpert(kind="random_walk"), experts.Climatology()),
     fallback=RANDOM_WALK,
     follows_weather=False,
+    error_memories=(),
+    has_energy=False,
     least_days=5,
     data_checks=("unit",),  # prices do jump, and do stand still
     drift_days=84,

@@ -19,6 +19,7 @@ from .experts import AnyExpert, Defaults, External, GmmSpecialists, OneExpert
 from .fields import Duration, Name, Table, TimeOfDay, Zone, digest, within
 from .kinds import LOAD, TRAITS, Traits
 from .operations import PublishSettings, RetentionSettings
+from .periods import Block, Limit
 from .sources import InputSettings, OriginSettings, Role, SourceSettings, TargetSettings
 from .weather import with_weather_as_inputs
 
@@ -84,6 +85,8 @@ class Series(Table):
     calendar: CalendarSettings = CalendarSettings()
     aggregator: AggregatorSettings = AggregatorSettings()
     experts: Annotated[tuple[AnyExpert, ...], Field(min_length=1)] = (Defaults(),)
+    limits: dict[Name, Limit] = Field(default_factory=dict)
+    blocks: dict[Name, Block] = Field(default_factory=dict)
     publish: PublishSettings | None = None
     retention: RetentionSettings = RetentionSettings()
 
@@ -162,6 +165,18 @@ class Series(Table):
                 raise BadInput(f"A domain names the input {band!r}, which is not there. {remedy}")
         return self
 
+    @model_validator(mode="after")
+    def _blocks_can_be_told_apart(self) -> Self:
+        if self.blocks and not self.traits.has_energy:
+            raise BadInput("[blocks] sums the energy of a load, and prices have none. Remove it.")
+        for name in self.blocks:
+            if f"off_{name}" in self.blocks:
+                raise BadInput(
+                    f"blocks: The hours outside {name} are forecast too, as energy_off_{name}. "
+                    f"Remove off_{name}, or give it another name."
+                )
+        return self
+
     @property
     def traits(self) -> Traits:
         """What is particular to load, or to prices."""
@@ -217,6 +232,16 @@ class Series(Table):
         if self.frame.is_short_range:  # the `adaptive` experts do not pay for their time there
             return [e for e in experts if e.kind != "adaptive"]
         return [e for e in experts if e.kind != "adaptive" or e.label not in taken]
+
+    @property
+    def members(self) -> tuple[str, ...]:
+        """The series that this one is the sum of. Only a total has any."""
+        return self.target.members or ()
+
+    @property
+    def energy_unit(self) -> str:
+        """The unit of the target times hours, such as MWh."""
+        return self.unit and self.unit + ("h" if self.unit.endswith(("W", "VA")) else "·h")
 
     @property
     def baseline(self) -> str:
@@ -291,6 +316,8 @@ class Series(Table):
             "target": {"path"},
             "inputs": {"__all__": {"path": True, "forecast": {"path"}}},
             "experts": {"__all__": {"path"}},
+            "limits": True,
+            "blocks": True,
             "publish": True,
             "retention": True,
         }

@@ -149,8 +149,15 @@ class OriginSettings(ReaderSettings):
             return {"feed": "sql"} | data
         return {"feed": "url"} | data if isinstance(data, dict) and "url" in data else data
 
+    @property
+    def is_sum(self) -> bool:
+        """Whether the values are the sum of other series' outcomes, and so read from no table."""
+        return False
+
     @model_validator(mode="after")
     def _keys_fit_the_origin(self) -> Self:
+        if self.is_sum:
+            return self
         reading = set(ReaderSettings.model_fields)
         allowed = {*_NEEDS[self.feed]} | {
             None: reading,
@@ -248,7 +255,7 @@ class SourceSettings(OriginSettings):
     def _complete(self) -> Self:
         if self.known_at and self.delay:
             raise BadInput("Both delay and known_at say when a value is known. Keep one.")
-        if self.feed in (None, "url", "sql") and not self.column:
+        if self.feed in (None, "url", "sql") and not (self.column or self.is_sum):
             raise BadInput("column is missing. Add it; `gridchorus inspect` shows a file's.")
         return self
 
@@ -259,6 +266,25 @@ class TargetSettings(SourceSettings):
     exclude: Periods = ()
     trust: Periods = ()
     stale_after: Duration = 3 * HOUR
+    members: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
+    """For a total, the series that it is the sum of. A fleet's `[totals]` writes this key."""
+
+    @model_validator(mode="after")
+    def _a_sum_has_no_table(self) -> Self:
+        for key, field in OriginSettings.model_fields.items() if self.is_sum else ():
+            if getattr(self, key) != field.default:
+                raise BadInput(f"{key} has no meaning for a total, which is a sum. Remove it.")
+        return self
+
+    @property
+    def is_sum(self) -> bool:
+        """Whether the series is a total."""
+        return bool(self.members)
+
+    @property
+    def origin(self) -> str:
+        """The source's name in messages."""
+        return f"The sum of {', '.join(self.members)}" if self.members else super().origin
 
 
 class InputSettings(SourceSettings):

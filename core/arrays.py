@@ -35,10 +35,10 @@ def pack(arrays: Arrays) -> memoryview:
     return buffer.getbuffer()
 
 
-def unpack(data: bytes) -> Arrays:
-    """Read what `pack` wrote. Damage, which the checksums show, raises ValueError."""
+def unpack(data: bytes, prefixes: tuple[str, ...] = ("",)) -> Arrays:
+    """Read those arrays of `pack` whose names begin so. Damage raises ValueError."""
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            return dict(archive)
+            return {name: archive[name] for name in archive if name.startswith(prefixes)}
     except Exception as error:
         raise ValueError(str(error)) from error

@@ -12,10 +12,11 @@ from prometheus_client import CollectorRegistry, Gauge, generate_latest
 from ..core.errors import BadInput
 from ..core.quantiles import cdf, level_name
 from ..core.time.moments import now
-from ..pipeline.queries import STATUSES
+from ..pipeline.queries import STATUSES, Job
 from ..pipeline.queries.export import as_csv, records
 from ..pipeline.queries.forecasts import quantiles_at
 from ..pipeline.queries.leaderboard import score_warnings
+from ..pipeline.queries.periods import paths_frame, period_scores
 from ..pipeline.queries.tables import read_table
 from .lookup import GateQuery, NamedJob, NamedOverview, StoreAt, issued_forecast
 from .views.overview import Overview, overviews
@@ -74,6 +75,33 @@ def forecast_csv(job: NamedJob, rows: Forecast) -> Response:
     return Response(as_csv(rows, job.series.time_zone), headers=headers, media_type="text/csv")
 
 
+@router.get("/api/series/{name}/paths")
+def paths(job: NamedJob, gate: GateQuery = None) -> Records:
+    """The 200 paths of one gate: a row for each lead and path."""
+    moment = _gate_of(job, gate)
+    return records(paths_frame(job, moment, moment + 1))
+
+
+@router.get("/api/series/{name}/periods")
+def periods(job: NamedJob, gate: GateQuery = None) -> Records:
+    """The peak, minimum and energy of the days and months that one gate covers."""
+    moment = _gate_of(job, gate)
+    return records(read_table(job, "periods", moment, moment + 1))
+
+
+@router.get("/api/series/{name}/chances")
+def chances(job: NamedJob, gate: GateQuery = None) -> Records:
+    """One gate's chances of passing each limit. It is empty without limits."""
+    moment = _gate_of(job, gate)
+    return records(read_table(job, "chances", moment, moment + 1))
+
+
+@router.get("/api/series/{name}/period_evaluation")
+def period_evaluation(job: NamedJob) -> Records:
+    """The mean scores of the periods, limits and paths."""
+    return records(period_scores(job)[1])
+
+
 @router.get("/api/series/{name}/{table}")
 def evaluation(
     job: NamedJob, table: Literal["leaderboard", "evaluation", "pinball", "pit"]
@@ -107,6 +135,10 @@ def healthz(store: StoreAt, strict: bool = False) -> JSONResponse:
     return JSONResponse(answer, 503 if failing else 200)
 
 
+def _gate_of(job: Job, text: str | None) -> int:
+    return int(issued_forecast(job, text)["issued_at"].iloc[0].timestamp())
+
+
 def _prometheus_text(found: list[Overview]) -> bytes:
     """The body of `/metrics`: gauges of health and scores, labelled by series."""
     registry = CollectorRegistry()
@@ -133,8 +165,11 @@ def _prometheus_text(found: list[Overview]) -> bytes:
     alerts = gauge("alerts", "The alerts that hold.", "kind")
     notes = gauge("notes", "The notes that hold. They explain a status, and wake nobody.", "kind")
     poor = gauge("poor_score", "1 if a score over 30 days carries a mark.", "score")
+    chance = gauge("limit_chance_ratio", "Of passing a limit within the horizon.", "limit")
     for one in found:
         name = one.health.series
+        for limit, probability in one.state.chances.items():
+            chance.labels(name, limit).set(probability)
         for kind in STATUSES:
             status.labels(name, kind).set(one.state.status == kind)
         for alert in one.health.alerts.values():

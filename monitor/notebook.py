@@ -8,8 +8,8 @@ from plotly.graph_objects import Figure
 
 from ..core.errors import BadInput, suggest
 from ..core.time.moments import now, seconds_of
-from ..pipeline.queries import PUBLIC, Job
-from ..pipeline.queries.export import last_issued, select
+from ..pipeline.queries import Job
+from ..pipeline.queries.export import SELECTABLE, last_issued, select, tables_of
 from ..pipeline.queries.health import known_names, look_up
 from ..pipeline.queries.leaderboard import read_leaderboard, without_panel_members
 from .rendering import render
@@ -33,9 +33,9 @@ def open(store: str | Path, name: str | None = None) -> "StoredSeries":
         name: the series. It can be left out if the store has only one.
 
     Returns:
-        An object that has each table as an attribute, such as `.forecasts` and `.scores`; `.table`
-        for some of a table's rows; and `.plot_forecast`, `.plot_weights` and `.plot_scores`, which
-        give Plotly figures.
+        An object that has each table as an attribute, such as `.forecasts` and `.paths`; `.table`
+        for some of a table's rows; and `.plot_forecast`, `.plot_paths`, `.plot_weights` and
+        `.plot_scores`, which give Plotly figures.
 
     >>> import tempfile, numpy as np, pandas as pd, gridchorus
     >>> times = pd.date_range("2025-01-01", periods=30 * 24, freq="h", tz="Europe/Berlin")
@@ -84,6 +84,16 @@ class StoredSeries:
         issued = rows["issued_at"].iloc[0].tz_convert(self._job.series.time_zone)
         return self._figure(view.chart, f"forecast of {issued:%Y-%m-%d %H:%M} ({view.status})")
 
+    def plot_paths(self, gate: Time = "latest", count: int = 30) -> Figure:
+        """Some of a gate's 200 paths."""
+        series, rows = self._job.series, self.table("paths", gate or "latest")
+        paths = rows.pivot(index="target_start", columns="path", values="value")
+        times = charts.local_times(seconds_of(pd.DatetimeIndex(paths.index)), series.time_zone)
+        look = {"width": 1, "opacity": 0.4, "showlegend": False}
+        lines = [charts.line(f"path {n}", times, paths[n], charts.OURS, **look) for n in paths]
+        chart = charts.figure(lines[:count], charts.axis(type="date"), charts.axis(series.unit))
+        return self._figure(chart, "paths").update_layout(hovermode="closest")
+
     def plot_weights(self) -> Figure:
         """The weight of each expert, day by day."""
         last_issued(self._job)
@@ -113,12 +123,12 @@ class StoredSeries:
         )
 
     def __getattr__(self, name: str) -> pd.DataFrame:
-        if name not in PUBLIC:
-            raise AttributeError(f"There is no table {name!r}. {suggest(name, PUBLIC)}")
+        if name not in SELECTABLE:
+            raise AttributeError(f"There is no table {name!r}. {suggest(name, SELECTABLE)}")
         return self.table(name)
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *PUBLIC]
+        return [*super().__dir__(), *SELECTABLE]
 
     def __repr__(self) -> str:
         return f"gridchorus.open({self._job.location!r}, {self._job.series.name!r})"
@@ -129,5 +139,5 @@ class StoredSeries:
         rows = [] if board.empty else without_panel_members(job, board).to_dict("records")
         overview = Overview.of(job, now())
         return render(
-            "notebook.html", series=job.series, overview=overview, board=rows, tables=PUBLIC
+            "notebook.html", series=job.series, overview=overview, board=rows, tables=tables_of(job)
         )

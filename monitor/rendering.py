@@ -16,8 +16,8 @@ from .. import __version__
 from ..core.time.moments import DAY, HOUR, MINUTE, YEAR, format_moment, now
 from ..pipeline.queries import KINDS
 from ..pipeline.queries.leaderboard import comparison, score_warnings
-from ..pipeline.queries.presentation import PRESENTATIONS
-from ..pipeline.queries.report import number_format
+from ..pipeline.queries.periods import chance_in_words
+from ..pipeline.queries.presentation import PRESENTATIONS, RULE_NAMES, number_format
 
 FOLDER = Path(__file__).parent
 NOTHING = "–"
@@ -89,6 +89,6 @@ _TEMPLATES: Any = Environment(
     auto_reload=False,
 )
 _TEMPLATES.filters |= {one.__name__: one for one in (local, duration, number, percent, with_code)}
-_TEMPLATES.filters["iso"] = format_moment
+_TEMPLATES.filters |= {"iso": format_moment, "chance": chance_in_words}
 _TEMPLATES.globals.update(version=__version__, kinds=KINDS, presentations=PRESENTATIONS)
-_TEMPLATES.globals.update(score_warnings=score_warnings, comparison=comparison)
+_TEMPLATES.globals.update(score_warnings=score_warnings, comparison=comparison, rules=RULE_NAMES)

@@ -79,6 +79,14 @@ ALERTS = {
         "days are repeated until the experts follow",
         "nothing, if the change is real; otherwise mend the source, and `exclude` those days",
     ),
+    "limit_likely": Kind(
+        "the chance of passing a limit within the horizon is above its `alert_at`",
+        "tell the control room; the series' page shows when. It clears when the chance falls",
+    ),
+    "member_missing": Kind(
+        "a member of a total issued no forecast for the gate, so the total was forecast directly",
+        "look at that member's alerts; if it is gone for good, take it out of `[totals]`",
+    ),
     "coverage_drift": Kind(
         "over 14 days (84 for prices), the 90% interval held under 75% or over 99.5%",
         "look for a change in the data; it clears as the learners adapt",

@@ -9,6 +9,7 @@ import pyarrow as pa
 from ..aggregators.chain.chain import ExpertForecasts, Issued
 from ..core.arrays import Arrays, Floats, Ints, Mask
 from ..core.history import History
+from ..core.paths import Ranks
 from ..core.time.schedule import Rows
 from ..experts.base import Fitted
 from ..storage.commit import Commit
@@ -111,7 +112,7 @@ class Learned(NamedTuple):
 
 
 class Processed(NamedTuple):
-    """The forecasts as they will be published."""
+    """The forecasts in the target's unit, checked, and with their status."""
 
     quantiles: Floats
     """(row, level), in the target's unit."""
@@ -120,6 +121,24 @@ class Processed(NamedTuple):
     reasons: list[str]
     """For each row; empty exactly where it is `ok`."""
     conditions: Conditions
+    bounds: Floats
+    """(row, 2): the lowest and the highest value that may be published."""
+
+
+class Drawn(NamedTuple):
+    """The forecasts with their paths."""
+
+    processed: Processed
+    mean: Floats
+    """(row,)."""
+    paths: Floats
+    """(row, path), in the target's unit."""
+    ranks: Ranks | None
+    """None for a total whose paths are the sums of its members'."""
+    dependence: Arrays
+    """The state of the learner behind the ranks, after the span."""
+    reconciliation: pa.Table | None = None
+    """For a total or a member of one, the rows that say how the others changed its forecasts."""
 
 
 Published = dict[str, pa.Table]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..core.errors import GridchorusError, describe
+from ..core.errors import BadInput, GridchorusError, describe
 from .plan import Span
 
 
@@ -48,3 +48,12 @@ class SomeFailed(GridchorusError):
 def listed(names: list[str], most: int = 5) -> str:
     """Such as "a, b and 3 more"."""
     return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+
+
+def raising(summaries: list[Summary]) -> list[Summary]:
+    """Return the summaries, or raise the first one's error that there is."""
+    for one in summaries:
+        if one.error:
+            kind = BadInput if one.exit_code == BadInput.exit_code else GridchorusError
+            raise kind(f"{one.series}: " * (len(summaries) > 1) + one.error)
+    return summaries

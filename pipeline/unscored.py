@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ..configs.series import Series
-from ..core.time.moments import DAY
+from ..core.arrays import Times
+from ..core.time.grid import Grid
+from ..core.time.moments import DAY, from_wall_clock
 from ..storage.observations import EXCLUDED
 from ..storage.state import State
 
@@ -12,6 +14,8 @@ from ..storage.state import State
 def note_outcomes(state: State, series: Series, new: pd.DataFrame) -> None:
     """Note new versions of the target: the days that forecast them, and the newest sound one."""
     starts, frame = np.sort(new["start"].to_numpy()), series.frame
+    # An outcome also counts in its day and its month, which are forecast by the gates at their end.
+    starts = np.unique(np.concatenate([starts, *_last_of_day_and_month(frame.grid, starts)]))
     sound = new["start"][new["flag"].isin(["", EXCLUDED])].to_numpy()
     state.newest = int(sound.max(initial=state.newest))
     if state.first_gate is not None and state.last_gate is not None:
@@ -29,3 +33,10 @@ def score_again(state: State, start: int, end: int) -> None:
         state.unscored = sorted(
             {*state.unscored, *range(first, min(end, state.last_gate + 1), DAY)}
         )
+
+
+def _last_of_day_and_month(grid: Grid, starts: Times) -> list[Times]:
+    days = np.unique(grid.day(grid.slot(starts))).astype("datetime64[D]")
+    following = days + 1, (days.astype("datetime64[M]") + 1).astype("datetime64[D]")
+    midnights = (from_wall_clock(some.astype(np.int64) * DAY, grid.zone) for some in following)
+    return [grid.start(grid.slot(moments - 1)) for moments in midnights]

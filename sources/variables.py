@@ -59,17 +59,22 @@ def read_sources(
     forgiving: bool = False,
     held_until: HeldUntil = lambda _: None,
     changed: Sequence[OriginSettings] = (),
+    summed: Callable[[], Variable] | None = None,
 ) -> SourceData:
     """Read the target, the inputs and all outside forecasts of a series.
 
     If `forgiving`, a bad cell becomes a gap, and a source that cannot be read is left out and named
     in `problems`. Otherwise both are refused. `changed` are the sources whose settings differ from
     the last run's. Such a query is read whole, or the history would mix old and new results.
+    `summed` gives the target of a total, which has no source.
     """
     reader = _Reader(series, forgiving, held_until, changed, SourceData())
     for name in series.sources:
         with reader.noting_failure(name):
-            reader.read_observed(name)
+            if not series.sources[name].is_sum:
+                reader.read_observed(name)
+            elif summed:
+                reader.data.variables[name] = summed()
     for name, source in series.inputs.items():
         if source.forecast:
             with reader.noting_failure(forecast_of(name)):

@@ -37,15 +37,25 @@ ORIGINS = ("backfill", "late", "live")
 PUBLISHED_COPY = "_published"
 """A second copy of the forecasts that `run` published: no replay could stand in for those."""
 
+PATHS_TABLE = "_paths"
+"""What each gate's paths are drawn again from."""
+RECONCILIATION = "_reconciliation"
+"""What joining its totals or members did to a series' forecasts. One series cannot replay that."""
+
 TABLES = {
     "observations": Layout("start", "Y"),
     "forecasts": Layout("issued_at"),
     PUBLISHED_COPY: Layout("issued_at", bulky=True, public=False),
+    PATHS_TABLE: Layout("issued_at", bulky=True, public=False),
+    RECONCILIATION: Layout("issued_at", bulky=True, public=False),
+    "periods": Layout("issued_at", bulky=True),
+    "chances": Layout("issued_at"),
     "expert_forecasts": Layout("issued_at", bulky=True),
     "reference_forecasts": Layout("issued_at", bulky=True),
     "weights": Layout("issued_at", bulky=True),
     "level_weights": Layout("issued_at", bulky=True),
     "scores": Layout("issued_at", bulky=True),
+    "period_scores": Layout("issued_at"),
     "leaderboard": Layout(None),
     "evaluation": Layout(None),
     "pinball": Layout(None),
@@ -58,6 +68,8 @@ TABLES = {
 }
 OBSERVATIONS = "observations/*/*.parquet"
 PUBLIC = [name for name, layout in TABLES.items() if layout.public]
+BESIDE_FORECASTS = (PATHS_TABLE, RECONCILIATION, "periods", "chances")
+"""The tables that are published together with `forecasts`, and are as final."""
 
 
 def file_unit(table: str, rows_per_day: int) -> Unit:

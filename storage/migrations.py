@@ -11,13 +11,16 @@ from contextlib import suppress
 from itertools import groupby
 
 import numpy as np
+import pyarrow as pa
 
 from ..core.errors import Damaged
 from ..core.quantiles import named_level
+from ..core.time.grid import Grid
+from ..core.time.schedule import Schedule
 from .commit import Commit, published_rows
 from .faults import NO_CONTENT, files_present, record_of
 from .layout import FORMAT, PUBLISHED_COPY, TABLES, file_of, periods, table_of_file
-from .parquet import labels
+from .parquet import dates, labels, moments_in
 from .state import FileRecord
 from .store import STATE, Store
 
@@ -33,33 +36,33 @@ def stored_format(store: Store) -> int:
     return 1 if store.folder.exists(STATE) else FORMAT  # no step minds being run again
 
 
-def migrate(store: Store, rows_per_day: int) -> None:
+def migrate(store: Store, schedule: Schedule) -> None:
     """Run the steps that are due. The caller holds the lock, and the state must be readable."""
     for version in range(stored_format(store), FORMAT):
         if settings := store.settings():
             log.info("Migrating %s from format %d to %d.", store.folder, version, version + 1)
             store.describe(settings, migrating_from=version)
-        STEPS[version](store, rows_per_day)
+        STEPS[version](store, schedule)
         if settings and version + 1 == FORMAT:
             store.describe(settings)
 
 
-def _to_format_2(store: Store, rows_per_day: int) -> None:
+def _to_format_2(store: Store, schedule: Schedule) -> None:
     """Format 2 records every file, and keeps a second copy of what `run` published.
 
-    Its forecasts have the column `reason`, and its quantiles an encoding that Spark reads.
+    Its forecasts and scores have more columns, and its quantiles an encoding that Spark reads.
     """
     recorded = store.committed(store.roll_forward())
     waiting = [path for path in files_present(store) if path not in recorded]
     # A commit for each month of each table bounds the memory, and the room on the disk.
     for _, paths in groupby(waiting, lambda path: path.rpartition("/")[0]):
-        commit = Commit(store, rows_per_day)
+        commit = Commit(store, schedule.rows_per_day)
         for path in paths:
             commit.state.files[path] = record_of(store, path)
             with suppress(Damaged):  # its record does not match it, so it will be repaired
-                _rewrite_for_format_2(store, commit, path)
+                _rewrite_for_format_2(store, schedule.grid, commit, path)
         commit.finish()
-    commit = Commit(store, rows_per_day)
+    commit = Commit(store, schedule.rows_per_day)
     commit.state.files |= months_without_forecasts(store)
     if commit.state.status not in (None, "ok"):
         commit.state.reason = commit.state.reason or UNRECORDED_REASON
@@ -76,20 +79,30 @@ def months_without_forecasts(store: Store) -> dict[str, FileRecord]:
     return dict.fromkeys(due - set(store.files("forecasts")), NO_CONTENT)
 
 
-def _rewrite_for_format_2(store: Store, commit: Commit, path: str) -> None:
+def with_columns_of_format_2(forecasts: pa.Table, grid: Grid) -> pa.Table:
+    """Give forecasts of format 1 the columns that they lack. Others stay as they are."""
+    count, not_ok = len(forecasts), forecasts["status"].to_numpy() != "ok"
+    for after, name, values in [
+        ("lead", "day", dates(grid.day(grid.slot(moments_in(forecasts, "target_start"))))),
+        ("status", "reason", labels(["", UNRECORDED_REASON], not_ok.astype(np.int64))),
+        ("version", "p_peak", pa.nulls(count, pa.float32())),
+    ]:
+        if name not in forecasts.column_names:
+            forecasts = forecasts.add_column(forecasts.column_names.index(after) + 1, name, values)
+    return forecasts
+
+
+def _rewrite_for_format_2(store: Store, grid: Grid, commit: Commit, path: str) -> None:
     table = table_of_file(path)
     if table not in TABLES or TABLES[table].time != "issued_at":
         return
     rows = store.read_file(path)
     if table == "forecasts":
-        if "reason" not in rows.column_names:
-            not_ok = (rows["status"].to_numpy() != "ok").astype(np.int64)
-            reasons = labels(["", UNRECORDED_REASON], not_ok)
-            rows = rows.add_column(rows.column_names.index("status") + 1, "reason", reasons)
+        rows = with_columns_of_format_2(rows, grid)
         commit.append(PUBLISHED_COPY, published_rows(rows))
     if any(named_level(name) is not None for name in rows.column_names):
         commit.write(path, rows)
 
 
-STEPS: dict[int, Callable[[Store, int], None]] = {1: _to_format_2}
+STEPS: dict[int, Callable[[Store, Schedule], None]] = {1: _to_format_2}
 """By the format that each step starts from."""

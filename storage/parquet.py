@@ -18,6 +18,16 @@ def timestamps(moments: Times, missing: Any = None) -> pa.Array:
     return pa.array(moments * _MICROSECONDS, pa.timestamp("us", "UTC"), mask=missing)
 
 
+def dates(days: Ints) -> pa.Array:
+    """Days since 1970-01-01 as a column of dates."""
+    return pa.array(days.astype(np.int32), pa.date32())
+
+
+def optional(values: Floats) -> pa.Array:
+    """Numbers as a float32 column, with a null for each NaN."""
+    return pa.array(values.astype(np.float32), mask=np.isnan(values))
+
+
 def moments_in(table: pa.Table, column: str, missing: int = 0) -> Times:
     """A column of timestamps as seconds, with `missing` for a null."""
     values = table[column].cast(pa.int64()).fill_null(missing * _MICROSECONDS)
@@ -40,16 +50,17 @@ def quantiles_in(table: pa.Table, levels: Floats) -> Floats:
     return np.stack([table[level_name(level)].to_numpy() for level in levels]).T.astype(np.float64)
 
 
-def matrix_of(values: Floats) -> pa.Array:
-    """Each row as the bytes of its float32s. Parquet's own lists are many times slower."""
-    kind, data = pa.binary(4 * values.shape[1]), np.ascontiguousarray(values, "<f4")
+def matrix_of(values: np.ndarray, dtype: str = "<f4") -> pa.Array:
+    """Each row as the bytes of its numbers. Parquet's own lists are many times slower."""
+    data = np.ascontiguousarray(values, dtype)
+    kind = pa.binary(data.itemsize * data.shape[1])
     return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(data.tobytes())])
 
 
-def matrix_in(table: pa.Table, column: str) -> Floats:
+def matrix_in(table: pa.Table, column: str, dtype: str = "<f4") -> np.ndarray:
     """A column that `matrix_of` made, as a (row, value) array."""
-    width = table.schema.field(column).type.byte_width // 4
-    return np.frombuffer(b"".join(table[column].to_pylist()), "<f4").reshape(len(table), width)
+    width = table.schema.field(column).type.byte_width // np.dtype(dtype).itemsize
+    return np.frombuffer(b"".join(table[column].to_pylist()), dtype).reshape(len(table), width)
 
 
 def table_of(columns: Any) -> pa.Table:

@@ -59,6 +59,8 @@ class State(BaseModel, extra="forbid"):
     """The last gate of the latest run or backfill, whether or not it got there."""
     recent: dict[str, float] = {}
     """The published forecast's figures over the last 30 days."""
+    chances: dict[str, float] = {}
+    """By limit, the last gate's chance of passing it within the horizon."""
     unscored: list[int] = []
     """The starts of the UTC days whose gates must be scored, or scored again."""
     undelivered: list[int] = []
@@ -79,7 +81,7 @@ class State(BaseModel, extra="forbid"):
     """The files that the last commit removes."""
 
 
-_NEW_IN_FORMAT_2 = {"reason", "parked", "committed_at", "files", "faults"}
+_NEW_IN_FORMAT_2 = {"reason", "chances", "parked", "committed_at", "files", "faults"}
 
 
 def parse_state(text: bytes) -> State:

@@ -86,10 +86,10 @@ class Store:
         """The files that these tables should have."""
         return [path for path in self.committed(state) if table_of_file(path) in tables]
 
-    def learners(self, path: str = LEARNERS) -> tuple[Arrays, int]:
-        """The learners' state, and the last gate that it has seen."""
+    def learners(self, path: str = LEARNERS, part: str = "") -> tuple[Arrays, int]:
+        """The learners' state, or the names in it that begin with `part`, and its last gate."""
         with self.reading(path, ValueError, KeyError, FileNotFoundError):
-            arrays = unpack(self.folder.read(path))
+            arrays = unpack(self.folder.read(path), (part, "last_gate"))
             return arrays, int(arrays.pop("last_gate"))
 
     def files(self, table: str, start: int = 0, end: int = NEVER, part: str = "") -> list[str]:

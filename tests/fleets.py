@@ -41,6 +41,9 @@ def assert_same_stores(one, other, names=NAMES):
     """Every table, apart from `created_at` and `events`."""
     for name in names:
         for table in TABLES.keys() - {"events", "_published"}:
+            if not any(Store(str(store), name).files(table) for store in (one, other)):
+                assert table in ("chances", "_reconciliation")
+                continue
             left, right = (
                 Store(str(store), name)
                 .read(table)

@@ -30,6 +30,7 @@ ROOT = Path(__file__).resolve().parent.parent
 BIN = Path(sys.executable).parent
 ZONE = "Europe/Berlin"  # its clocks went forward on 2024-03-31, the last day of a quarter
 ISSUED = ["forecasts", "expert_forecasts", "reference_forecasts", "weights", "level_weights"]
+FROM_PATHS = ["_paths", "periods", "period_scores"]
 SCORED = ["scores", "daily_scores", "daily_weights", "leaderboard", "evaluation", "pinball", "pit"]
 
 HOURLY = 'every = "1h"\nhorizon = 3'

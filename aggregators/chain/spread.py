@@ -25,6 +25,7 @@ from . import histogram
 
 FIRST_GUESS = 0.03  # the relative error of an expert that has no record yet
 USUAL_DAYS, WEEK_DAYS, DAY_DAYS, SHAPE_DAYS, BIAS_DAYS = 40.0, 7.0, 0.7, 365.0, 4.0  # memories
+SHORT_RANGE_DAY_DAYS = 0.15  # hours ahead, the last few errors say the most about the next
 BASE_WEIGHT, WEEK_WEIGHT, DAY_WEIGHT, DISAGREEMENT_WEIGHT = 0.25, 0.2, 0.2, 0.35  # in the scale
 BIAS_SHRINKAGE = 0.5
 ERROR_CAP = 8.0  # times the scale: the most that one error counts as
@@ -92,7 +93,8 @@ class Spread:
         rows = _Rows(**span.all_rows(self.held, new._asdict()))
         quantiles = np.full((*points.shape, len(self.frame.levels)), np.nan)
         per_day, relative = self.frame.schedule.rows_per_day, not self.frame.transform.log
-        _run(span, rows, self.record, self.frame.levels, per_day, relative, quantiles)
+        day_days = SHORT_RANGE_DAY_DAYS if self.frame.is_short_range else DAY_DAYS
+        _run(span, rows, self.record, self.frame.levels, per_day, day_days, relative, quantiles)
         self.held = span.rows_to_hold(rows._asdict())
         return quantiles
 
@@ -125,6 +127,7 @@ def _run(
     record: _Record,
     levels: Floats,
     per_day: int,
+    day_days: float,
     relative: bool,
     quantiles: Floats,
 ) -> None:
@@ -134,7 +137,8 @@ def _run(
         if span.plan.learns[event]:
             for k in range(count):
                 if rows.issued[row, k].any():
-                    _learn(record, rows, row, k, lanes[row], span.outcomes[row], per_day, prior)
+                    outcome = span.outcomes[row]
+                    _learn(record, rows, row, k, lanes[row], outcome, per_day, day_days, prior)
             outdated = True
             continue
         for k in range(count if outdated else 0):
@@ -197,6 +201,7 @@ def _learn(
     lane: int,
     outcome: float,
     per_day: int,
+    day_days: float,
     prior: Floats,
 ) -> None:
     """Add the error of expert k's forecast for `row` to its record."""
@@ -224,7 +229,7 @@ def _learn(
     signed = min(max((outcome - rows.points[row, k]) / unit / usual, -ERROR_CAP), ERROR_CAP)
     for period, days, value in (
         (WEEK, WEEK_DAYS, lasting_size / usual),
-        (DAY, DAY_DAYS, size / usual),
+        (DAY, day_days, size / usual),
         (BIAS, BIAS_DAYS, signed),
     ):
         keep = np.exp(-1 / (days * per_day))

@@ -10,6 +10,7 @@ from ...core.time.moments import format_moment
 from ...pipeline.fleet import dispatch
 from ...pipeline.fleet.demo import write_demo
 from ...pipeline.fleet.series_files import Fleet
+from ...pipeline.fleet.totals import units
 from ...pipeline.job import Job
 from ...pipeline.queries.export import records
 from ...pipeline.queries.forecasts import first_and_latest_gate, published_forecast
@@ -21,7 +22,7 @@ from ...pipeline.runs.preview import preview
 from ...pipeline.runs.workers import Workers
 from ...pipeline.summary import SomeFailed, Summary
 from ..display import err, out, print_json, print_report, showing_progress, warn
-from ..forecast_report import delivery_report, forecast_report
+from ..forecast_report import delivery_report, forecast_report, outlook_report
 
 
 def issue_and_report(
@@ -62,7 +63,11 @@ def print_previews(paths: list[Path], store: str, request: Run, as_json: bool) -
         raise fleet.refusal()
     if fleet.retired:
         err.print(dispatch.retired_notice(fleet.retired))
-    previews = [(job.series, preview(job, request)) for job in fleet.jobs]
+    previews = [
+        (job.series, rows)
+        for unit in units(fleet.jobs)
+        for job, rows in zip(unit, preview(unit, request), strict=True)
+    ]
     if as_json:
         print_json([{"series": one.name, "forecast": records(rows)} for one, rows in previews])
         return
@@ -110,7 +115,8 @@ def _print_forecasts(done: list[tuple[Job, Summary]], store: str) -> None:
         try:
             if not many and (gates := first_and_latest_gate(job)):
                 out.print()
-                print_report(forecast_report(job.series, published_forecast(job, gates[1])))
+                rows = published_forecast(job, gates[1])
+                print_report(forecast_report(job.series, rows) + outlook_report(job, rows))
                 out.print(f"{job.series.name}: stored in {job.store.folder}/forecasts")
             print_report(delivery_report(job, just_issued=summary.gates > 0 and not many))
         except GridchorusError as error:  # the forecasts are out, whatever becomes of the report

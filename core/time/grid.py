@@ -29,6 +29,10 @@ class Grid(ABC):
     def slot(self, moments: Times) -> Ints:
         """The interval in which each moment lies."""
 
+    @abstractmethod
+    def day(self, slots: Ints) -> Ints:
+        """The local date of each interval, as days since 1970-01-01."""
+
     def end(self, slots: Ints) -> Times:
         """When each interval ends, which is when the next one starts."""
         return self.start(slots + 1)
@@ -84,6 +88,10 @@ class FixedGrid(Grid):
         """The interval in which each moment lies."""
         return (moments - self.origin) // self.step
 
+    def day(self, slots: Ints) -> Ints:
+        """The local date on which each interval starts."""
+        return wall_clock(self.start(slots), self.zone) // DAY
+
 
 @dataclass(frozen=True)
 class TradingGrid(Grid):
@@ -97,8 +105,12 @@ class TradingGrid(Grid):
 
     def start(self, slots: Ints) -> Times:
         """When each interval starts: at the close of the weekday before."""
-        weeks, weekday = np.divmod(slots - 1, 5)
-        return from_wall_clock((7 * weeks + weekday - 3) * DAY + self.close, self.zone)
+        return from_wall_clock(self.day(slots - 1) * DAY + self.close, self.zone)
+
+    def day(self, slots: Ints) -> Ints:
+        """The trading date of each interval, which is the date on which it ends."""
+        weeks, weekday = np.divmod(slots, 5)
+        return 7 * weeks + weekday - 3
 
     def slot(self, moments: Times) -> Ints:
         """The interval in which each moment lies: the one that ends at the next close."""

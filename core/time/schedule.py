@@ -23,6 +23,11 @@ class Rows:
     def __len__(self) -> int:
         return len(self.gates)
 
+    @property
+    def edges(self) -> Ints:
+        """Where the rows of each gate begin, and then where the last gate's end."""
+        return np.flatnonzero(np.diff(self.gates, prepend=-1, append=-1))
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -66,9 +71,9 @@ class Schedule:
         slots = np.arange(counts.sum()) + np.repeat(first - (np.cumsum(counts) - counts), counts)
         return Rows(np.repeat(gates, counts), slots - np.repeat(lead_one, counts) + 1, slots)
 
-    def spans(self, gates: Times) -> list[Times]:
+    def spans(self, gates: Times, most_rows: int = SPAN_ROWS) -> list[Times]:
         """Cut consecutive gates into spans, each within a UTC month and of bounded size."""
-        most = max(1, SPAN_ROWS // self.lanes)
+        most = max(1, most_rows // self.lanes)
         months = np.split(gates, np.flatnonzero(np.diff(month_start(gates))) + 1)
         return [month[at : at + most] for month in months for at in range(0, len(month), most)]
 

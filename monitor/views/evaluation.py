@@ -2,11 +2,13 @@
 
 from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 
 from ...core.names import PUBLISHED, UNIFORM
 from ...core.time.moments import seconds_of
 from ...pipeline.queries import Job, leaderboard
+from ...pipeline.queries.periods import period_scores
 from . import charts
 from .charts import COLOURS, COMPARED, DASHES, GREY, OURS, Figure
 
@@ -46,6 +48,9 @@ def evaluation_view(job: Job, window: str) -> SimpleNamespace | None:
             steps = {"dtick": 1} if part["key"].nunique() <= 10 else {}
             figures[split] = lines(part, "key", "crps", charts.axis(title, **steps), "CRPS")
     first, last = seconds_of(daily["day"])[[0, -1]].tolist()
+    of_periods, period_means = period_scores(job, first)
+    if len(of_periods) and (calibration := _period_calibration(of_periods)):
+        figures["periods"] = calibration
     return SimpleNamespace(
         window=window,
         first_day=first,
@@ -54,6 +59,7 @@ def evaluation_view(job: Job, window: str) -> SimpleNamespace | None:
         verdict=leaderboard.verdict(main),
         board=[rows[name] for name in main["forecaster"]],
         members=[rows[name] for name in board["forecaster"].drop(main.index)],
+        periods=period_means.to_dict("records"),
         charts=figures,
         bound=board["regret_bound"].max(),
     )
@@ -72,6 +78,19 @@ def _calibration(pit: pd.DataFrame) -> Figure:
     up = charts.axis("Share of outcomes", tickformat="~%")
     even = charts.reference_line("y", 1 / len(ours))
     return charts.figure([bars], across, up, shapes=[even], bargap=0.12)
+
+
+def _period_calibration(scores: pd.DataFrame) -> Figure | None:
+    """How often the peak, minimum and energy stayed under each quantile. Days, if any is scored."""
+    scores = scores[scores["period"] == ("day" if (scores["period"] == "day").any() else "horizon")]
+    levels, traces = np.linspace(0, 1, 21), []
+    for name, colour, dash in zip(("peak", "minimum", "energy"), COLOURS, DASHES, strict=False):
+        if len(pit := np.sort(scores["pit"][scores["quantity"] == name].dropna())):
+            shares = np.searchsorted(pit, levels, "right") / len(pit)
+            traces.append(charts.line(name, charts.rounded(levels), shares, colour, dash))
+    ideal = charts.line("ideal", [0, 1], [0, 1], GREY, width=1)
+    across, up = (charts.axis(t, tickformat=".0%") for t in ("Level", "Outcomes under it"))
+    return charts.figure([ideal, *traces], across, up) if traces else None
 
 
 def _regret(daily: pd.DataFrame, names: list[str], title: str) -> Figure:

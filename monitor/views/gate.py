@@ -1,19 +1,24 @@
 """One gate: what was published, what each expert said, and what then happened."""
 
+from contextlib import suppress
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...core.arrays import Ints
+from ...core.errors import GridchorusError
 from ...core.history import TARGET, TEMPERATURE, forecast_of
 from ...core.quantiles import crps, level_name
 from ...core.time.moments import seconds_of
 from ...pipeline.queries import Job, forecasts
+from ...pipeline.queries.health import stored_job
+from ...pipeline.queries.periods import outlooks
 from ...pipeline.queries.presentation import PRESENTATIONS
 from ...pipeline.queries.tables import read_table, values_of
 from . import charts
-from .charts import COMPARED, GREY, INK, OURS, Figure
+from .charts import COMPARED, GREY, INK, LIMIT, OURS, Figure
 
 _MEANS = ["q50", "width", "crps"]
 
@@ -42,6 +47,8 @@ def gate_view(job: Job, asked: int | None, expert: str) -> SimpleNamespace | Non
         status=status,
         reason=reason,
         origin=rows["origin"].iloc[0],
+        outlooks=outlooks(job, rows),
+        members=_members(job, gate, ours),
         chart=_fan_chart(job, gate, slots, ours, chosen),
         shown_expert=expert if len(chosen) else "",
         leads=ours.assign(start=times, status=rows["status"]).to_dict("records"),
@@ -58,6 +65,20 @@ def _scored(job: Job, rows: pd.DataFrame) -> pd.DataFrame:
     scores = crps(outcomes, rows[list(map(level_name, levels))].to_numpy(float), levels)
     width = main["q95"] - main["q05"]
     return main.assign(lead=rows["lead"], width=width, outcome=outcomes, crps=scores)
+
+
+def _members(job: Job, gate: int, ours: pd.DataFrame) -> list[dict[str, Any]]:
+    """For each member of a total, its status, and its median where the total's is highest."""
+    found, highest = [], int(ours["q50"].argmax())
+    for name in job.series.members:
+        found.append(member := {"name": name, "status": "", "peak": None, "at_peak": None})
+        with suppress(GridchorusError, OSError):  # its own page says what is wrong
+            own = stored_job(job.location, name)
+            if len(rows := forecasts.published_forecast(own, gate)) == len(ours):
+                medians = forecasts.quantiles_at(own.series, rows, [0.5])["q50"].to_numpy()
+                member["status"] = forecasts.status_and_reason(rows)[0]
+                member |= {"peak": medians.max(), "at_peak": medians[highest]}
+    return found
 
 
 def _experts(job: Job, gate: int) -> pd.DataFrame:
@@ -94,6 +115,10 @@ def _fan_chart(
         charts.line("Median", x, ours["q50"], OURS),
         charts.line("Before the gate", *past, INK, width=1.5, connectgaps=trading),
         *_expert(x, ours, theirs),
+        *(
+            charts.line(name, times[[0, -1]].tolist(), [limit.value] * 2, LIMIT, "dash", width=1.5)
+            for name, limit in job.series.limits.items()
+        ),
     ]
     if np.isfinite(later := outcomes[~known]).any():
         traces.append(charts.dots("Outcome", times[~known].tolist(), later, INK, "circle", 5))

@@ -10,9 +10,8 @@ from typing import Any
 import pandas as pd
 
 from ...core.errors import BadInput
-from ...storage.layout import PUBLIC
 from ..job import Job
-from ..queries.export import select
+from ..queries.export import select, tables_of
 from ..requests import Backfill
 from ..runs.execute import execute
 from .frames import frame_series
@@ -93,4 +92,4 @@ def _backfilled(jobs: list[Job], request: Backfill) -> list[Tables]:
             )
     for job in jobs:
         execute(job, request)
-    return [Tables({name: select(job, name) for name in PUBLIC}) for job in jobs]
+    return [Tables({name: select(job, name) for name in tables_of(job)}) for job in jobs]

@@ -12,13 +12,14 @@ from ...sources.feeds.sharing import sharing_feeds
 from ..job import Job
 from ..operations.alerts import Channels
 from ..requests import Request, Run
-from ..runs.execute import execute
+from ..runs.execute import execute, execute_together
 from ..runs.run import progress
 from ..runs.steps import DIRECT, Steps
 from ..runs.workers import Workers
 from ..summary import Summary, listed
 from .run_records import record_results
 from .series_files import Fleet
+from .totals import units
 
 BATCH = 10
 """Series in one task of a run. One alone would take no longer than starting the task does."""
@@ -95,7 +96,7 @@ def dispatch(fleet: Fleet, request: Request, executor: Executor) -> list[Summary
         if len(fleet.jobs) == 1 and not fleet.refused:
             summaries = [execute(fleet.jobs[0], request, executor.steps, executor.workers)]
         else:
-            summaries = _by_series(fleet.jobs, request, executor) if fleet.jobs else []
+            summaries = _by_unit(fleet.jobs, request, executor)
     record_results(fleet, request, summaries + fleet.refused, executor.channels)
     return summaries + fleet.refused
 
@@ -106,6 +107,34 @@ def retired_notice(names: list[str]) -> str:
         f"Left out as retired: {listed(names)}. `gridchorus retire NAME --undo` brings a series "
         "back."
     )
+
+
+def _by_unit(jobs: list[Job], request: Request, executor: Executor) -> list[Summary]:
+    found, alone = [], []
+    for unit in units(jobs):
+        if unit[-1].series.members:
+            found += _together(unit, request, executor)
+        else:
+            alone += unit
+    found += _by_series(alone, request, executor) if alone else []
+    by_name = {one.series: one for one in found}
+    return [by_name[job.series.name] for job in jobs]
+
+
+def _together(unit: list[Job], request: Request, executor: Executor) -> list[Summary]:
+    """Totals with their members. If a failure may pass, they are tried once more."""
+
+    def attempt() -> list[Summary]:
+        steps = executor.steps if len(unit) <= BATCH else DIRECT
+        try:
+            return execute_together(unit, request, steps, executor.workers)
+        except Exception as error:
+            return [Summary.failed(job.series.name, error) for job in unit]
+
+    first = attempt()
+    if not any(one.worth_retrying for one in first):
+        return first
+    return [second if one.error else one for one, second in zip(first, attempt(), strict=True)]
 
 
 def _by_series(jobs: list[Job], request: Request, executor: Executor) -> list[Summary]:

@@ -18,6 +18,7 @@ from ...storage.store import Store, series_names
 from ..job import Job
 from ..queries.health import stored_job
 from ..summary import Summary
+from .totals import check_members
 
 
 @dataclass
@@ -66,6 +67,7 @@ class Fleet:
             except (GridchorusError, OSError) as error:
                 fleet._refuse_file(file, error)
         fleet._refuse_namesakes()
+        fleet._refuse_unfit_totals()
         if not with_retired:
             fleet._leave_out_retired()
         return fleet
@@ -90,11 +92,11 @@ class Fleet:
     def _add(self, file: Path, load_experts: bool) -> None:
         template, names = read_template(file), []
         if not (labels := self._labels(template, file)):
-            if template.keys.overrides:
-                raise BadInput(f"{file}: overrides are for a file with many series. Remove them.")
+            if key := "totals" if template.keys.totals else template.keys.overrides and "overrides":
+                raise BadInput(f"{file}: {key} are for a file with many series. Remove them.")
             self.jobs.append(job := Job.of(template.data, self.location, str(file), load_experts))
             names.append(job.series.name)
-        for label in template.kept(labels, str(file)):
+        for label in (kept := template.kept(labels, str(file))):
             name = template.name_of(label)
             settings = template.filled(label, series_selector(template))
             names.append(_as_name(name))
@@ -105,7 +107,31 @@ class Fleet:
                 self.refused.append(Summary.failed(names[-1], error))
             if not template.keys.series:
                 self.labels.setdefault(template.name, {})[name] = label
+        for label in template.keys.totals:
+            if template.overrides_of(label).get("skip") is not True:
+                names.append(self._add_total(template, label, kept, file, load_experts))
         self.names[file] = names
+
+    def _add_total(
+        self, template: Template, label: str, kept: list[str], file: Path, load_experts: bool
+    ) -> str:
+        """Add a total or its refusal, and return its name."""
+        name = _as_name(template.name_of(label))
+        try:
+            settings = template.filled_total(label, template.members_of(label, kept))
+            self.jobs.append(Job.of(settings, self.location, f"for {label}", load_experts))
+        except BadInput as error:
+            name = f"{name}_total" if label in kept else name  # it must not fail its namesake
+            self.refused.append(Summary.failed(name, BadInput(f"{file}, {error}")))
+        return name
+
+    def _refuse_unfit_totals(self) -> None:
+        for total in [job for job in self.jobs if job.series.members]:
+            try:
+                check_members(total, self.jobs)
+            except BadInput as error:
+                self.jobs.remove(total)
+                self.refused.append(Summary.failed(total.series.name, error))
 
     def _labels(self, template: Template, file: Path) -> list[str]:
         if not may_be_fleet(template):
@@ -156,6 +182,16 @@ def _names_in_text(file: Path, location: str) -> list[str]:
 def _as_name(text: object) -> str:
     """A name that is safe as a folder of the store. A valid name stays as it is."""
     return re.sub(r"[^A-Za-z0-9_-]+", "_", str(text)).lstrip("_-")[:100] or "unnamed"
+
+
+def jobs_of(path_or_name: str | Path, location: str) -> list[Job]:
+    """For reading: every series of a file, or the one in the store that has this name."""
+    if not Path(path_or_name).is_file() and str(path_or_name) in series_names(location):
+        return [stored_job(location, str(path_or_name))]
+    fleet = Fleet.read([path_or_name], location, load_experts=False, with_retired=True)
+    if fleet.refused or not fleet.jobs:
+        raise fleet.refusal()
+    return fleet.jobs
 
 
 def one_job(path_or_name: str | Path, location: str, load_experts: bool = True) -> Job:

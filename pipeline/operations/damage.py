@@ -4,9 +4,9 @@
 |---|---|
 | observations | their source |
 | forecasts that `run` published | their second copy, and the copy from them |
-| other forecasts, and weights | a replay |
+| other forecasts, paths, periods, chances and weights | a replay |
 | scores and the evaluation | the forecasts, by the next evaluation |
-| events | nothing |
+| events, and the record of a reconciliation | nothing |
 """
 
 from contextlib import suppress
@@ -19,7 +19,16 @@ from ...core.time.moments import DAY, NEVER, now
 from ...storage.commit import Commit, published_rows
 from ...storage.events import Event
 from ...storage.faults import find_faults, set_aside
-from ...storage.layout import PUBLISHED_COPY, TABLES, covers, extent, period_of, table_of_file
+from ...storage.layout import (
+    BESIDE_FORECASTS,
+    PUBLISHED_COPY,
+    RECONCILIATION,
+    TABLES,
+    covers,
+    extent,
+    period_of,
+    table_of_file,
+)
 from ...storage.parquet import moments_in
 from ...storage.state import Fault, State
 from ..conditions import Conditions
@@ -27,7 +36,11 @@ from ..job import Job
 from ..summary import listed
 from ..unscored import score_again
 
-REPLAYED = ("forecasts", "expert_forecasts", "reference_forecasts", "weights", "level_weights")
+REPLAYED = (
+    *("forecasts", "expert_forecasts", "reference_forecasts", "weights", "level_weights"),
+    *(table for table in BESIDE_FORECASTS if table != RECONCILIATION),
+)
+_IRREPLACEABLE = ("events", RECONCILIATION)
 _BOTH_COPIES = ("forecasts", PUBLISHED_COPY)
 _REMEDIES = {
     "found": "Run `gridchorus verify --repair`.",
@@ -44,21 +57,26 @@ def take_out(job: Job, faults: dict[str, Fault]) -> None:
     for path, fault in faults.items():
         table = table_of_file(path)
         set_aside(job.store, path)
-        if table in (*_BOTH_COPIES, "observations", "events"):
+        if table in (*_BOTH_COPIES, *BESIDE_FORECASTS, "observations", "events"):
             with suppress(Damaged):  # it may be a version from a backup
                 readable[path] = job.store.read_file(path)
         commit.remove(path)
         earlier = state.faults.pop(path, fault)
-        if table in (*REPLAYED, PUBLISHED_COPY, "observations", "events"):
+        if table in (*REPLAYED, PUBLISHED_COPY, "observations", *_IRREPLACEABLE):
             state.faults[path] = Fault(problem=fault.problem, rows=earlier.rows, stage="set_aside")
         elif table in TABLES:
             score_again(state, *times_of(path))
-    for path in (path for path in faults if table_of_file(path) in ("observations", "events")):
+    for path in faults:
+        table = table_of_file(path)
+        # Such a file with more rows than were committed is newer than a state that was restored.
+        is_newer = table in BESIDE_FORECASTS and len(readable.get(path, ())) > faults[path].rows
+        if not (is_newer or table in ("observations", *_IRREPLACEABLE)):
+            continue
         if path in readable and _is_whole(path, readable[path]):
             commit.write(path, readable[path])
         if len(readable.get(path, ())) >= max(state.faults[path].rows, 1):
             del state.faults[path]
-        elif table_of_file(path) == "events":
+        elif table in _IRREPLACEABLE:
             state.faults[path].stage = "lost"
     for month in {_month(path) for path in faults if table_of_file(path) in _BOTH_COPIES}:
         _restore_published(job, commit, month, readable)
@@ -152,7 +170,8 @@ def _is_whole(path: str, rows: pa.Table) -> bool:
 def waiting_for_replay(state: State) -> list[str]:
     """The files that are set aside, and that a replay can make again."""
     waiting = [path for path, fault in state.faults.items() if fault.stage == "set_aside"]
-    if any(table_of_file(path) == "observations" for path in waiting):
+    lacking = set(map(table_of_file, state.faults))
+    if "observations" in map(table_of_file, waiting) or RECONCILIATION in lacking:
         return []  # a replay without them would give other numbers
     return [path for path in waiting if table_of_file(path) in REPLAYED]
 

@@ -42,7 +42,7 @@ def open_for_writing(job: Job) -> list[str]:
     """
     rebuilt = [*_mend_description(job), *_mend_state(job)]
     check_changes(job, stored_series(job))
-    migrate(job.store, job.series.frame.schedule.rows_per_day)
+    migrate(job.store, job.series.frame.schedule)
     if job.store.folder.exists(STATE) and not job.store.description():
         job.store.describe(job.series.resolved())
     return rebuilt

@@ -16,6 +16,7 @@ from ...storage.observations import (
 )
 from ..job import Job
 from ..steps.flags import CHECKS_LOOK_BACK, flags
+from ..steps.inputs.members import sum_of_members
 from ..steps.inputs.versions import InputUpdate, rows_by_station
 from ..unscored import note_outcomes
 
@@ -33,7 +34,7 @@ def reread_observations(job: Job, waited: bool) -> None:
     ]
     if not paths:
         return
-    sources = read_sources(job.series, forgiving=True)
+    sources = read_sources(job.series, forgiving=True, summed=lambda: sum_of_members(job))
     for path in paths:
         name, commit = variable_of(path), job.commit()
         if name.partition(".")[0].endswith("@"):  # a file of stations has the source of their mean

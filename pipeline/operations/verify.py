@@ -51,7 +51,7 @@ def verify(job: Job, quick: bool = False) -> Verification:
     with store.locked():
         if faults := faults_of_state(store):
             return Verification(job.series.name, len(records), faults)
-        migrate(store, job.series.frame.schedule.rows_per_day)
+        migrate(store, job.series.frame.schedule)
         commit = job.commit()
         state, records = commit.state, store.committed(commit.state)
         if STATE in suspects:  # the first look came in the middle of a commit

@@ -1,11 +1,13 @@
-"""Alerts that no single forecast shows: scores that drift, a stale feed, a vendor's late file."""
+"""Alerts that no row's status shows: a likely overload, drifting scores, a source that is late."""
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ...configs.experts import External
 from ...configs.fields import within
 from ...configs.kinds import Traits
+from ...configs.series import Series
 from ...core.names import PUBLISHED
 from ...core.time.moments import DAY, HOUR, NEVER, format_moment
 from ...experts.base import checked_forecast
@@ -36,6 +38,33 @@ def watch_drift(traits: Traits, totals: pd.DataFrame, conditions: Conditions, at
     conditions.set(
         "skill", "skill_drift", f"{lately} the naive baseline did better." * bool(worse), at
     )
+
+
+def watch_limits(
+    series: Series, chances: pa.Table | None, conditions: Conditions, last_gate: int
+) -> dict[str, float]:
+    """Alert on the limits that are likely to be passed, from a span's rows of `chances`.
+
+    Returns the last gate's chance of passing each limit within the horizon.
+    """
+    by_gate: dict[int, dict[str, float]] = {}
+    until = {}
+    for row in (
+        chances.filter(chances["period"].to_numpy() == "horizon").to_pylist() if chances else ()
+    ):
+        gate = int(row["issued_at"].timestamp())
+        by_gate.setdefault(gate, {})[row["limit"]] = row["probability"]
+        until[gate] = int(row["period_end"].timestamp())
+    for gate, of_gate in (by_gate or {last_gate: {}}).items():
+        messages = {
+            name: f"The chance of passing the limit {name} ({limit.side} {limit.value:g}"
+            f"{f' {series.unit}'.rstrip()}) by {format_moment(until[gate], series.time_zone)} "
+            f"is {of_gate[name]:.0%}."
+            for name, limit in series.limits.items()
+            if limit.alert_at is not None and of_gate.get(name, 0) > limit.alert_at
+        }
+        conditions.replace("limit_likely", messages, gate)
+    return by_gate.get(last_gate, {})
 
 
 def watch_sources(job: Job, clock: int) -> None:

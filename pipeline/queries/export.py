@@ -12,18 +12,27 @@ from ...core.quantiles import level_name, named_level
 from ...core.time.moments import NEVER, format_moment, parse_moment, period
 from ...storage.layout import PUBLIC, TABLES
 from ..job import Job
+from .periods import paths_frame
+
+SELECTABLE = [*PUBLIC, "paths"]
+"""The public tables, and the paths, which are not stored but drawn again."""
+_ONLY_WITH = {
+    "periods": "Only a load has periods, from its next gate on.",
+    "chances": "Add [limits] to its file, and run it again.",
+    "period_scores": "Run the series again first.",
+}
 
 
 def select(
     job: Job, table: str, gate: str | None = None, start: str | None = None, end: str | None = None
 ) -> pd.DataFrame:
     """The rows of one gate, or of the times in [start, end)."""
-    if table not in PUBLIC:
-        raise BadInput(f"There is no table {table!r}. {suggest(table, PUBLIC)}")
+    if table not in SELECTABLE:
+        raise BadInput(f"There is no table {table!r}. {suggest(table, SELECTABLE)}")
     last_gate, zone = last_issued(job), job.series.time_zone
-    limits = period(start, end, zone)
+    limits, stored = period(start, end, zone), "forecasts" if table == "paths" else table
     if gate is not None:
-        if TABLES[table].time != "issued_at" or limits != (0, NEVER):
+        if TABLES[stored].time != "issued_at" or limits != (0, NEVER):
             raise BadInput(
                 "--gate is for tables with gates, and not with --from or --to. Remove it."
             )
@@ -34,15 +43,33 @@ def select(
             raise BadInput(
                 f"No forecast was issued at {gate}. Name a gate; the latest is {latest}."
             )
-    elif TABLES[table].time is None and limits != (0, NEVER):
+    elif TABLES[stored].time is None and limits != (0, NEVER):
         raise BadInput(f"{table} has no times. Use `gridchorus evaluate` with --from and --to.")
+    if table == "paths":
+        return paths_frame(job, *limits)
     rows = job.store.read(table, *limits)
     if rows is None:
-        files = job.store.files(table)
-        if not files:
-            raise BadInput(f"{table} has not been written yet. Run the series again first.")
+        if not (files := job.store.files(table)):
+            why = _ONLY_WITH.get(table, "Run the series again first.")
+            raise BadInput(f"{job.series.name} has no table {table} yet. {why}")
         rows = job.store.read_file(files[0]).slice(0, 0)
     return rows.to_pandas()
+
+
+def select_from_all(
+    jobs: list[Job], table: str, gate: str | None, start: str | None, end: str | None
+) -> pd.DataFrame:
+    """`select` for a fleet. With several series, a first column `series` has their names."""
+    if len(jobs) == 1:
+        return select(jobs[0], table, gate, start, end)
+    having = [job for job in jobs if table not in _ONLY_WITH or table in tables_of(job)] or jobs
+    parts = {job.series.name: select(job, table, gate, start, end) for job in having}
+    return pd.concat(parts, names=["series", None]).reset_index(0).reset_index(drop=True)
+
+
+def tables_of(job: Job) -> list[str]:
+    """The public tables that a series has. Some exist only with certain settings."""
+    return [name for name in PUBLIC if name not in _ONLY_WITH or job.store.files(name)]
 
 
 def last_issued(job: Job) -> int:
@@ -117,6 +144,9 @@ def _in_zone(rows: pd.DataFrame, zone: str) -> pd.DataFrame:
 
 def records(rows: pd.DataFrame) -> list[dict[str, Any]]:
     """Rows as JSON values, with times in ISO form."""
+    days = {"day": rows["day"].astype(str)} if "day" in rows else {}
     return json.loads(
-        rows.to_json(orient="records", date_format="iso", date_unit="s", double_precision=15)
+        rows.assign(**days).to_json(
+            orient="records", date_format="iso", date_unit="s", double_precision=15
+        )
     )

@@ -8,11 +8,10 @@ import pandas as pd
 from ...configs.series import Series
 from ...core.quantiles import at_levels, level_name
 from ...storage.layout import STATUSES
-from ...storage.migrations import UNRECORDED_REASON
+from ...storage.migrations import with_columns_of_format_2
 from ...storage.parquet import moments_in
 from ..conditions import joined_reasons
 from ..job import Job
-from .tables import read_table
 
 MAIN_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 """The median, and the ends of the 50% and 90% bands."""
@@ -32,11 +31,10 @@ def first_and_latest_gate(job: Job) -> tuple[int, int] | None:
 
 def published_forecast(job: Job, gate: int) -> pd.DataFrame:
     """The rows of the table `forecasts` for one gate, or none if it has not been issued."""
-    rows = read_table(job, "forecasts", gate, gate + 1)
-    if len(rows) and "reason" not in rows:  # a store of format 1
-        reasons = np.where(rows["status"] == "ok", "", UNRECORDED_REASON)
-        rows.insert(list(rows).index("status") + 1, "reason", reasons)
-    return rows
+    rows = job.store.read("forecasts", gate, gate + 1)
+    if not rows:
+        return pd.DataFrame()
+    return with_columns_of_format_2(rows, job.series.frame.grid).to_pandas()
 
 
 def status_and_reason(rows: pd.DataFrame) -> tuple[str, str]:

@@ -1,6 +1,8 @@
-"""All that differs between load and prices on the pages and in the terminal."""
+"""How the pages and the terminal write numbers, scores, and the intervals of load and prices."""
 
 from typing import NamedTuple
+
+import numpy as np
 
 from ...core.arrays import Ints, Times
 from ...core.time.grid import Grid
@@ -29,3 +31,10 @@ PRESENTATIONS = {
     "load": Presentation("From", " %H:%M", False, days_before_gate=(1, 3), data_days=30),
     "price": Presentation("Day", "", True, days_before_gate=(30, 30), data_days=180),
 }
+RULE_NAMES = {"crps": "CRPS", "brier": "Brier", "energy": "energy score", "variogram": "variogram"}
+"""For the values of `period_scores.rule`."""
+
+
+def number_format(size: float) -> str:
+    """The format that writes a number of this size with four digits, and at most six decimals."""
+    return f"z,.{int(np.clip(3 - np.floor(np.log10(size)), 0, 6)) if size > 0 else 3}f"

@@ -13,9 +13,11 @@ from ...core.time.moments import format_moment
 from ..job import Job
 from ..summary import Summary, listed
 from .leaderboard import read_leaderboard, score_warnings, verdict, without_panel_members
+from .presentation import RULE_NAMES, number_format
 
 MOST_IN_FULL = 3
 """More series than this get a line each, and no leaderboard or forecast."""
+_AGAINST_OURS = ("forecaster", "vs ours", "p")
 _LEGEND = (
     f"{PUBLISHED} is the published forecast. CRPS is the error of the whole distribution, and MAE "
     "and MAPE that of its median: lower is better. vs ours: CRPS beside the published one. skill: "
@@ -72,6 +74,22 @@ def leaderboard_report(job: Job, board: pd.DataFrame, all_rows: bool) -> list[Bl
     return [*blocks, verdict(main), *map(Caution, score_warnings(ours).values()), *caveats]
 
 
+def fleet_report(boards: pd.DataFrame, all_rows: bool) -> list[Block]:
+    """One table of the leaderboards of many series, which have a column `series`.
+
+    It has only the published forecasts, unless `all_rows`.
+    """
+    if boards.empty:
+        return ["No forecast has its outcome yet."]
+    boards = boards if all_rows else boards[boards["forecaster"] == PUBLISHED]
+    headings, rows = _leaderboard_table(boards)
+    shown = [i for i, name in enumerate(headings) if all_rows or name not in _AGAINST_OURS]
+    named = [
+        [name, *(row[i] for i in shown)] for name, row in zip(boards["series"], rows, strict=True)
+    ]
+    return [TextTable(["series", *(headings[i] for i in shown)], named)]
+
+
 def leaderboard_if_readable(job: Job) -> pd.DataFrame:
     """The whole leaderboard. If it cannot be read, that is logged, and the result is empty."""
     try:
@@ -95,9 +113,22 @@ def markdown(jobs: list[Job], summaries: list[Summary]) -> str:
     return "\n\n".join(map(_as_markdown, [*failures(summaries), *run_report(done)]))
 
 
-def number_format(size: float) -> str:
-    """The format that writes a number of this size with four digits, and at most six decimals."""
-    return f"z,.{int(np.clip(3 - np.floor(np.log10(size)), 0, 6)) if size > 0 else 3}f"
+def period_report(means: pd.DataFrame) -> list[Block]:
+    """The mean scores of the periods, limits and paths, if there are any."""
+    if means.empty:
+        return []
+    rows = [
+        [
+            f"{row['period']}: {row['quantity']}",
+            f"{row['n']:,}",
+            RULE_NAMES[row["rule"]],
+            format(row["score"], number_format(row["score"])),
+            *("" if np.isnan(row[c]) else f"{row[c]:.0%}" for c in ("coverage_50", "coverage_90")),
+        ]
+        for row in means.to_dict("records")
+    ]
+    headings = ["period", "scored", "by", "score", "50%", "90%"]
+    return ["Read off the paths (lower scores are better):", TextTable(headings, rows)]
 
 
 def _as_markdown(block: Block) -> str:

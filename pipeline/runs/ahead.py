@@ -44,7 +44,7 @@ class _Ahead:
     def __init__(self, spans: list[Span], submit: Submit, at_once: int) -> None:
         self._unfitted, self._submit, self._at_once = list(spans), submit, at_once
         self._fitted: list[Span] = []
-        self._forecasting: list[Pending] = []
+        self._forecasting: list[Callable[[], tuple[PoolForecasts, int]]] = []
 
     def retrain(self, job: Job, inputs: SpanInputs, earlier: Fits) -> Fits:
         if self._fitted:
@@ -60,8 +60,19 @@ class _Ahead:
     def forecast(self, job: Job, inputs: SpanInputs, fits: Fits) -> PoolForecasts:
         # Once this span's are in, one worker rests, which leaves a core for the learners.
         for span in self._fitted[len(self._forecasting) : self._at_once]:
-            self._forecasting.append(self._submit(forecast_span, job, span))
-        path = _result(self._forecasting.pop(0), forecast_span, job, self._fitted.pop(0))
+            self._forecasting.append(forecast_on_worker(self._submit, job, span))
+        del self._fitted[0]
+        return self._forecasting.pop(0)()[0]
+
+
+def forecast_on_worker(
+    submit: Submit, job: Job, span: Span
+) -> Callable[[], tuple[PoolForecasts, int]]:
+    """Set a worker to a span. The result waits for its forecasts, and counts the fits it made."""
+    pending = submit(forecast_span, job, span)
+
+    def collect() -> tuple[PoolForecasts, int]:
+        path = _result(pending, forecast_span, job, span)
         arrays = unpack(job.store.folder.read(path))
         job.store.folder.remove(path)
         confidence, awake = arrays["confidence"], arrays["awake"]
@@ -69,7 +80,9 @@ class _Ahead:
         quantiles[confidence > 0] = awake
         forecasts = ExpertForecasts([member.name for member in job.pool], quantiles, confidence)
         reports = [ExpertReport(*report) for report in json.loads(str(arrays["reports"]))]
-        return PoolForecasts(forecasts, arrays["failed"], reports)
+        return PoolForecasts(forecasts, arrays["failed"], reports), int(arrays["fits_made"])
+
+    return collect
 
 
 def retrain_span(job: Job, span: Span, since: int) -> int:
@@ -80,11 +93,13 @@ def retrain_span(job: Job, span: Span, since: int) -> int:
 def forecast_span(job: Job, span: Span) -> str:
     """On a worker: stage a span's forecasts in the store, and return their path."""
     inputs = SpanInputs.read(job, span)
-    forecasts, failed, reports = forecast(job, inputs, retrain(job, inputs, Fits()))
+    fits = retrain(job, inputs, Fits())
+    forecasts, failed, reports = forecast(job, inputs, fits)
     arrays = {
         "awake": forecasts.quantiles[forecasts.confidence > 0],
         "confidence": forecasts.confidence,
         "failed": failed,
+        "fits_made": np.array(fits.made),
         "reports": np.array(json.dumps(reports)),
     }
     return job.store.folder.stage(pack(arrays), durable=False)

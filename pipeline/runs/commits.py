@@ -1,5 +1,7 @@
 """The three commits of a run: new observations, each span, and the evaluation."""
 
+from copy import deepcopy
+
 import numpy as np
 
 from ...core.history import TARGET
@@ -10,9 +12,9 @@ from ...storage.observations import append_versions
 from ...storage.store import CHECKPOINT
 from ..conditions import Conditions, joined_reasons
 from ..job import Job
-from ..operations.watch import watch_drift
+from ..operations.watch import watch_drift, watch_limits
 from ..plan import Span
-from ..results import Evaluated, Ingested, Learned, Processed, Published
+from ..results import Drawn, Evaluated, Ingested, Learned, Published
 from ..steps.retrain import EARLIER_FITS, fit_key
 from ..unscored import note_outcomes
 
@@ -35,11 +37,9 @@ def commit_observations(job: Job, ingested: Ingested, describe: bool = True) -> 
     commit.finish()
 
 
-def commit_span(
-    job: Job, span: Span, learned: Learned, processed: Processed, published: Published
-) -> None:
+def commit_span(job: Job, span: Span, learned: Learned, drawn: Drawn, published: Published) -> None:
     """Make a span's forecasts final, together with the learners that have seen them."""
-    commit, plan = job.commit(), span.plan
+    commit, plan, processed = job.commit(), span.plan, drawn.processed
     state = commit.state
     if state.last_gate is not None and state.last_gate >= span.last:
         return  # a retry, after the commit had been made
@@ -47,7 +47,7 @@ def commit_span(
         commit.append(table, rows, at=span.first)
     if learned.checkpoint and state.last_gate:
         commit.keep_learners(learned.checkpoint, state.last_gate, CHECKPOINT)
-    commit.keep_learners(learned.learners, span.last)
+    commit.keep_learners(learned.learners | drawn.dependence, span.last)
 
     if state.first_gate is None:
         state.first_gate = span.first
@@ -59,7 +59,9 @@ def commit_span(
     state.unscored = sorted({*state.unscored, *(span.gates // DAY * DAY).tolist()})
     if job.series.publish:
         state.undelivered += span.gates[np.nonzero(plan.origins(span.gates))].tolist()
-    processed.conditions.add_to(commit)
+    conditions = deepcopy(processed.conditions)  # a retry must find them as they were
+    state.chances = watch_limits(job.series, published.get("chances"), conditions, span.last)
+    conditions.add_to(commit)
     commit.finish()
     keys = {fit_key(job, member) for member in job.pool}
     FitCache(job.store.folder).prune(keys, span.last, EARLIER_FITS + 1)

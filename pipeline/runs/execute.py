@@ -1,6 +1,6 @@
-"""Carry out a user's request for one series."""
+"""Carry out a user's request for one series, or for totals with their members."""
 
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 from ...core.errors import Damaged
@@ -10,24 +10,54 @@ from ..job import Job
 from ..plan import make_plan
 from ..requests import Backfill, Request
 from ..steps.ingest import ingest
-from ..summary import Summary
+from ..summary import Summary, raising
 from .rebuild import rebuild
 from .repair import recover
 from .run import run_steps
 from .steps import DIRECT, Steps
+from .together import Failures, run_together
 from .workers import Workers
+
+MEMBER_PATIENCE = 30
+"""The seconds that a total waits for a member that another writer has, before going without it."""
 
 
 def execute(
     job: Job, request: Request, steps: Steps = DIRECT, workers: Workers | None = None
 ) -> Summary:
     """Take the series' lock, recover its store, and run the steps."""
+    if job.series.members:
+        return raising(execute_together([job], request, steps, workers))[0]
     request = _as_possible(job, request)
     if isinstance(request, Backfill) and request.rebuild:
-        return rebuild(job, request, steps, workers)
+        return rebuild([job], request, steps, workers)[0]
     with job.store.locked():
         recover(job)
         return run_steps(job, request, steps, workers)
+
+
+def execute_together(
+    jobs: list[Job], request: Request, steps: Steps = DIRECT, workers: Workers | None = None
+) -> list[Summary]:
+    """`execute` for members and then their totals. Each series' error is in its summary."""
+    failed, summaries = Failures(), {}
+    if isinstance(request, Backfill) and request.rebuild:
+        if any(job.store.folder.exists(DESCRIPTION) for job in jobs):
+            return rebuild(jobs, request, steps, workers)
+        request = replace(request, rebuild=False)
+    with ExitStack() as locks:
+        # Two writers must not each get some of the locks, so both wait for the same one first.
+        locks.enter_context(jobs[-1].store.locked())
+        for job in jobs:
+            with failed.of(job):
+                if job is not jobs[-1]:
+                    job.store.patience = min(job.store.patience, MEMBER_PATIENCE)
+                    locks.enter_context(job.store.locked())
+                recover(job)
+        if sound := [job for job in jobs if job.series.name not in failed]:
+            done = run_together(sound, [request] * len(sound), steps, workers)
+            summaries = {one.series: one for one in done}
+    return [(summaries | failed)[job.series.name] for job in jobs]
 
 
 def check_request(job: Job, request: Request) -> None:

@@ -14,7 +14,7 @@ from ...storage.backends.folder import STAGING
 from ...storage.events import Event, append_events
 from ...storage.faults import files_present, find_faults
 from ...storage.fits import FITS
-from ...storage.layout import OBSERVATIONS, table_of_file
+from ...storage.layout import OBSERVATIONS, RECONCILIATION, table_of_file
 from ...storage.state import State
 from ...storage.store import CHECKPOINT, LEARNERS, Store
 from ..job import Job
@@ -23,7 +23,10 @@ from ..operations.recovery import files_of_next_run, open_for_writing
 from ..operations.reread import reread_observations
 from ..operations.verify import Verification, faults_of_state, verify
 from ..requests import Replay
+from ..results import Drawn, Processed, SpanInputs
+from ..steps.draw_paths import draw_paths
 from ..steps.evaluate import evaluate
+from ..steps.reconcile import as_recorded
 from ..unscored import score_again
 from .commits import commit_evaluation
 from .run import run_steps
@@ -144,7 +147,7 @@ def start_of_replay(job: Job, state: State, gate: int) -> tuple[str | None, int]
 def scratch_copy(job: Job, state: State, gate: int, folder: str) -> Job:
     """A store in `folder` that stands at some time before `gate`. The caller holds the lock."""
     copy = Job(job.series, folder)
-    job.store.folder.copy_to(copy.store.folder, [OBSERVATIONS, FITS])
+    job.store.folder.copy_to(copy.store.folder, [OBSERVATIONS, FITS, f"{RECONCILIATION}/*/*"])
     commit = copy.commit()
     commit.state.first_gate = state.first_gate
     if path := start_of_replay(job, state, gate)[0]:
@@ -156,4 +159,8 @@ def scratch_copy(job: Job, state: State, gate: int, folder: str) -> Job:
 
 def replay(copy: Job, start: int, end: int) -> None:
     """Issue a scratch store's gates in [start, end), and score none of them."""
-    run_steps(copy, Replay(start, end), Steps(evaluate=lambda _: None))
+
+    def as_first_drawn(job: Job, inputs: SpanInputs, processed: Processed) -> Drawn:
+        return as_recorded(job, inputs.rows, draw_paths(job, inputs, processed))
+
+    run_steps(copy, Replay(start, end), Steps(draw_paths=as_first_drawn, evaluate=lambda _: None))

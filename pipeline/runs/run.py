@@ -10,9 +10,9 @@ from ..conditions import updating_conditions
 from ..job import Job
 from ..operations.delivery import deliver
 from ..operations.watch import watch_sources
-from ..plan import Span, make_plan
+from ..plan import Plan, Span, make_plan
 from ..requests import Replay, Request
-from ..results import Fits, SpanInputs
+from ..results import Fits, Ingested, SpanInputs
 from ..summary import Summary
 from .ahead import working_ahead
 from .commits import commit_evaluation, commit_observations
@@ -40,21 +40,28 @@ def run_steps(
             forecasts = steps.forecast(job, inputs, fits)
             learned = steps.learn(job, inputs, forecasts)
             processed = steps.postprocess(job, inputs, forecasts, learned)
-            published = steps.publish(job, inputs, forecasts, learned, processed)
-            steps.commit(job, span, learned, processed, published)
-            del inputs, forecasts, learned, processed, published  # a month of them is large
+            drawn = steps.draw_paths(job, inputs, processed)
+            published = steps.publish(job, inputs, forecasts, learned, drawn)
+            steps.commit(job, span, learned, drawn, published)
+            del inputs, forecasts, learned, processed, drawn, published  # a month of them is large
             fits_made += fits.made
-            _deliver_and_evaluate(job, steps)
+            deliver_and_evaluate(job, steps)
 
+    return finish_run(job, plan, ingested, fits_made, steps)
+
+
+def finish_run(job: Job, plan: Plan, ingested: Ingested, fits_made: int, steps: Steps) -> Summary:
+    """Do what is due after the last span, or in a run that had none."""
     if not ingested.spans:  # outcomes may have come, or a receiver may be back
-        _deliver_and_evaluate(job, steps)
+        deliver_and_evaluate(job, steps)
     if plan.clock:
         with _failure_as_alert(job, "watch"):
             watch_sources(job, plan.clock)
     return Summary.of(job.series.name, ingested.spans, ingested.count, fits_made)
 
 
-def _deliver_and_evaluate(job: Job, steps: Steps) -> None:
+def deliver_and_evaluate(job: Job, steps: Steps) -> None:
+    """Hand on what has been committed, and score what can be. A failure is only an alert."""
     with _failure_as_alert(job, "delivery"):
         deliver(job)
     with _failure_as_alert(job, "evaluation"):

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..results import Evaluated, Fits, Ingested, Learned, PoolForecasts, Processed, Published
+from ..results import Drawn, Evaluated, Fits, Ingested, Learned, PoolForecasts, Processed, Published
+from ..steps.draw_paths import draw_paths
 from ..steps.evaluate import evaluate
 from ..steps.forecast import forecast
 from ..steps.ingest import ingest
@@ -23,6 +24,7 @@ class Steps:
     forecast: Callable[..., PoolForecasts] = forecast
     learn: Callable[..., Learned] = learn
     postprocess: Callable[..., Processed] = postprocess
+    draw_paths: Callable[..., Drawn] = draw_paths
     publish: Callable[..., Published] = publish
     commit: Callable[..., None] = commit_span
     evaluate: Callable[..., Evaluated | None] = evaluate

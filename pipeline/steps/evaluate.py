@@ -1,4 +1,4 @@
-"""Step 7, evaluate: score the days whose forecasts or outcomes have changed, and sum them up."""
+"""Step 8, evaluate: score the days whose forecasts or outcomes have changed, and sum them up."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -23,6 +23,7 @@ from ...storage.layout import extent, file_unit, periods
 from ...storage.observations import as_versions, stored_versions
 from ..job import Job
 from ..results import Evaluated
+from .tables.period_scores import score_periods
 
 _ARRAYS = ("splits", "excess", "pinball", "pit")
 _OTHERS = {"expert_forecasts": "expert", "reference_forecasts": "forecaster"}
@@ -30,13 +31,14 @@ _SHOWN_LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
 class _Sums(NamedTuple):
-    """What the days in [start, end) add to the daily tables."""
+    """What the days in [start, end) add to the tables that have few rows a day."""
 
     start: int
     end: int
     totals: pd.DataFrame
     details: Details
     weights: pa.Table
+    period_scores: pa.Table
 
 
 def evaluate(job: Job) -> Evaluated | None:
@@ -45,7 +47,7 @@ def evaluate(job: Job) -> Evaluated | None:
     if not len(days := np.array(commit.state.unscored)):
         return None
     outcomes = as_versions(
-        stored_versions(job.store, TARGET, days[0]), series.frame.grid, scoring=True
+        stored_versions(job.store, TARGET, days[0] - 32 * DAY), series.frame.grid, scoring=True
     )
     filed = periods(days, file_unit("scores", series.frame.schedule.rows_per_day))
     months = periods(days, "M")
@@ -89,7 +91,9 @@ def score_days(
     order = [(name, "ascending") for name in ("issued_at", "lead", "forecaster")]
     details = _daily_details(job, scores, added, np.concatenate(losses))
     weights = _daily_weights(job, said, start, end)
-    return scores.sort_by(order), _Sums(start, end, daily_totals(frame, added), details, weights)
+    of_periods = score_periods(job, published, outcomes, start, end)
+    sums = _Sums(start, end, daily_totals(frame, added), details, weights, of_periods)
+    return scores.sort_by(order), sums
 
 
 def _scores(job: Job, rows: pa.Table, outcomes: Versions) -> tuple[pa.Table, Floats]:
@@ -164,6 +168,7 @@ def _keep_sums(commit: Commit, sums: list[_Sums]) -> None:
             "daily_scores": [parquet.table_of(one.totals) for one in run],
             "daily_details": [_as_table(one.details) for one in run],
             "daily_weights": [one.weights for one in run],
+            "period_scores": [one.period_scores for one in run],
         }.items():
             commit.replace(table, run[0].start, run[-1].end, pa.concat_tables(parts))
 

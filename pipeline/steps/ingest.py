@@ -27,6 +27,7 @@ from ..plan import DataExtent, Plan, spans_of
 from ..requests import Replay
 from ..results import Ingested
 from .flags import CHECKS_LOOK_BACK, flag_events, flags, overruled
+from .inputs.members import sum_of_members
 from .inputs.versions import InputUpdate, rows_by_station
 
 log = logging.getLogger(__name__)
@@ -43,7 +44,8 @@ def ingest(job: Job, plan: Plan) -> Ingested:
         return Ingested({}, conditions, spans_of(job, plan, None))
     before = stored_series(job) or series
     edited = [source for source in series.origins if source not in before.origins]
-    sources = read_sources(series, plan.forgiving, partial(_held_until, job, plan), edited)
+    held_until, summed = partial(_held_until, job, plan), partial(sum_of_members, job)
+    sources = read_sources(series, plan.forgiving, held_until, edited, summed)
     spans = spans_of(job, plan, _extent(series, sources, state))
     if spans and not plan.is_rebuild:
         this_run = spans[-1].last

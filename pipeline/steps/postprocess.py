@@ -31,9 +31,11 @@ def postprocess(job: Job, inputs: SpanInputs, pool: PoolForecasts, learned: Lear
     quantiles = np.where(nobody[:, None], fallback, series.frame.transform.back(issued.published))
     status, reasons = statuses(job, inputs, pool, nobody, conditions)
 
-    processed = Processed(quantiles, status, reasons, conditions)
     plausible = PlausibleRange.at(inputs.history, inputs.rows.gates)
     floor, ceiling = _floor_and_ceiling(series, plausible)
+    unbounded = np.tile([-np.inf, np.inf], (len(quantiles), 1))
+    bounds = plausible.clipped(unbounded).clip(floor, ceiling)
+    processed = Processed(quantiles, status, reasons, conditions, bounds)
     np.clip(quantiles, floor, ceiling, out=quantiles)
     if _is_load(series):
         _doubt_vendors(job, inputs, pool, issued.experts, processed)
@@ -41,9 +43,9 @@ def postprocess(job: Job, inputs: SpanInputs, pool: PoolForecasts, learned: Lear
     _mend_absurd_rows(inputs, processed, plausible)
     np.clip(quantiles, floor, ceiling, out=quantiles)  # the settings have the last word
 
-    if bounds := series.aggregator.bounds:
+    if expected := series.aggregator.bounds:
         outcomes = series.frame.transform.back(issued.outcomes)
-        conditions.events += _outside_bounds(bounds, outcomes, inputs.span.last)
+        conditions.events += _outside_bounds(expected, outcomes, inputs.span.last)
     return processed
 
 

@@ -1,4 +1,4 @@
-"""Step 6, publish: write a span's forecasts and weights as the rows of their tables."""
+"""Step 7, publish: write a span's forecasts and weights as the rows of their tables."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,22 +14,23 @@ from ...configs.series import Series
 from ...core.arrays import Floats, Ints
 from ...core.names import UNIFORM, delivered_name
 from ...core.plausible import PlausibleRange
-from ...core.quantiles import mean
 from ...core.time.moments import now
 from ...core.time.schedule import Rows
 from ...experts.base import checked_forecast
 from ...experts.own.external import FittedExternal
 from ...experts.pool import PoolMember
-from ...storage.layout import ORIGINS, STATUSES
-from ...storage.parquet import labels, quantile_columns, timestamps
+from ...storage.layout import ORIGINS, PATHS_TABLE, RECONCILIATION, STATUSES
+from ...storage.parquet import dates, labels, optional, quantile_columns, timestamps
+from ...storage.paths import paths_table
 from ..job import Job
-from ..results import Learned, PoolForecasts, Processed, Published, SpanInputs
+from ..results import Drawn, Learned, PoolForecasts, Published, SpanInputs
+from .tables.periods import read_off_paths
 
 
 def publish(
-    job: Job, inputs: SpanInputs, pool: PoolForecasts, learned: Learned, processed: Processed
+    job: Job, inputs: SpanInputs, pool: PoolForecasts, learned: Learned, drawn: Drawn
 ) -> Published:
-    """Make the rows of the five tables that have gates. They are visible once committed."""
+    """Make the rows of the tables that have gates. They are visible once committed."""
     issued, tables = learned.issued, _Tables(job.series, inputs.rows)
     plausible = PlausibleRange.at(inputs.history, inputs.rows.gates)
 
@@ -44,8 +45,12 @@ def publish(
     for member in job.pool:
         if isinstance(member.settings, External):
             only_scored = only_scored.joined(_as_delivered(job, inputs, member, plausible))
-    return {
-        "forecasts": tables.forecasts(processed, inputs.span.plan.origins(inputs.rows.gates)),
+    from_paths, p_peak = read_off_paths(job.series, inputs.history, inputs.rows, drawn.paths)
+    if drawn.reconciliation:
+        from_paths[RECONCILIATION] = drawn.reconciliation
+    return from_paths | {
+        "forecasts": tables.forecasts(drawn, inputs.span.plan.origins(inputs.rows.gates), p_peak),
+        PATHS_TABLE: tables.paths(drawn),
         "expert_forecasts": tables.of_forecasters("expert", in_unit(issued.experts)),
         "reference_forecasts": tables.of_forecasters("forecaster", only_scored),
         "weights": tables.weights(learned),
@@ -82,18 +87,26 @@ class _Tables:
     series: Series
     rows: Rows
 
-    def forecasts(self, processed: Processed, origins: Ints) -> pa.Table:
-        same, quantiles = np.zeros(len(self.rows), np.int64), processed.quantiles
+    def forecasts(self, drawn: Drawn, origins: Ints, p_peak: Floats) -> pa.Table:
+        same, processed = np.zeros(len(self.rows), np.int64), drawn.processed
         columns = {
+            "day": dates(self.series.frame.grid.day(self.rows.slots)),
             "status": labels(STATUSES, processed.status),
             "reason": pa.array(processed.reasons, pa.string()),
             "origin": labels(ORIGINS, origins),
             "created_at": timestamps(same + now()),
             "settings_hash": labels([self.series.settings_hash], same),
             "version": labels([__version__], same),
-            "mean": mean(quantiles, self.series.frame.levels).astype(np.float32),
+            "p_peak": optional(p_peak),
+            "mean": drawn.mean.astype(np.float32),
         }
-        return pa.table(self._keys(np.arange(len(same))) | columns | self._by_level(quantiles))
+        keys = self._keys(np.arange(len(same)))
+        return pa.table(keys | columns | self._by_level(processed.quantiles))
+
+    def paths(self, drawn: Drawn) -> pa.Table:
+        has_all_levels = len(self.series.published_levels) == len(self.series.frame.levels)
+        ranks = drawn.ranks if has_all_levels else None
+        return paths_table(self.rows, drawn.paths, ranks, drawn.processed.bounds)
 
     def of_forecasters(self, title: str, some: ExpertForecasts) -> pa.Table:
         """A row wherever a forecaster is awake. Its name is in the column `title`."""

@@ -59,7 +59,7 @@ def format_1(folder):
 
 def migrated(site):
     with (job := site.job).store.locked():
-        migrate(job.store, job.series.frame.schedule.rows_per_day)
+        migrate(job.store, job.series.frame.schedule)
     return {path: content for path, content in site.snapshot().items() if path.suffix == ".parquet"}
 
 
