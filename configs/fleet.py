@@ -108,7 +108,7 @@ class Template:
         other "{series}" in an input stands for the first member. An expert with one is left out.
         """
         data, of_members = dict(self.data), [self.filled(label, {}) for label in members]
-        target = data.get("target") if isinstance(data.get("target"), dict) else {}
+        target = given if isinstance(given := data.get("target"), dict) else {}
         data["target"] = {key: target[key] for key in _OF_A_SUM if key in target}
         data["target"]["members"] = [self.name_of(label) for label in members]
         for key in ("floor", "ceiling"):

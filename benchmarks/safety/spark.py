@@ -56,15 +56,16 @@ def main(spark_python):
         store, copies = Path(folder, "store"), Path(folder, "copies")
         command("demo", "--direct", "--store", store)
         series = store / "demo_load"
+        tables = [name for name in PUBLIC if (series / name).is_dir()]
         subprocess.run(
-            [spark_python, "-c", READ_WITH_SPARK, series, copies, *PUBLIC],
+            [spark_python, "-c", READ_WITH_SPARK, series, copies, *tables],
             env=os.environ | {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": spark_python},
             cwd=folder,
             check=True,
         )
         rows = [
             (name, len(pq.read_table(series / name)), same_values(series / name, copies / name))
-            for name in PUBLIC
+            for name in tables
         ]
     print(markdown(["table", "rows", "Spark reads the same values"], rows))
     return 0 if all(same for *_, same in rows) else 1

@@ -70,7 +70,7 @@ def quiet_dates(calendar: Calendar, days: Ints, loads: Floats) -> list[str]:
     is_ordinary = ~calendar.is_day_off(days) & np.isfinite(loads)
     daily = pd.Series(loads[is_ordinary]).groupby(days[is_ordinary]).mean()
     dips = np.minimum(daily.shift(1), daily.shift(-1)) - daily
-    is_quiet = dips > QUIET_DIP * daily.diff().abs().mean()
+    is_quiet = pd.Series(dips > QUIET_DIP * daily.diff().abs().mean())
     unnamed = special_days(calendar, daily.index.to_numpy()) == ""
     years = is_quiet[unnamed].groupby(dates_in_year(daily.index.to_numpy()[unnamed]))
     return [str(date) for date, quiet in years if quiet.sum() >= 2 and quiet.mean() > 0.5]

@@ -70,7 +70,7 @@ def reconcile(jobs: list[Job], rows: Rows, drawn: dict[str, Drawn]) -> dict[str,
             own[name].mean[:] = np.nan
 
     unknown = _Own(*np.full((2, len(rows)), np.nan))
-    means, widths = np.moveaxis([own.get(name, unknown) for name in members], 0, -1)
+    means, widths = np.stack([own.get(name, unknown) for name in members], axis=-1)
     direct = np.transpose([own.get(name, unknown).mean for name in totals])
     contains = np.array([np.isin(members, some) for some in totals.values()])
     shifts = dict(zip(members, member_shifts(means, widths, direct, contains).T, strict=True))

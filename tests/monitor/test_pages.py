@@ -69,7 +69,7 @@ def test_a_healthy_store(page, well):
     with monitor(well.store) as url:
         found = tour(page, url)
     assert "All forecasts are out" in found["/"][0]
-    assert [charts for _, charts in found.values()] == [0, 1, 3, 5, 1]
+    assert [charts for _, charts in found.values()] == [0, 1, 3, 6, 1]
     month = well.table("leaderboard").query("window == '30d' and forecaster == 'gridchorus'")
     assert f"{month['coverage_90'].item():.0%}" in found["/"][0]
 
@@ -200,6 +200,6 @@ def test_a_series_whose_first_run_failed_has_a_row_and_a_page(page, site):
 def test_the_report_is_one_file(page, well, tmp_path):
     command("report", well.series, "--out", tmp_path / "report.html", "--store", well.store)
     page.goto((tmp_path / "report.html").as_uri())
-    expect(page.locator(".chart .main-svg:first-child")).to_have_count(10)
+    expect(page.locator(".chart .main-svg:first-child")).to_have_count(11)
     crps = well.table("scores").query("forecaster == 'gridchorus'")["crps"].mean()
     assert number(page.inner_text("#crps").split()[0]) == pytest.approx(crps, rel=1e-3)

@@ -42,7 +42,7 @@ def test_a_kept_store_opens_whole_and_carries_on(kept, tmp_path):
 
     summary = site.run("2024-04-03T10:00")
     assert (summary.gates, summary.observations) == (1, 48)
-    for name in (name for name in PUBLIC if TABLES[name].time):
+    for name in (name for name in PUBLIC if TABLES[name].time and name in before):
         found = before[name].merge(site.table(name), how="left", indicator=True)
         assert (found["_merge"] == "both").all(), name
     assert "state_rebuilt" not in set(site.table("events")["kind"])

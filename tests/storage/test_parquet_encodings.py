@@ -10,7 +10,7 @@ SPARK_READS = {"PLAIN", "RLE", "RLE_DICTIONARY"}
 
 def test_every_public_table_has_encodings_that_spark_reads(site):
     too_short = '[[experts]]\nkind = "boosting"\nwindow = "1w"'  # it sleeps, which is an event
-    site.configure(rest=CHEAP + too_short)
+    site.configure(rest=CHEAP + too_short + "\n[limits]\ncable = 100")
     site.backfill("2024-03-01", "2024-03-02")
     for table in PUBLIC:
         files = list(site.store.glob(f"north/{table}/**/*.parquet"))

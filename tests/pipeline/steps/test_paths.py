@@ -98,6 +98,13 @@ def test_periods_are_scored_against_what_happened(daily):
     assert "day: peak_time" in daily.command_here("evaluate").stdout
 
 
+def test_a_months_peak_that_was_already_seen_lies_inside_its_band(daily):
+    peaks = daily.table("period_scores").query("period == 'month' and quantity == 'peak'")
+    settled = peaks[np.isclose(peaks["forecast"], peaks["outcome"], rtol=1e-6)]
+    assert len(settled)
+    assert settled["pit"].between(0.05, 0.95).all()
+
+
 def test_a_likely_limit_is_an_alert_and_a_metric(daily):
     chances = daily.table("chances").query("period == 'horizon' and limit == 'feed_in'")
     is_likely = chances["probability"] > 0.2
