@@ -42,7 +42,7 @@ calendar = {{ holidays = "US" }}
 # the file, its time zone and temperatures, and the year that is scored
 GRIDS = {
     "caiso": ("caiso.csv.gz", "America/Los_Angeles", "temperature_*", 2025),
-    "nyiso": ("nyiso_zones.csv.gz", "America/New_York", "temperature_*", 2019),
+    "nyiso": ("nyiso_zones.csv.gz", "America/New_York", "temperature", 2019),
 }
 
 

@@ -98,10 +98,11 @@ def test_periods_are_scored_against_what_happened(daily):
     assert "day: peak_time" in daily.command_here("evaluate").stdout
 
 
-def test_a_months_peak_that_was_already_seen_lies_inside_its_band(daily):
-    peaks = daily.table("period_scores").query("period == 'month' and quantity == 'peak'")
+def test_a_peak_that_was_already_seen_lies_inside_its_band(site):
+    site.configure('at = "22:00"\nhorizon = 2').backfill("2024-03-20", "2024-03-28")
+    peaks = site.table("period_scores").query("period == 'day' and quantity == 'peak'")
     settled = peaks[np.isclose(peaks["forecast"], peaks["outcome"], rtol=1e-6)]
-    assert len(settled)
+    assert len(settled) > 3
     assert settled["pit"].between(0.05, 0.95).all()
 
 
