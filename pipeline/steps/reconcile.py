@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ...aggregators.reconciliation import member_shifts
+from ...aggregators.reconciliation import Evidence, member_shifts, trust_in_direct
 from ...configs.messages import validated
 from ...configs.series import Series
 from ...core.arrays import Floats, Mask
@@ -27,6 +27,7 @@ from ...storage.store import Store
 from ..job import Job
 from ..results import Drawn
 from ..summary import listed
+from .inputs.total_evidence import evidence_at
 
 _DEGRADED = STATUSES.index("degraded")
 
@@ -73,7 +74,14 @@ def reconcile(jobs: list[Job], rows: Rows, drawn: dict[str, Drawn]) -> dict[str,
     means, widths = np.stack([own.get(name, unknown) for name in members], axis=-1)
     direct = np.transpose([own.get(name, unknown).mean for name in totals])
     contains = np.array([np.isin(members, some) for some in totals.values()])
-    shifts = dict(zip(members, member_shifts(means, widths, direct, contains).T, strict=True))
+    trust, evidence = np.full(direct.shape, 0.5), {}
+    for place, name in enumerate(totals):
+        if name in own:
+            added = (values[:, contains[place]].sum(axis=1) for values in (means, widths))
+            evidence[name] = found = evidence_at(by_name[name], rows, direct[:, place], *added)
+            trust[:, place] = trust_in_direct(*(found[f].to_numpy() for f in Evidence._fields))
+    moves = member_shifts(means, widths, direct, trust, contains)
+    shifts = dict(zip(members, moves.T, strict=True))
 
     reconciled = {}
     for name in (name for name in members if name in drawn):
@@ -85,6 +93,8 @@ def reconcile(jobs: list[Job], rows: Rows, drawn: dict[str, Drawn]) -> dict[str,
             record = _record(rows, own[name], absent=", ".join(absent[name]))
         else:
             record = _record(rows, own[name], summed=_sum({m: final[m] for m in totals[name]}))
+        for column, values in evidence[name].items():
+            record = record.append_column(str(column), pa.array(values.to_numpy()))
         reconciled[name] = with_record(by_name[name], rows, drawn[name], record)
     return drawn | reconciled
 

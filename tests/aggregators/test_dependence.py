@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from scipy.special import ndtri
 
 from gridchorus.aggregators.chain.dependence import Dependence, default_draws
-from gridchorus.aggregators.reconciliation import member_shifts
+from gridchorus.aggregators.reconciliation import Evidence, member_shifts, trust_in_direct
 from gridchorus.core.history import Frame, History
 from gridchorus.core.paths import PATH_LEVELS
 from gridchorus.core.quantiles import PERCENTILES
@@ -49,11 +49,21 @@ def test_the_default_is_an_autoregression_and_never_changes():
 def test_the_shifts_for_overlapping_totals_minimise_their_weighted_squares():
     means, widths = np.array([100.0, 200, 300]), np.array([10.0, 25, 20])
     contains = np.array([[1, 1, 1], [0, 1, 1], [1, 1, 0]], bool)
-    direct = np.array([606, 497, np.nan])
+    direct, trust = np.array([606, 497, np.nan]), np.array([0.5, 0.2, 0.5])
 
     def squares(shifts):
         gaps = (direct - contains @ (means + shifts)) ** 2 / (contains @ widths)
-        return (shifts**2 / widths).sum() + np.nansum(gaps)
+        return (shifts**2 / widths).sum() + np.nansum(gaps * trust / (1 - trust))
 
-    found = member_shifts(means[None], widths[None], direct[None], contains)[0]
+    found = member_shifts(means[None], widths[None], direct[None], trust[None], contains)[0]
     assert found == pytest.approx(minimize(squares, np.zeros(3)).x, abs=1e-3)
+
+
+@pytest.mark.parametrize(("direct_noise", "expected"), [(0.04, 0.8), (0.16, 0.2)])
+def test_trust_in_a_direct_forecast_nears_its_share_of_the_precision(direct_noise, expected):
+    random, evidence = np.random.default_rng(0), Evidence()
+    assert trust_in_direct(*np.array(evidence)) == 0.5
+    for _ in range(700):
+        summed, direct = random.normal(0, 0.08, 24), random.normal(0, direct_noise, 24)
+        evidence = evidence.updated(direct - summed, -summed, 86_400)
+    assert trust_in_direct(*np.array(evidence)) == pytest.approx(expected, abs=0.03)

@@ -79,7 +79,8 @@ def _of_periods(
     job: Job, periods: pa.Table, published: pa.Table, outcomes: Versions
 ) -> Iterator[_Score]:
     series, levels = job.series, job.series.published_levels
-    keys, happened = [], np.full(len(periods), np.nan)
+    keys: list[tuple[int, int, str, str]] = []
+    happened = np.full(len(periods), np.nan)
     forecasts, p_peak = rows_of(series, published), published["p_peak"].to_numpy()
     found: dict[tuple[int, int], dict[str, Floats]] = {}
     for row, (key, first, observed) in enumerate(_outcomes(job, periods, "quantity", outcomes)):
@@ -97,7 +98,12 @@ def _of_periods(
             yield _Score(*key[:3], PEAK_TIME, "brier", brier)
     quantiles = quantiles_in(periods, levels)
     medians = at_levels(quantiles, levels, np.array([0.5]))[:, 0]
-    figures = crps(happened, quantiles, levels), medians, happened, _pit(happened, quantiles, levels)
+    figures = (
+        crps(happened, quantiles, levels),
+        medians,
+        happened,
+        _pit(happened, quantiles, levels),
+    )
     # A block has no hours on some days, and then there is nothing to forecast.
     is_scored = np.isfinite(figures[0]) & ((happened != 0) | quantiles.any(axis=1))
     for row in np.flatnonzero(is_scored).tolist():

@@ -101,6 +101,18 @@ def test_runs_and_a_crash_between_two_commits_give_a_backfills_tables(calm, tmp_
             pd.testing.assert_frame_equal(left, right, **close, obj=f"{name} {which}")
 
 
+def test_trust_in_the_direct_forecast_is_learned_alike_in_one_go_and_in_pieces(tmp_path):
+    file, learned = fleet_in(tmp_path), []
+    for store, ends in [("whole", ["28T00"]), ("pieces", ["25T07", "27T09", "27T10", "28T00"])]:
+        for end in ends:
+            carry_out(file, tmp_path / store, Backfill("2024-03-24", f"2024-03-{end}:00"))
+        rows = stored_job(str(tmp_path / store), "zone_all").store.read("_reconciliation")
+        learned.append(rows.to_pandas().groupby("issued_at")["gap_squared"].first())
+    pd.testing.assert_series_equal(*learned, check_exact=True)
+    assert not learned[0][:48].any()  # the outcomes are given two days to come in
+    assert learned[0].iloc[-1] > 0
+
+
 def test_workers_change_nothing(calm, tmp_path):
     fleet = Fleet.open([fleet_in(tmp_path)], str(tmp_path / "store"))
     dispatch(fleet, PERIOD, Executor(Workers(2)))
