@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from clusters import dask_cluster
 from fleets import NAMES, assert_same_stores, carry_out, fleet_file
 from helpers import CHEAP, command, feed, stamp
 from monitored import client_of
@@ -116,6 +117,13 @@ def test_trust_in_the_direct_forecast_is_learned_alike_in_one_go_and_in_pieces(t
 def test_workers_change_nothing(calm, tmp_path):
     fleet = Fleet.open([fleet_in(tmp_path)], str(tmp_path / "store"))
     dispatch(fleet, PERIOD, Executor(Workers(2)))
+    assert_same_stores(calm, tmp_path / "store", EVERY)
+
+
+def test_dask_changes_nothing(calm, tmp_path):
+    fleet = Fleet.open([fleet_in(tmp_path)], str(tmp_path / "store"))
+    with dask_cluster() as (address, _):
+        dispatch(fleet, PERIOD, Executor(Workers(dask=address)))
     assert_same_stores(calm, tmp_path / "store", EVERY)
 
 
