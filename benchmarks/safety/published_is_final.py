@@ -3,6 +3,7 @@
 python benchmarks/safety/published_is_final.py
 """
 
+import logging
 import sys
 from collections import Counter
 from pathlib import Path
@@ -18,6 +19,7 @@ SEQUENCES, STEPS = 200, 10
 
 
 def main():
+    logging.disable(logging.WARNING)  # the damage is done on purpose
     counts, attempt, teardown = Counter(), StoreUnderStress.attempt, StoreUnderStress.teardown
 
     def counted(name, method):

@@ -66,7 +66,9 @@ def take_out(job: Job, faults: dict[str, Fault]) -> None:
             state.faults[path] = Fault(problem=fault.problem, rows=earlier.rows, stage="set_aside")
         elif table in TABLES:
             score_again(state, *times_of(path))
-    for path in faults:
+    strays = [p for p in faults if table_of_file(p) in BESIDE_FORECASTS and not faults[p].rows]
+    strays = [path for path in strays if path in readable and _is_whole(path, readable[path])]
+    for path in (path for path in faults if path not in strays):
         table = table_of_file(path)
         # Such a file with more rows than were committed is newer than a state that was restored.
         is_newer = table in BESIDE_FORECASTS and len(readable.get(path, ())) > faults[path].rows
@@ -80,6 +82,9 @@ def take_out(job: Job, faults: dict[str, Fault]) -> None:
             state.faults[path].stage = "lost"
     for month in {_month(path) for path in faults if table_of_file(path) in _BOTH_COPIES}:
         _restore_published(job, commit, month, readable)
+    for path in strays:
+        _keep_published_gates(commit, path, readable[path])
+        del state.faults[path]
 
     conditions = Conditions(state)
     found = [f"{job.store.folder}/{path} {fault.problem}" for path, fault in faults.items()]
@@ -150,6 +155,18 @@ def _restore_published(
             state.faults[path].stage = "lost"
     if originals:
         score_again(state, *month)
+
+
+def _keep_published_gates(commit: Commit, path: str, rows: pa.Table) -> None:
+    """From a file that the state does not know, keep only what belongs to published forecasts.
+
+    The rest may come from a rebuild that a restore has undone, and then fits no forecast.
+    """
+    with suppress(Damaged):
+        for forecasts in commit.parts("forecasts", *times_of(path)):
+            gates = moments_in(published_rows(forecasts), "issued_at")
+            is_published = np.isin(moments_in(rows, "issued_at"), gates)
+            commit.append(table_of_file(path), rows.filter(is_published))
 
 
 def _first_of_each_gate(tables: list[pa.Table]) -> pa.Table:
