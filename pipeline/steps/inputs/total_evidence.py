@@ -15,13 +15,14 @@ from ....storage.parquet import moments_in
 from ...job import Job
 
 WAIT_FOR_OUTCOMES = 2 * DAY
-COLUMNS = ("own_mean", "members_mean", "members_width", *Evidence._fields)
+COLUMNS = ("members_mean", "members_width", *Evidence._fields)
+"""Those of `_reconciliation` that only a total has."""
 
 
 def evidence_at(
     total: Job, rows: Rows, direct: Floats, sums: Floats, widths: Floats
 ) -> pd.DataFrame:
-    """Return, for the rows of a span, what the total's `_reconciliation` is to say of this.
+    """Return the `COLUMNS` for the rows of a span: the evidence, and what it is learned from.
 
     `sums` and `widths` are the members' added means and 90% bands. A gate is learned from once,
     when its last interval has been over for two days. The table carries the evidence from span to
@@ -47,12 +48,13 @@ def evidence_at(
         evidence, before = evidence.updated(gaps[ripe], errors, gate - before), gate
         by_gate.append(evidence)
     new[list(Evidence._fields)] = np.repeat(by_gate, np.diff(rows.edges), axis=0)
-    return new[list(COLUMNS[1:])]
+    return new[list(COLUMNS)]
 
 
 def _recorded(total: Job, start: int, end: int) -> pd.DataFrame | None:
     """None if there are no such rows. Losing them costs only what was learned."""
+    columns = ["issued_at", "lead", "own_mean", *COLUMNS]
     with suppress(Damaged):
-        if table := total.store.read(RECONCILIATION, start, end, ["issued_at", "lead", *COLUMNS]):
+        if table := total.store.read(RECONCILIATION, start, end, columns):
             return table.to_pandas().assign(gate=moments_in(table, "issued_at"))
     return None

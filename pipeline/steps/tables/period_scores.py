@@ -98,28 +98,14 @@ def _of_periods(
             yield _Score(*key[:3], PEAK_TIME, "brier", brier)
     quantiles = quantiles_in(periods, levels)
     medians = at_levels(quantiles, levels, np.array([0.5]))[:, 0]
-    figures = (
-        crps(happened, quantiles, levels),
-        medians,
-        happened,
-        _pit(happened, quantiles, levels),
-    )
+    # A peak that was seen before the gate must equal the quantiles, which are in single precision.
+    pits = cdf(happened.astype(np.float32), quantiles, levels)
+    figures = crps(happened, quantiles, levels), medians, happened, pits
     # A block has no hours on some days, and then there is nothing to forecast.
     is_scored = np.isfinite(figures[0]) & ((happened != 0) | quantiles.any(axis=1))
     for row in np.flatnonzero(is_scored).tolist():
         score, median, outcome, pit = (float(values[row]) for values in figures)
         yield _Score(*keys[row], "crps", score, median, outcome, pit)
-
-
-def _pit(outcomes: Floats, quantiles: Floats, levels: Floats) -> Floats:
-    """The level of each outcome. If it equals several quantiles, the middle one of their levels.
-
-    That is usual late in a month whose peak has been seen. Quantiles are stored in single
-    precision, so "equals" allows for their rounding.
-    """
-    rounding = 1e-6 * np.abs(outcomes)
-    below, above = (cdf(outcomes + side * rounding, quantiles, levels) for side in (-1, 1))
-    return (below + above) / 2
 
 
 def _brier(chances: Floats, holds_peak: np.ndarray) -> float:
