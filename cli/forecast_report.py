@@ -7,11 +7,12 @@ import pandas as pd
 from ..configs.series import Series
 from ..core.time.moments import seconds_of
 from ..pipeline.job import Job
-from ..pipeline.queries.export import published_file
+from ..pipeline.queries.files import file_named
 from ..pipeline.queries.forecasts import MAIN_LEVELS, quantiles_at, status_and_reason
 from ..pipeline.queries.periods import outlooks
-from ..pipeline.queries.presentation import PRESENTATIONS, number_format
+from ..pipeline.queries.presentation import PRESENTATIONS, money, number_format
 from ..pipeline.queries.report import Block, Caution, TextTable
+from ..pipeline.queries.tables import read_table
 
 MOST_LEADS = 25  # the hours of the longest day
 
@@ -29,18 +30,37 @@ def forecast_report(series: Series, rows: pd.DataFrame, preview: bool = False) -
     moments = presentation.times(grid, grid.slot(seconds_of(rows["target_start"])))
     times = pd.to_datetime(moments, unit="s", utc=True).tz_convert(grid.zone)
     quantiles = quantiles_at(series, rows, MAIN_LEVELS)
+    headings = [presentation.time_heading, *(f"{level:.0%}" for level in MAIN_LEVELS)]
+    if rows["bid"].notna().any():
+        quantiles, headings = quantiles.assign(bid=rows["bid"]), [*headings, "bid"]
     form = number_format(quantiles["q50"].abs().max())
     cells = [
         [time.strftime(f"%a %d %b{presentation.time_of_day}"), *(format(q, form) for q in values)]
         for time, values in zip(times, quantiles.to_numpy(), strict=True)
     ]
-    headings = [presentation.time_heading, *(f"{level:.0%}" for level in MAIN_LEVELS)]
     return [title, TextTable(headings, cells), *([Caution(reason)] if preview and reason else [])]
 
 
 def outlook_report(job: Job, rows: pd.DataFrame) -> list[Block]:
     """A gate's peak, energy and limits in words. The brackets hold the 90% bands."""
     return [one.sentences(job.series) for one in outlooks(job, rows)[:1]]
+
+
+def position_report(job: Job, gate: int) -> list[Block]:
+    """What the position may lose by each day of a gate's horizon, if the series has one."""
+    if (
+        not (position := job.series.position)
+        or (risk := read_table(job, "risk", gate, gate + 1)).empty
+    ):
+        return []
+    rows = [
+        [f"{row['day']:%a %d %b}", f"{row['level']:.4g}"]
+        + [money(row[name], position.currency) for name in ("value_at_risk", "expected_shortfall")]
+        for row in risk.to_dict("records")
+    ]
+    size, price = risk["size"].iloc[0], risk["last_price"].iloc[0]
+    title = f"The risk of a position of {size:,.10g}, from the last price of {price:.6g}:"
+    return [title, TextTable(["By", "level", "value at risk", "expected shortfall"], rows)]
 
 
 def delivery_report(job: Job, just_issued: bool) -> list[Block]:
@@ -55,7 +75,7 @@ def delivery_report(job: Job, just_issued: bool) -> list[Block]:
     blocks: list[Block] = []
     if just_issued and gate not in state.undelivered + state.parked:
         if publish.path:
-            blocks.append(f"{name}: written to {published_file(publish.path, name, gate)}")
+            blocks.append(f"{name}: written to {file_named(publish.path, job.series, gate)}")
         if publish.url:  # it is not shown, since it may be a secret
             blocks.append(f"{name}: posted to the receiver at publish.url.")
     if count := len(state.undelivered):

@@ -70,11 +70,11 @@ def init(
     name: Annotated[str | None, Option(help="By default, that of the series file.")] = None,
     force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
     at: Annotated[
-        list[str] | None, Option(metavar="10:00", help="The local time of each day's gate.")
+        list[str] | None, Option(metavar="10:00", help="The local time of a gate; repeat for more.")
     ] = None,
     every: Annotated[str | None, Option(metavar="1h", help="Or the time between gates.")] = None,
     horizon: Annotated[
-        str | None, Option(metavar="H", help="Steps, a duration such as 2d, or next_day.")
+        str | None, Option(metavar="H", help="Steps, a duration, next_day or rest_of_day.")
     ] = None,
     lead: Annotated[
         str | None, Option(metavar="24h", help="How far ahead the weather forecasts were made.")
@@ -251,6 +251,7 @@ def run(
     preview: Annotated[
         bool, Option("--preview", help="Print the next gate; store nothing.")
     ] = False,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write the preview to it.")] = None,
     workers: options.WorkerCount = 1,
     dask: options.Dask = None,
     store: options.StoreFolder = options.DEFAULT_STORE,
@@ -267,7 +268,9 @@ def run(
     from .commands.run import issue_and_report, print_previews
 
     if preview:
-        print_previews(series, store, Run(at), json)
+        print_previews(series, store, Run(at), out, json)
+    elif out:
+        raise BadInput("--out is for --preview. For an issued gate, use `export` or [publish].")
     else:
         issue_and_report(series, store, Run(at), Workers(workers, dask), direct, all_rows, json)
 
@@ -319,10 +322,27 @@ def evaluate(
 
 
 @app.command()
+def compare(
+    a: Annotated[Path, Argument(metavar="A", help="A series file, or a name in the store.")],
+    b: Annotated[Path, Argument(metavar="B", help="Another, such as a challenger.")],
+    start: options.From = None,
+    end: options.To = None,
+    store: options.StoreFolder = options.DEFAULT_STORE,
+    json: options.Json = False,
+) -> None:
+    """Score two series on the intervals that both forecast, and say which is better."""
+    from ..pipeline.fleet.series_files import one_job
+    from .commands.compare import print_comparison
+
+    first, second = (one_job(one, store, load_experts=False) for one in (a, b))
+    print_comparison(first, second, start, end, json)
+
+
+@app.command()
 def export(
     series: options.SeriesFile,
     table: Annotated[str, Argument(metavar="TABLE", help="Such as forecasts, periods or paths.")],
-    out: Annotated[Path, Option(metavar="FILE", help="A .csv or .parquet file to write.")],
+    out: Annotated[Path, Option(metavar="FILE", help="A .csv, .parquet or .xlsx to write.")],
     gate: Annotated[str | None, Option(metavar="TIME|latest", help="Only this gate.")] = None,
     start: options.From = None,
     end: options.To = None,
@@ -330,17 +350,20 @@ def export(
     local_time: Annotated[bool, Option("--local-time", help="Times in the series' zone.")] = False,
     store: options.StoreFolder = options.DEFAULT_STORE,
 ) -> None:
-    """Write a table as one CSV or Parquet file."""
+    """Write a table as one CSV, Parquet or Excel file."""
     from ..pipeline.fleet.series_files import jobs_of
-    from ..pipeline.queries.export import select_from_all, with_levels, write
+    from ..pipeline.queries.export import select_from_all
+    from ..pipeline.queries.files import check_out, write
+    from ..pipeline.queries.forecasts import parse_levels
 
+    check_out(out)
     jobs = jobs_of(series, store)
-    rows = select_from_all(jobs, table, gate, start, end)
+    rows = select_from_all(jobs, table, (gate, start, end), parse_levels(levels or "", "--levels "))
     zones = {job.series.time_zone if local_time else "UTC" for job in jobs}
     if len(zones) > 1:
         raise BadInput("These series have several time zones. Remove --local-time, or name one.")
     (zone,) = zones
-    write(with_levels(rows, levels) if levels else rows, out, zone)
+    write(rows, out, zone)
     print(f"Wrote {len(rows):,} rows to {out}.", file=sys.stderr)
 
 

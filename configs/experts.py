@@ -88,6 +88,13 @@ class ExpertSettings(Table):
     """The [from, to) periods at whose gates it is switched off."""
     timeout: Annotated[Duration, Field(gt=0)] = 5 * MINUTE
     """How long one fit or forecast may take."""
+    mix: Annotated[bool | None, AfterValidator(lambda mix: None if mix else mix)] = None
+    """With false it is only scored. True is held as None, so that older hashes stay the same."""
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether the expert takes part in the published forecast."""
+        return self.mix is not False
 
     @property
     def label(self) -> str:
@@ -117,6 +124,12 @@ class GmmSpecialists(ExpertSettings):
     """Whether the 21 are mixed first, and enter the pool as one expert."""
     refit: Cadence = "yearly"
     window: WindowSetting = "6y"
+
+    @model_validator(mode="after")
+    def _a_panel_is_mixed(self) -> Self:
+        if self.panel and not self.is_mixed:
+            raise BadInput("A panel is always mixed. Remove either panel or mix.")
+        return self
 
 
 class QuantileRegression(ExpertSettings):
@@ -169,6 +182,16 @@ class External(ExpertSettings, ForecastSettings):
     kind: Literal["external"] = "external"
     correct: bool | None = None
     """Whether to correct it by its own past errors before mixing. By default, for load, it is."""
+
+    @property
+    def is_corrected(self) -> bool:
+        """By default, one that is only scored is left as it was delivered."""
+        return self.is_mixed if self.correct is None else self.correct
+
+    @property
+    def delivered_name(self) -> str:
+        """The forecaster that stands for its forecasts exactly as they were delivered."""
+        return f"{self.label}_delivered" if self.is_mixed or self.correct else self.label
 
     @property
     def source(self) -> ForecastSettings:

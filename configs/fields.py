@@ -51,6 +51,28 @@ def _time_of_day(value: Any) -> int:
     return int(match[1]) * HOUR + int(match[2]) * MINUTE
 
 
+def _times_of_day(value: Any) -> tuple[int, ...]:
+    times = [_time_of_day(one) for one in (value if isinstance(value, list | tuple) else [value])]
+    if not times or len(set(times)) < len(times):
+        raise BadInput('List each time of day once, as in ["10:00", "15:00"].')
+    return tuple(sorted(times))
+
+
+def _format_time_of_day(seconds: int) -> str:
+    return f"{seconds // HOUR:02}:{seconds % HOUR // MINUTE:02}"
+
+
+def _format_times_of_day(times: tuple[int, ...]) -> Any:
+    return list(map(_format_time_of_day, times)) if times[1:] else _format_time_of_day(times[0])
+
+
+def _probabilities(levels: tuple[float, ...]) -> tuple[float, ...]:
+    for level in levels:
+        if not 0 < round(level, 8) < 1:
+            raise BadInput(f"{level:g} is not between 0 and 1. Write the 5% level as 0.05.")
+    return tuple(sorted({round(level, 8) for level in levels}))
+
+
 def _zone(name: str) -> str:
     try:
         ZoneInfo(name)
@@ -83,12 +105,13 @@ Moment = Annotated[str, BeforeValidator(str)]  # TOML's own dates are welcome to
 Periods = tuple[tuple[Moment, Moment], ...]
 Duration = Annotated[int, BeforeValidator(_duration), PlainSerializer(format_duration)]
 """Written like "90min" or "14d", and held in seconds."""
-TimeOfDay = Annotated[
-    int,
-    BeforeValidator(_time_of_day),
-    PlainSerializer(lambda seconds: f"{seconds // HOUR:02}:{seconds % HOUR // MINUTE:02}"),
-]
+TimeOfDay = Annotated[int, BeforeValidator(_time_of_day), PlainSerializer(_format_time_of_day)]
 """Written like "18:30", and held in seconds since midnight."""
+TimesOfDay = Annotated[
+    tuple[int, ...], BeforeValidator(_times_of_day), PlainSerializer(_format_times_of_day)
+]
+"""One such time, or a list of them. They are held in rising order."""
+Levels = Annotated[tuple[float, ...], Field(min_length=1), AfterValidator(_probabilities)]
 Zone = Annotated[str, AfterValidator(_zone)]
 Name = Annotated[str, AfterValidator(_name)]
 Share = Annotated[float, Field(ge=0, le=1)]

@@ -105,7 +105,8 @@ class Template:
         """The settings of a total: the template's, as far as they can hold for several series.
 
         An input whose `column` has "{series}" gets the columns of all members, as its stations. Any
-        other "{series}" in an input stands for the first member. An expert with one is left out.
+        other "{series}" in an input stands for the first member. An expert with one is left out,
+        and so are costs.
         """
         data, of_members = dict(self.data), [self.filled(label, {}) for label in members]
         target = given if isinstance(given := data.get("target"), dict) else {}
@@ -117,6 +118,8 @@ class Template:
                 data[key] = sum(one[key] for one in of_members)
         for key in data.keys() & {"inputs", "weather"}:
             data[key] = _with(members[0], _with_all_columns(members, data[key]), key)
+        if _with("", data.get("costs"), "") != data.get("costs"):
+            del data["costs"]
         if isinstance(experts := data.pop("experts", None), list):
             shared = [one for one in experts if _with("", one, "") == one]
             data |= {"experts": shared} if shared else {}

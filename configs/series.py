@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import AfterValidator, Field, StrictInt, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from ..core.arrays import Floats
 from ..core.errors import BadInput, suggest
@@ -12,42 +12,24 @@ from ..core.history import TARGET, TEMPERATURE, Frame, Transform, forecast_of
 from ..core.quantiles import PERCENTILES
 from ..core.time.calendar import Calendar, check_region, lies_south
 from ..core.time.grid import FixedGrid, TradingGrid
-from ..core.time.moments import DAY, HOUR, WEEK, format_duration, parse_duration
-from ..core.time.schedule import Schedule
+from ..core.time.moments import parse_duration
 from .aggregator import AggregatorSettings
+from .desk import COST_VARIABLES, CostSettings, CostSource, PositionSettings
 from .experts import AnyExpert, Defaults, External, GmmSpecialists, OneExpert
-from .fields import Duration, Name, Table, TimeOfDay, Zone, digest, within
+from .fields import Levels, Name, Table, TimeOfDay, Zone, digest, within
 from .kinds import LOAD, TRAITS, Traits
 from .operations import PublishSettings, RetentionSettings
 from .periods import Block, Limit
-from .sources import InputSettings, OriginSettings, Role, SourceSettings, TargetSettings
+from .schedule import ScheduleSettings
+from .sources import (
+    ForecastSettings,
+    InputSettings,
+    OriginSettings,
+    Role,
+    SourceSettings,
+    TargetSettings,
+)
 from .weather import with_weather_as_inputs
-
-LONGEST_PRICE_HORIZON = 20
-
-
-class ScheduleSettings(Table):
-    """The table `[schedule]`: when forecasts are due, and how far they reach."""
-
-    every: Annotated[Duration, Field(gt=0)] | None = None
-    """The time between gates. Give either this or `at`."""
-    at: TimeOfDay | None = None
-    """The local time of the one gate of each day."""
-    horizon: Annotated[StrictInt, Field(ge=1)] | Literal["next_day"]
-    """How many steps each forecast covers, or "next_day" for all of the next local day."""
-    deadline: Annotated[Duration, Field(gt=0)] | None = None
-    """How long a run may take before it publishes what it has."""
-
-    @model_validator(mode="after")
-    def _every_or_at(self) -> Self:
-        if (self.every is None) == (self.at is None):
-            raise BadInput('Give either every = "1h", or at = "10:00" for one gate a day.')
-        if self.every and (DAY % self.every or self.every == DAY):
-            raise BadInput(
-                f'every = "{format_duration(self.every)}" does not divide a day into parts. '
-                'Use a value such as "1h", or at = "10:00" for one gate a day.'
-            )
-        return self
 
 
 class CalendarSettings(Table):
@@ -73,7 +55,7 @@ class Series(Table):
     unit: str = ""
     simulated: bool = False
     """Whether every report must say that the data are simulated."""
-    levels: Annotated[tuple[float, ...], Field(min_length=1)] | None = None
+    levels: Levels | None = None
     """The probabilities whose quantiles are published. By default, the 99 percentiles."""
     floor: float | None = None
     """No published quantile lies below it. By default it is 0 until an outcome is negative."""
@@ -87,6 +69,8 @@ class Series(Table):
     experts: Annotated[tuple[AnyExpert, ...], Field(min_length=1)] = (Defaults(),)
     limits: dict[Name, Limit] = Field(default_factory=dict)
     blocks: dict[Name, Block] = Field(default_factory=dict)
+    costs: CostSettings | None = None
+    position: PositionSettings | None = None
     publish: PublishSettings | None = None
     retention: RetentionSettings = RetentionSettings()
 
@@ -101,38 +85,30 @@ class Series(Table):
             aggregator = {**traits.aggregator, **aggregator}
         return {"transform": traits.transform} | data | {"aggregator": aggregator}
 
-    @field_validator("levels")
-    @classmethod
-    def _probabilities(cls, levels: tuple[float, ...] | None) -> tuple[float, ...] | None:
-        for level in levels or ():
-            if not 0 < round(level, 8) < 1:
-                raise BadInput(f"{level:g} is not between 0 and 1. Write the 5% level as 0.05.")
-        return levels and tuple(sorted({round(level, 8) for level in levels}))
-
     @model_validator(mode="after")
     def _schedule_fits_the_step(self) -> Self:
-        schedule = self.schedule
         if self.step not in self.traits.steps:
             raise BadInput('kind = "price" and step = "trading_day" go together. Set both or none.')
-        if self.step == "trading_day":
-            horizon = schedule.horizon
-            if schedule.every or horizon == "next_day" or horizon > LONGEST_PRICE_HORIZON:
-                raise BadInput(
-                    'Prices have one gate a day. Give schedule.at, such as "18:00", and a horizon '
-                    f"of 1 to {LONGEST_PRICE_HORIZON} trading days."
-                )
-            return self
-        if self.close is not None:
+        if self.step != "trading_day" and self.close is not None:
             raise BadInput('close is for step = "trading_day". Remove it.')
-        step = self.frame.grid.step
-        if schedule.every and schedule.every % step:
+        path = (self.publish and self.publish.path) or ""
+        overwrites = "{day}" in path and "{gate}" not in path
+        if self.frame.schedule.has_several_gates_a_day and overwrites:
             raise BadInput(
-                f"schedule.every is not a whole number of {self.step} steps. Make it one."
+                "publish.path has {day}, and a day has several gates, so each file would replace "
+                "the one before. Add {gate} to it."
             )
-        if schedule.horizon != "next_day" and schedule.horizon * step > WEEK + HOUR:
-            raise BadInput(
-                f"schedule.horizon = {schedule.horizon} is over a week. Use at most {WEEK // step}."
-            )
+        return self
+
+    @model_validator(mode="after")
+    def _desk_fits_the_kind(self) -> Self:
+        if self.costs and not self.traits.has_energy:
+            raise BadInput("[costs] is for bids on a load. For a price, use [position].")
+        if self.position and self.traits.has_energy:
+            raise BadInput('[position] is for kind = "price". For bids on a load, use [costs].')
+        for name in self.cost_sources:
+            if name in self.inputs:
+                raise BadInput(f"{name!r} is the variable of a cost. Give the input another name.")
         return self
 
     @model_validator(mode="after")
@@ -191,7 +167,23 @@ class Series(Table):
     @property
     def sources(self) -> dict[str, SourceSettings]:
         """Where each variable comes from."""
-        return {TARGET: self.target, **self.inputs}
+        return {TARGET: self.target, **self.inputs, **self.cost_sources}
+
+    @property
+    def cost_sources(self) -> dict[str, CostSource]:
+        """Where each cost that is not a number comes from, by the variable's name."""
+        return self.costs.sources if self.costs else {}
+
+    @property
+    def forecast_sources(self) -> dict[str, ForecastSettings]:
+        """Where the forecasts of inputs and of costs come from, by the variable's name."""
+        sources = {**self.inputs, **self.cost_sources}
+        return {forecast_of(name): one.forecast for name, one in sources.items() if one.forecast}
+
+    @property
+    def vendors(self) -> list[External]:
+        """The experts whose forecasts somebody else delivers."""
+        return [expert for expert in self.experts if isinstance(expert, External)]
 
     @property
     def input_origins(self) -> dict[str, OriginSettings]:
@@ -202,9 +194,8 @@ class Series(Table):
     @property
     def origins(self) -> list[OriginSettings]:
         """Every file and feed that is read."""
-        weather = [source.forecast for source in self.inputs.values() if source.forecast]
-        vendors = [expert.source for expert in self.pool if isinstance(expert, External)]
-        return [*self.sources.values(), *weather, *vendors]
+        vendors = [expert.source for expert in self.vendors]
+        return [*self.sources.values(), *self.forecast_sources.values(), *vendors]
 
     @property
     def has_feeds(self) -> bool:
@@ -213,13 +204,16 @@ class Series(Table):
 
     @property
     def pool(self) -> list[OneExpert]:
-        """The experts to mix, with `defaults` written out."""
+        """The experts, with `defaults` written out. If none is mixed, the default ones join."""
         defaults = self._default_experts()
-        return [
+        listed = [
             expert
-            for listed in self.experts
-            for expert in (defaults if isinstance(listed, Defaults) else [listed])
+            for one in self.experts
+            for expert in (defaults if isinstance(one, Defaults) else [one])
         ]
+        if any(expert.is_mixed for expert in listed):
+            return listed
+        return [one for one in defaults if one.label not in {e.label for e in listed}] + listed
 
     def _default_experts(self) -> list[OneExpert]:
         """What `defaults` stands for. Priors and names from version 0.1 must stay valid."""
@@ -259,7 +253,7 @@ class Series(Table):
         notes = ["The data are SIMULATED: these scores say nothing about a real grid."]
         return notes * self.simulated + [
             f"Future {name} counts as known, which flatters a backtest."
-            for name, source in self.inputs.items()
+            for name, source in (self.inputs | self.cost_sources).items()
             if source.known == "ahead"
         ]
 
@@ -279,27 +273,31 @@ class Series(Table):
             "No holidays are set, so they are forecast like working days. Set holidays in "
             '[calendar], such as "DE" or "AU-NSW".': not self.calendar.holidays,
         }
-        return [text for text, lacks in lacking.items() if lacks and self.traits.follows_weather]
+        advice = [text for text, lacks in lacking.items() if lacks and self.traits.follows_weather]
+        if all(isinstance(expert, External) for expert in self.pool if expert.is_mixed):
+            advice.append(
+                "Only external forecasts are mixed, since listing any expert leaves out "
+                'gridchorus\'s own. To have those too, add an expert with kind = "defaults".'
+            )
+        return advice
 
     @cached_property
     def frame(self) -> Frame:
         """What experts know of the series beside its data: schedule, calendar, levels, inputs."""
         schedule, calendar = self.schedule, self.calendar
         if self.step == "trading_day":
-            close = schedule.at if self.close is None else self.close
-            grid = TradingGrid(self.time_zone, close or 0)
+            (gate, *_) = schedule.at or [0]
+            grid = TradingGrid(self.time_zone, gate if self.close is None else self.close)
         else:
             grid = FixedGrid.local(self.time_zone, parse_duration(self.step))
         southern = calendar.hemisphere == "south" if calendar.hemisphere else lies_south(grid.zone)
         return Frame(
-            Schedule(grid, schedule.horizon, schedule.every or DAY, schedule.at),
+            schedule.on_grid(grid),
             Calendar(grid.zone, calendar.holidays, southern),
             # Mixing, and the mean, need the whole distribution, however few levels are published.
             levels=np.union1d(PERCENTILES, self.published_levels),
             inputs=tuple(self.inputs),
-            foreseen=frozenset(
-                n for n, source in self.inputs.items() if source.known == "ahead" or source.forecast
-            ),
+            foreseen=frozenset(name for name, source in self.inputs.items() if source.is_foreseen),
             delay=self.target.delay,
             transform=Transform(log=self.transform == "log"),
             roles=self.roles,
@@ -318,6 +316,8 @@ class Series(Table):
             "experts": {"__all__": {"path"}},
             "limits": True,
             "blocks": True,
+            "costs": {side: {"path": True, "forecast": {"path"}} for side in COST_VARIABLES},
+            "position": True,
             "publish": True,
             "retention": True,
         }

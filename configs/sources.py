@@ -287,20 +287,30 @@ class TargetSettings(SourceSettings):
         return f"The sum of {', '.join(self.members)}" if self.members else super().origin
 
 
-class InputSettings(SourceSettings):
-    """A table `[inputs.NAME]`: the source of an input, such as temperature, and of its forecast."""
+class KnownAheadSettings(SourceSettings):
+    """A source whose values may be known before their interval: as they are, or as a forecast."""
 
     known: Literal["observed", "ahead"] = "observed"
     forecast: ForecastSettings | None = None
-    role: Role | None = None
-    """What kind of weather it is. By default that is the input's name, if this is a role."""
-    exclude: Periods | None = None
-    """Periods whose values, observed or forecast, count as missing."""
-    trust: Periods | None = None
-    """Periods whose values no data check may flag."""
+
+    @property
+    def is_foreseen(self) -> bool:
+        """Whether it has values for intervals after the gate."""
+        return self.known == "ahead" or self.forecast is not None
 
     @model_validator(mode="after")
     def _ahead_has_no_delay(self) -> Self:
         if self.known == "ahead" and (self.known_at or self.delay):
             raise BadInput('known = "ahead" is always known. Remove delay and known_at.')
         return self
+
+
+class InputSettings(KnownAheadSettings):
+    """A table `[inputs.NAME]`: the source of an input, such as temperature, and of its forecast."""
+
+    role: Role | None = None
+    """What kind of weather it is. By default that is the input's name, if this is a role."""
+    exclude: Periods | None = None
+    """Periods whose values, observed or forecast, count as missing."""
+    trust: Periods | None = None
+    """Periods whose values no data check may flag."""

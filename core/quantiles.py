@@ -36,6 +36,16 @@ def at_levels(quantiles: Floats, levels: Floats, wanted: Floats) -> Floats:
     return quantiles[..., left] * (1 - share) + quantiles[..., left + 1] * share
 
 
+def at_own_levels(quantiles: Floats, levels: Floats, wanted: Floats) -> Floats:
+    """As `at_levels`, but with one level for each row: (n, level), (level,), (n,) -> (n,)."""
+    if len(levels) == 1:
+        return np.where(np.isnan(wanted), np.nan, quantiles[:, 0])
+    known, asked, rows = ndtri(levels), ndtri(wanted), np.arange(len(wanted))
+    left = np.clip(np.searchsorted(known, asked) - 1, 0, len(known) - 2)
+    share = (asked - known[left]) / (known[left + 1] - known[left])
+    return quantiles[rows, left] + share * (quantiles[rows, left + 1] - quantiles[rows, left])
+
+
 def cdf(values: Floats, quantiles: Floats, levels: Floats) -> Floats:
     """The probability of each value or less: (n,), (n, level), (level,) -> (n,).
 

@@ -39,7 +39,7 @@ class RegretBound:
         if first.method not in _FACTORS or not first.bounds or not is_plain:
             return cls(())
         wait = schedule.every - series.target.delay - settings.learn_after
-        prompt = wait // schedule.grid.step * (schedule.horizon != "next_day")
+        prompt = wait // schedule.grid.step * isinstance(schedule.horizon, int)
         scale = _FACTORS[first.method] * (first.bounds[1] - first.bounds[0])
         return cls(tuple(dict.fromkeys(experts)), scale, first.fixed_share, prompt, schedule.lanes)
 

@@ -86,8 +86,8 @@ def daily_details(
     leads, hours = cells
     places = row * width + leads - 1, row * width + longest_lead + hours
     sums = {
-        term: np.add(*(np.bincount(place, values, len(days) * width) for place in places))
-        for term, values in added.items()
+        term: np.add(*(np.bincount(place, added[term], len(days) * width) for place in places))
+        for term in TERMS
     }
     splits = np.stack([sums[term] for term in TERMS], axis=1).reshape(len(days), width * len(TERMS))
     excess = np.where(sums["n"] > 0, sums["crps"] - sums["published_crps"], np.nan)

@@ -8,7 +8,7 @@ from ..core.names import PUBLISHED, UNIFORM
 from ..core.time.moments import DAY, seconds_of
 from .bounds import RegretBound
 from .significance import diebold_mariano
-from .totals import TERMS, measures
+from .totals import COST_TERMS, TERMS, cost_measures, measures
 
 WINDOW_DAYS = {"all": None, "30d": 30, "7d": 7}
 
@@ -29,8 +29,10 @@ def leaderboard(
     """
     totals = totals[in_window(seconds_of(totals["day"]), window)]
     (who, names), (day, days) = (pd.factorize(totals[k], sort=True) for k in ("forecaster", "day"))
+    columns = totals.reindex(columns=[*TERMS, *COST_TERMS]).fillna(0)  # older days have no costs
     sums = {
-        term: np.bincount(who, totals[term].to_numpy(), len(names)).astype(float) for term in TERMS
+        str(term): np.bincount(who, values, len(names)).astype(float)
+        for term, values in columns.items()
     }
     excess = np.full((len(days), len(names)), np.nan)
     excess[day, who] = totals["crps"] - totals["published_crps"]
@@ -38,6 +40,7 @@ def leaderboard(
     board = {"forecaster": names.to_numpy()} | measures(sums)
     board["regret_bound"] = bound.overall(list(names), rounds) * (1 if window == "all" else np.nan)
     board["dm_p"] = p_values(excess, list(names), overlap_days)
+    board |= cost_measures(sums)
     order = np.argsort(board["relative"], kind="stable")
     return pd.DataFrame({"window": window} | {name: some[order] for name, some in board.items()})
 

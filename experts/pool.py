@@ -11,7 +11,7 @@ from ..configs.fields import digest
 from ..configs.series import Series
 from ..core.errors import BadInput
 from ..core.history import History
-from ..core.names import POINT_MEAN, PUBLISHED, UNIFORM, delivered_name
+from ..core.names import POINT_MEAN, PUBLISHED, UNIFORM
 from ..core.time.calendar import SEASONS
 from .base import Expert, Fitted
 from .climatology import Climatology
@@ -64,10 +64,15 @@ class PoolMember:
     settings: config.OneExpert
     training_domain: Domain
     confidence_domain: Domain
-    mixed: bool = True
-    """False for a baseline, which is only scored."""
+    is_baseline: bool = False
+    """True for a baseline that the settings do not list. It is only scored."""
     panel: str | None = None
     """The name of the group that is mixed first and enters as one expert, if it is in one."""
+
+    @property
+    def mixed(self) -> bool:
+        """Whether it takes part in the published forecast."""
+        return self.settings.is_mixed and not self.is_baseline
 
     @cached_property
     def expert(self) -> Expert:
@@ -85,12 +90,12 @@ class PoolMember:
 
 
 def build_pool(series: Series) -> list[PoolMember]:
-    """Every expert of a series: those to mix, and then the baselines that are not among them."""
+    """Every expert of a series: those of its settings, and then the baselines that are not among them."""
     if series.kind != "load":
         _refuse_corrections(series)
     pool = [member for settings in series.pool for member in _members_for(settings)]
     panels = {member.panel for member in pool if member.panel}
-    delivered = [delivered_name(s.name) for s in pool if isinstance(s.settings, config.External)]
+    delivered = [v.delivered_name for v in series.vendors if v.delivered_name != v.label]
     taken = Counter([PUBLISHED, UNIFORM, POINT_MEAN, *panels, *delivered, *(s.name for s in pool)])
     for name, count in taken.items():
         if count > 1:
@@ -98,15 +103,19 @@ def build_pool(series: Series) -> list[PoolMember]:
     for baseline in series.traits.baselines:
         name = baseline.kind
         if name not in taken:
-            pool.append(replace(_members_for(baseline)[0], mixed=False))
-        elif any(member.name == name and member.settings != baseline for member in pool):
+            pool.append(replace(_members_for(baseline)[0], is_baseline=True))
+        elif any(one.label == name and _if_mixed(one) != baseline for one in series.pool):
             raise BadInput(f"{name!r} is the name of a baseline. Give your variant another name.")
     return pool
 
 
+def _if_mixed(settings: config.OneExpert) -> config.OneExpert:
+    return settings.model_copy(update={"mix": None})
+
+
 def _refuse_corrections(series: Series) -> None:
-    for settings in series.pool:
-        if isinstance(settings, config.External) and settings.correct:
+    for settings in series.vendors:
+        if settings.correct:
             raise BadInput(
                 f"Only forecasts of load can be corrected. Remove `correct = true` from the expert "
                 f"{settings.label!r}."

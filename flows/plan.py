@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from ..core.time.moments import HOUR, now
+from ..core.time.moments import DAY, HOUR, now
 from ..pipeline.job import Job
 
 
@@ -24,7 +24,8 @@ class Ticks(BaseModel):
         clocks change by an hour.
         """
         schedules = {job.series.frame.schedule for job in jobs}
-        gates = [schedule.gate_by(now()) for schedule in schedules]
+        last = [(schedule, schedule.gate_by(now())) for schedule in schedules]
+        gates = [int(gate) for one, since in last for gate in one.gates(since, since + DAY)]
         every = math.gcd(HOUR, *(one.every for one in schedules), *(g - gates[0] for g in gates))
         return cls(every=every, offset=gates[0] % every)
 

@@ -9,14 +9,16 @@ from fastapi import APIRouter, Depends, Query, Response
 from fastapi.responses import JSONResponse
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
-from ..core.errors import BadInput
 from ..core.quantiles import cdf, level_name
 from ..core.time.moments import now
 from ..pipeline.queries import STATUSES, Job
-from ..pipeline.queries.export import as_csv, records
-from ..pipeline.queries.forecasts import quantiles_at
-from ..pipeline.queries.leaderboard import score_warnings
+from ..pipeline.queries.export import with_trading_day
+from ..pipeline.queries.files import as_csv, records
+from ..pipeline.queries.forecasts import parse_levels, quantiles_at
+from ..pipeline.queries.leaderboard import score_warnings, stored_leaderboard
 from ..pipeline.queries.periods import paths_frame, period_scores
+from ..pipeline.queries.presentation import PRESENTATIONS
+from ..pipeline.queries.risk import risk_evaluation
 from ..pipeline.queries.tables import read_table
 from .lookup import GateQuery, NamedJob, NamedOverview, StoreAt, issued_forecast
 from .views.overview import Overview, overviews
@@ -32,9 +34,8 @@ def _forecast(
     job: NamedJob, gate: GateQuery = None, levels: Levels = None, above: Above = None
 ) -> pd.DataFrame:
     rows = issued_forecast(job, gate)
-    wanted = {
-        name: level for level in _levels(levels or "") if (name := level_name(level)) not in rows
-    }
+    asked = parse_levels(levels or "", "levels=")
+    wanted = {name: level for level in asked if (name := level_name(level)) not in rows}
     if wanted:
         rows = rows.join(quantiles_at(job.series, rows, list(wanted.values())))
     if above is not None:
@@ -70,7 +71,9 @@ def forecast(rows: Forecast) -> Records:
 @router.get("/api/series/{name}/forecast.csv", response_class=Response)
 def forecast_csv(job: NamedJob, rows: Forecast) -> Response:
     """The same as a file, with times in the series' zone."""
-    name = f"{job.series.name}_{rows['issued_at'].iloc[0]:%Y%m%dT%H%MZ}.csv"
+    is_price, first = PRESENTATIONS[job.series.kind].trading_days, rows.iloc[0]
+    dated = first["day"] if is_price else f"{first['issued_at']:%Y%m%dT%H%MZ}"
+    name = f"{job.series.name}_{dated}.csv"
     headers = {"Content-Disposition": f'attachment; filename="{name}"'}
     return Response(as_csv(rows, job.series.time_zone), headers=headers, media_type="text/csv")
 
@@ -79,7 +82,7 @@ def forecast_csv(job: NamedJob, rows: Forecast) -> Response:
 def paths(job: NamedJob, gate: GateQuery = None) -> Records:
     """The 200 paths of one gate: a row for each lead and path."""
     moment = _gate_of(job, gate)
-    return records(paths_frame(job, moment, moment + 1))
+    return records(with_trading_day(job.series, paths_frame(job, moment, moment + 1)))
 
 
 @router.get("/api/series/{name}/periods")
@@ -93,7 +96,20 @@ def periods(job: NamedJob, gate: GateQuery = None) -> Records:
 def chances(job: NamedJob, gate: GateQuery = None) -> Records:
     """One gate's chances of passing each limit. It is empty without limits."""
     moment = _gate_of(job, gate)
-    return records(read_table(job, "chances", moment, moment + 1))
+    return records(with_trading_day(job.series, read_table(job, "chances", moment, moment + 1)))
+
+
+@router.get("/api/series/{name}/risk")
+def risk(job: NamedJob, gate: GateQuery = None) -> Records:
+    """One gate's value at risk and expected shortfall. It is empty without a position."""
+    moment = _gate_of(job, gate)
+    return records(read_table(job, "risk", moment, moment + 1))
+
+
+@router.get("/api/series/{name}/risk_evaluation")
+def record_of_risk(job: NamedJob) -> Records:
+    """For each lead and level, the breaches of the value at risk and their tests."""
+    return records(risk_evaluation(job))
 
 
 @router.get("/api/series/{name}/period_evaluation")
@@ -107,7 +123,7 @@ def evaluation(
     job: NamedJob, table: Literal["leaderboard", "evaluation", "pinball", "pit"]
 ) -> Records:
     """An evaluation table. It is empty until a forecast has its outcome."""
-    return records(read_table(job, table))
+    return records(stored_leaderboard(job) if table == "leaderboard" else read_table(job, table))
 
 
 @router.get("/metrics", response_class=Response)
@@ -179,13 +195,3 @@ def _prometheus_text(found: list[Overview]) -> bytes:
         for score in score_warnings(one.state.recent):
             poor.labels(name, score).set(1)
     return generate_latest(registry)
-
-
-def _levels(text: str) -> list[float]:
-    try:
-        levels = [round(float(word), 8) for word in text.replace(",", " ").split()]
-    except ValueError:
-        levels = [np.nan]
-    if not all(0 < level < 1 for level in levels) or len(levels) > 1000:
-        raise BadInput(f"levels={text[:60]!r}: List numbers between 0 and 1, such as 0.025,0.975.")
-    return levels

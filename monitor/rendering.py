@@ -17,7 +17,8 @@ from ..core.time.moments import DAY, HOUR, MINUTE, YEAR, format_moment, now
 from ..pipeline.queries import KINDS
 from ..pipeline.queries.leaderboard import comparison, score_warnings
 from ..pipeline.queries.periods import chance_in_words
-from ..pipeline.queries.presentation import PRESENTATIONS, RULE_NAMES, number_format
+from ..pipeline.queries.presentation import PRESENTATIONS, RULE_NAMES, money, number_format
+from ..pipeline.queries.risk import risk_verdict
 
 FOLDER = Path(__file__).parent
 NOTHING = "–"
@@ -89,6 +90,7 @@ _TEMPLATES: Any = Environment(
     auto_reload=False,
 )
 _TEMPLATES.filters |= {one.__name__: one for one in (local, duration, number, percent, with_code)}
-_TEMPLATES.filters |= {"iso": format_moment, "chance": chance_in_words}
+_TEMPLATES.filters |= {"iso": format_moment, "chance": chance_in_words, "money": money}
 _TEMPLATES.globals.update(version=__version__, kinds=KINDS, presentations=PRESENTATIONS)
 _TEMPLATES.globals.update(score_warnings=score_warnings, comparison=comparison, rules=RULE_NAMES)
+_TEMPLATES.globals.update(risk_verdict=risk_verdict)

@@ -47,6 +47,11 @@ ALERTS = {
         "mend the source, and correct the values in it; `trust` flagged values that are right. "
         "After a change of unit, convert the whole source to one unit",
     ),
+    "missing_cost": Kind(
+        "a source of `[costs]` has no value that the gate could use, so the bid rests on the "
+        "cost's recent mean, or is the median",
+        "chase the source; if its values come only afterwards, remove `known` and `forecast`",
+    ),
     "vendor_missing": Kind(
         "two hours before a daily gate, an external expert has nothing for it", "chase the vendor"
     ),

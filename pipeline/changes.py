@@ -7,7 +7,8 @@ from typing import Any
 from ..aggregators.methods.candidates import state_layout
 from ..configs.aggregator import Options
 from ..configs.messages import validated
-from ..configs.series import ScheduleSettings, Series
+from ..configs.schedule import ScheduleSettings
+from ..configs.series import Series
 from ..core.errors import BadInput, Damaged
 from .job import Job
 

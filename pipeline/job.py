@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..aggregators.chain.chain import Chain, Role
-from ..configs.experts import External, PointExpert
+from ..configs.experts import PointExpert
 from ..configs.messages import validated
 from ..configs.series import Series
 from ..core.errors import BadInput
@@ -66,14 +66,11 @@ class Job:
         frame = self.series.frame
         reach = max(one.settings.training_window(frame.grid.step).seconds for one in self.pool)
         long_ago, recently = first_gate - reach - 5 * YEAR, first_gate - YEAR
-        starts = dict.fromkeys(self.series.sources, long_ago)
-        starts |= dict.fromkeys(origins := self.series.input_origins, long_ago)
+        starts = dict.fromkeys([*self.series.sources, *self.series.forecast_sources], long_ago)
+        origins = self.series.input_origins
         with_stations = [name for name, source in origins.items() if source.may_have_stations]
-        for expert in self.series.pool:
-            if isinstance(expert, External):
-                starts |= dict.fromkeys(
-                    stored_columns(self.store, expert.label, recently), long_ago
-                )
+        for vendor in self.series.vendors:
+            starts |= dict.fromkeys(stored_columns(self.store, vendor.label, recently), long_ago)
         return History(frame, StoredVariables(self.store, frame, starts, with_stations))
 
     @property

@@ -123,6 +123,8 @@ class Processed(NamedTuple):
     conditions: Conditions
     bounds: Floats
     """(row, 2): the lowest and the highest value that may be published."""
+    bid_levels: Floats
+    """(row,): the level of the quantile to bid. NaN without `[costs]`."""
 
 
 class Drawn(NamedTuple):

@@ -13,11 +13,17 @@ from ..storage.state import State
 
 def note_outcomes(state: State, series: Series, new: pd.DataFrame) -> None:
     """Note new versions of the target: the days that forecast them, and the newest sound one."""
-    starts, frame = np.sort(new["start"].to_numpy()), series.frame
-    # An outcome also counts in its day and its month, which are forecast by the gates at their end.
-    starts = np.unique(np.concatenate([starts, *_last_of_day_and_month(frame.grid, starts)]))
     sound = new["start"][new["flag"].isin(["", EXCLUDED])].to_numpy()
     state.newest = int(sound.max(initial=state.newest))
+    starts = new["start"].to_numpy()
+    # An outcome also counts in its day and its month, which are forecast by the gates at their end.
+    ends_of_periods = _last_of_day_and_month(series.frame.grid, starts)
+    note_intervals(state, series, np.concatenate([starts, *ends_of_periods]))
+
+
+def note_intervals(state: State, series: Series, starts: Times) -> None:
+    """Have the next evaluation score the days that forecast the intervals with these starts."""
+    starts, frame = np.unique(starts), series.frame
     if state.first_gate is not None and state.last_gate is not None:
         # A day has forecast an interval if it lies between that interval's earliest gate and it.
         earliest = frame.grid.start(frame.grid.slot(starts) - frame.schedule.longest_lead)

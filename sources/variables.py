@@ -10,11 +10,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..configs.experts import External
+from ..configs.desk import CostSource
 from ..configs.series import Series
-from ..configs.sources import ForecastSettings, InputSettings, OriginSettings
+from ..configs.sources import ForecastSettings, KnownAheadSettings, OriginSettings
 from ..core.errors import BadInput
-from ..core.history import TARGET, forecast_of
+from ..core.history import TARGET
 from ..core.time.grid import TradingGrid
 from ..core.time.moments import ALWAYS, DAY, HOUR, now
 from .feeds.request import FeedRequest
@@ -61,7 +61,7 @@ def read_sources(
     changed: Sequence[OriginSettings] = (),
     summed: Callable[[], Variable] | None = None,
 ) -> SourceData:
-    """Read the target, the inputs and all outside forecasts of a series.
+    """Read the target, the inputs, the costs and all outside forecasts of a series.
 
     If `forgiving`, a bad cell becomes a gap, and a source that cannot be read is left out and named
     in `problems`. Otherwise both are refused. `changed` are the sources whose settings differ from
@@ -75,14 +75,13 @@ def read_sources(
                 reader.read_observed(name)
             elif summed:
                 reader.data.variables[name] = summed()
-    for name, source in series.inputs.items():
-        if source.forecast:
-            with reader.noting_failure(forecast_of(name)):
-                reader.read_forecasts(forecast_of(name), source.forecast, station_columns)
-    for expert in series.pool:
-        if isinstance(expert, External):
-            with reader.noting_failure(expert.label):
-                reader.read_forecasts(expert.label + ".{}", expert.source, forecast_columns)
+    for name, source in series.forecast_sources.items():
+        with reader.noting_failure(name):
+            is_input = name in series.input_origins
+            reader.read_forecasts(name, source, station_columns if is_input else mean_of_columns)
+    for expert in series.vendors:
+        with reader.noting_failure(expert.label):
+            reader.read_forecasts(expert.label + ".{}", expert.source, forecast_columns)
     return reader.data
 
 
@@ -110,15 +109,17 @@ class _Reader:
         grid, positive = frame.grid, is_target and frame.transform.log
         by_date = isinstance(grid, TradingGrid)
         rules = Rules(is_target, positive, by_date, forgiving=self.forgiving)
-        extract = mean_of_columns if is_target else station_columns
+        extract = station_columns if name in self.series.inputs else mean_of_columns
         request = self._request(source, name)
         readings = read_source(request, grid.zone, rules, extract)
         self.data.findings.add(readings.findings)
         for rows in readings.variables.values():
             rows = on_grid(rows, readings.ends, source.origin, grid, is_target)
             rows = _wanted(rows, request)
-            if isinstance(source, InputSettings) and source.known == "ahead":
+            if isinstance(source, KnownAheadSettings) and source.known == "ahead":
                 self.data.variables[name] = Variable(rows.assign(known_at=ALWAYS), "ahead")
+            elif isinstance(source, CostSource) and source.known_at:  # it may be set in advance
+                self.data.variables[name] = Variable(rows)
             else:  # an interval that is still running has no outcome yet
                 rows = rows[rows["start"] < grid.start(grid.slot(np.array([now()])))[0]]
                 rows = rows.assign(known_at=rows["known_at"] + source.delay)

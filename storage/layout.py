@@ -9,7 +9,7 @@ import numpy as np
 from ..core.arrays import Times
 from ..core.time.moments import DAY
 
-FORMAT = 2
+FORMAT = 3
 """The version of everything in a series' folder."""
 
 BUSY_ROWS_PER_DAY = 100
@@ -50,6 +50,7 @@ TABLES = {
     RECONCILIATION: Layout("issued_at", bulky=True, public=False),
     "periods": Layout("issued_at", bulky=True),
     "chances": Layout("issued_at"),
+    "risk": Layout("issued_at"),
     "expert_forecasts": Layout("issued_at", bulky=True),
     "reference_forecasts": Layout("issued_at", bulky=True),
     "weights": Layout("issued_at", bulky=True),
@@ -68,7 +69,7 @@ TABLES = {
 }
 OBSERVATIONS = "observations/*/*.parquet"
 PUBLIC = [name for name, layout in TABLES.items() if layout.public]
-BESIDE_FORECASTS = (PATHS_TABLE, RECONCILIATION, "periods", "chances")
+BESIDE_FORECASTS = (PATHS_TABLE, RECONCILIATION, "periods", "chances", "risk")
 """The tables that are published together with `forecasts`, and are as final."""
 
 

@@ -16,6 +16,7 @@ import pyarrow as pa
 from ..core.errors import Damaged
 from ..core.quantiles import named_level
 from ..core.time.grid import Grid
+from ..core.time.moments import DAY
 from ..core.time.schedule import Schedule
 from .commit import Commit, published_rows
 from .faults import NO_CONTENT, files_present, record_of
@@ -79,13 +80,18 @@ def months_without_forecasts(store: Store) -> dict[str, FileRecord]:
     return dict.fromkeys(due - set(store.files("forecasts")), NO_CONTENT)
 
 
-def with_columns_of_format_2(forecasts: pa.Table, grid: Grid) -> pa.Table:
-    """Give forecasts of format 1 the columns that they lack. Others stay as they are."""
+def with_present_columns(forecasts: pa.Table, grid: Grid) -> pa.Table:
+    """Give forecasts of an earlier format the columns that they lack. Others stay as they are."""
+    if "bid" in forecasts.column_names:
+        return forecasts
     count, not_ok = len(forecasts), forecasts["status"].to_numpy() != "ok"
+    nothing = pa.nulls(count, pa.float32())
     for after, name, values in [
         ("lead", "day", dates(grid.day(grid.slot(moments_in(forecasts, "target_start"))))),
         ("status", "reason", labels(["", UNRECORDED_REASON], not_ok.astype(np.int64))),
-        ("version", "p_peak", pa.nulls(count, pa.float32())),
+        ("version", "p_peak", nothing),
+        ("p_peak", "bid", nothing),
+        ("bid", "bid_level", nothing),
     ]:
         if name not in forecasts.column_names:
             forecasts = forecasts.add_column(forecasts.column_names.index(after) + 1, name, values)
@@ -98,11 +104,29 @@ def _rewrite_for_format_2(store: Store, grid: Grid, commit: Commit, path: str) -
         return
     rows = store.read_file(path)
     if table == "forecasts":
-        rows = with_columns_of_format_2(rows, grid)
+        rows = with_present_columns(rows, grid)
         commit.append(PUBLISHED_COPY, published_rows(rows))
     if any(named_level(name) is not None for name in rows.column_names):
         commit.write(path, rows)
 
 
-STEPS: dict[int, Callable[[Store, Schedule], None]] = {1: _to_format_2}
+def _to_format_3(store: Store, schedule: Schedule) -> None:
+    """Format 3 has more columns. The forecasts get them here, and the scores when made again."""
+    records = store.committed(store.roll_forward())
+    paths = sorted(path for path in records if table_of_file(path) in ("forecasts", PUBLISHED_COPY))
+    for _, of_month in groupby(paths, lambda path: path.rpartition("/")[0]):
+        commit = Commit(store, schedule.rows_per_day)
+        for path in of_month:
+            with suppress(Damaged):  # it stays as it is, to be found and repaired
+                rows = store.read_file(path, record=records[path])
+                if (widened := with_present_columns(rows, schedule.grid)) is not rows:
+                    commit.write(path, widened)
+        commit.finish()
+    commit = Commit(store, schedule.rows_per_day)
+    if (first := commit.state.first_gate) is not None and (last := commit.state.last_gate):
+        commit.state.unscored = list(range(first // DAY * DAY, last + 1, DAY))
+    commit.finish()
+
+
+STEPS: dict[int, Callable[[Store, Schedule], None]] = {1: _to_format_2, 2: _to_format_3}
 """By the format that each step starts from."""

@@ -65,7 +65,7 @@ def matrix_in(table: pa.Table, column: str, dtype: str = "<f4") -> np.ndarray:
 
 def table_of(columns: Any) -> pa.Table:
     """From a DataFrame or a dict of arrays. An empty column of text does not know its type."""
-    text = ("window", "forecaster", "split")
+    text = ("window", "forecaster", "split", "compared_by")
     return pa.table(
         {name: pa.array(columns[name], pa.string() if name in text else None) for name in columns}
     )

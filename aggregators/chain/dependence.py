@@ -59,7 +59,7 @@ class Dependence:
         `quantiles` is (row, level), on the transformed scale.
         """
         schedule = self.frame.schedule
-        rounds = rows.gates // (DAY if schedule.every >= DAY else DAY + HOUR)
+        rounds = rows.gates // (DAY + HOUR if schedule.has_several_gates_a_day else DAY)
         lanes, ranks = schedule.lane(rows), np.empty((len(rows), PATHS), np.uint8)
         drawn: dict[bytes, Ranks] = {}
         for top, bottom in pairwise(rows.edges.tolist()):

@@ -5,11 +5,13 @@ import pandas as pd
 from ...core.errors import BadInput
 from ...core.time.moments import period
 from ...pipeline.job import Job
-from ...pipeline.queries.export import last_issued, records
+from ...pipeline.queries.export import last_issued
+from ...pipeline.queries.files import records
 from ...pipeline.queries.hindsight import Regrets, regrets
 from ...pipeline.queries.leaderboard import read_leaderboard
 from ...pipeline.queries.periods import period_scores
-from ...pipeline.queries.report import fleet_report, leaderboard_report, period_report
+from ...pipeline.queries.report import fleet_report, leaderboard_report, period_report, risk_report
+from ...pipeline.queries.risk import risk_evaluation
 from ..display import err, out, print_json, print_report, warn
 
 
@@ -41,6 +43,7 @@ def print_evaluation(
     else:
         print_report(leaderboard_report(first, read_leaderboard(first, *limits[0]), all_rows))
         print_report(period_report(period_scores(first, *limits[0])[1]))
+        print_report(risk_report(risk_evaluation(first, *limits[0])))
         return  # its report has the caveats
     for caveat in dict.fromkeys(caveat for job in jobs for caveat in job.series.caveats):
         warn(caveat, err if as_json else out)

@@ -9,7 +9,8 @@ from ...core.errors import BadInput
 from ...core.time.moments import now
 from ...monitor.access import LOOPBACK, is_loopback
 from ...pipeline.fleet.series_files import one_job
-from ...pipeline.queries.export import check_folder, last_issued
+from ...pipeline.queries.export import last_issued
+from ...pipeline.queries.files import check_folder
 from ...pipeline.queries.health import stored_job, survey
 from ..display import err, out
 

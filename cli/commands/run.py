@@ -12,7 +12,8 @@ from ...pipeline.fleet.demo import write_demo
 from ...pipeline.fleet.series_files import Fleet
 from ...pipeline.fleet.totals import units
 from ...pipeline.job import Job
-from ...pipeline.queries.export import records
+from ...pipeline.queries.export import joined
+from ...pipeline.queries.files import as_delivered, check_out, records, write
 from ...pipeline.queries.forecasts import first_and_latest_gate, published_forecast
 from ...pipeline.queries.report import MOST_IN_FULL, failures, leaderboard_if_readable, run_report
 from ...pipeline.requests import Request, Run
@@ -22,7 +23,7 @@ from ...pipeline.runs.preview import preview
 from ...pipeline.runs.workers import Workers
 from ...pipeline.summary import SomeFailed, Summary
 from ..display import err, out, print_json, print_report, showing_progress, warn
-from ..forecast_report import delivery_report, forecast_report, outlook_report
+from ..forecast_report import delivery_report, forecast_report, outlook_report, position_report
 
 
 def issue_and_report(
@@ -57,22 +58,34 @@ def issue_and_report(
         raise SomeFailed(summaries)
 
 
-def print_previews(paths: list[Path], store: str, request: Run, as_json: bool) -> None:
-    """Print each series' next forecast, and store nothing."""
+def print_previews(
+    paths: list[Path], store: str, request: Run, file: Path | None, as_json: bool
+) -> None:
+    """Print each series' next forecast, and store nothing. `file` gets it as `[publish]` would."""
+    if file:
+        check_out(file)
     if (fleet := Fleet.open(paths, store)).refused:
         raise fleet.refusal()
     if fleet.retired:
         err.print(dispatch.retired_notice(fleet.retired))
     previews = [
-        (job.series, rows)
+        (job.series, one)
         for unit in units(fleet.jobs)
-        for job, rows in zip(unit, preview(unit, request), strict=True)
+        for job, one in zip(unit, preview(unit, request), strict=True)
     ]
     if as_json:
-        print_json([{"series": one.name, "forecast": records(rows)} for one, rows in previews])
-        return
-    for series, rows in previews:
-        print_report([*forecast_report(series, rows, preview=True), "Nothing is stored."])
+        print_json([{"series": s.name, "forecast": records(one.rows)} for s, one in previews])
+    for series, one in () if as_json else previews:
+        last = "This gate has been issued, and that is what went out." * one.is_published
+        print_report(
+            [*forecast_report(series, one.rows, preview=True), last or "Nothing is stored."]
+        )
+    if file and previews:
+        tables, zones = zip(*(as_delivered(s, one.rows) for s, one in previews), strict=True)
+        by_name = dict(zip((series.name for series, _ in previews), tables, strict=True))
+        rows = joined(by_name) if tables[1:] else tables[0]
+        write(rows, file, zones[0] if len(set(zones)) == 1 else "UTC")
+        err.print(f"Wrote {len(rows):,} rows to {file}.")
 
 
 def run_demo(store: str, direct: bool, all_rows: bool, as_json: bool) -> None:
@@ -117,6 +130,7 @@ def _print_forecasts(done: list[tuple[Job, Summary]], store: str) -> None:
                 out.print()
                 rows = published_forecast(job, gates[1])
                 print_report(forecast_report(job.series, rows) + outlook_report(job, rows))
+                print_report(position_report(job, gates[1]))
                 out.print(f"{job.series.name}: stored in {job.store.folder}/forecasts")
             print_report(delivery_report(job, just_issued=summary.gates > 0 and not many))
         except GridchorusError as error:  # the forecasts are out, whatever becomes of the report

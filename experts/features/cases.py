@@ -287,8 +287,7 @@ def _recent_bias(errors: Floats, frame: Frame) -> Floats:
 
 def _vintage_ages(frame: Frame) -> Ints:
     """How many gates before an interval's last one each training timeline is forecast from."""
-    schedule = frame.schedule
-    count = -(-schedule.longest_lead * frame.grid.step // schedule.every)
+    count = frame.schedule.gates_per_interval
     return np.unique(np.geomspace(1, count, MOST_VINTAGES).round().astype(np.int64)) - 1
 
 

@@ -147,7 +147,7 @@ class External(Expert):
     gives_points = True
 
     def __init__(self, settings: ExternalSettings) -> None:
-        self.name, self.correct = settings.label, settings.correct is not False
+        self.name, self.correct = settings.label, settings.is_corrected
         self.only_today = settings.covers_only_today
 
     def fit(self, history: History, at: int) -> FittedExternal:

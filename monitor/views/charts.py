@@ -11,6 +11,7 @@ from ...core.time.moments import wall_clock
 
 Figure = dict[str, Any]
 INK, OURS, COMPARED, GREY, LIMIT = "#1c2430", "#0b62a4", "#c2570c", "#8a94a3", "#b42318"
+BID = "#17703f"
 # Okabe and Ito's colours, which stay apart for the colour-blind.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#b8a900", "#6b5b95"]
 DASHES = ["solid", "dash", "dot"] * 2

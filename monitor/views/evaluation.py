@@ -9,6 +9,7 @@ from ...core.names import PUBLISHED, UNIFORM
 from ...core.time.moments import seconds_of
 from ...pipeline.queries import Job, leaderboard
 from ...pipeline.queries.periods import period_scores
+from ...pipeline.queries.risk import risk_evaluation
 from . import charts
 from .charts import COLOURS, COMPARED, DASHES, GREY, OURS, Figure
 
@@ -27,7 +28,9 @@ def evaluation_view(job: Job, window: str) -> SimpleNamespace | None:
     rows = {row["forecaster"]: row for row in board.to_dict("records")}
     others = [name for name in main["forecaster"] if name not in (PUBLISHED, UNIFORM)]
     shown = {PUBLISHED: (OURS, "solid"), UNIFORM: (GREY, "dash")}
-    if best := leaderboard.best_single_forecaster(main):
+    # A chart of means is fair only beside a distribution that answered nearly as often.
+    alike = main[(main["n"] >= 0.9 * rows[PUBLISHED]["n"]) & (main["compared_by"] == "crps")]
+    if best := leaderboard.best_single_forecaster(alike):
         shown[best] = (COMPARED, "dot")
     unit, splits = f" in {job.series.unit}" * bool(job.series.unit), found["evaluation"]
 
@@ -57,6 +60,8 @@ def evaluation_view(job: Job, window: str) -> SimpleNamespace | None:
         last_day=last,
         ours=rows[PUBLISHED],
         verdict=leaderboard.verdict(main),
+        savings=leaderboard.savings(job, main),
+        risk=risk_evaluation(job, first).to_dict("records"),
         board=[rows[name] for name in main["forecaster"]],
         members=[rows[name] for name in board["forecaster"].drop(main.index)],
         periods=period_means.to_dict("records"),

@@ -18,7 +18,7 @@ from ...pipeline.queries.periods import outlooks
 from ...pipeline.queries.presentation import PRESENTATIONS
 from ...pipeline.queries.tables import read_table, values_of
 from . import charts
-from .charts import COMPARED, GREY, INK, LIMIT, OURS, Figure
+from .charts import BID, COMPARED, GREY, INK, LIMIT, OURS, Figure
 
 _MEANS = ["q50", "width", "crps"]
 
@@ -36,6 +36,7 @@ def gate_view(job: Job, asked: int | None, expert: str) -> SimpleNamespace | Non
     if (rows := forecasts.published_forecast(job, gate)).empty:
         return None
     slots, ours = grid.slot(seconds_of(rows["target_start"])), _scored(job, rows)
+    ours["bid"] = rows["bid"]
     times = PRESENTATIONS[job.series.kind].times(grid, slots)
     said = _experts(job, gate)
     chosen = said[said["expert"] == expert]
@@ -48,6 +49,8 @@ def gate_view(job: Job, asked: int | None, expert: str) -> SimpleNamespace | Non
         reason=reason,
         origin=rows["origin"].iloc[0],
         outlooks=outlooks(job, rows),
+        risk=read_table(job, "risk", gate, gate + 1).to_dict("records"),
+        has_bids=bool(rows["bid"].notna().any()),
         members=_members(job, gate, ours),
         chart=_fan_chart(job, gate, slots, ours, chosen),
         shown_expert=expert if len(chosen) else "",
@@ -120,6 +123,8 @@ def _fan_chart(
             for name, limit in job.series.limits.items()
         ),
     ]
+    if ours["bid"].notna().any():
+        traces.append(charts.line("Bid", x, ours["bid"], BID, "dash", width=1.5))
     if np.isfinite(later := outcomes[~known]).any():
         traces.append(charts.dots("Outcome", times[~known].tolist(), later, INK, "circle", 5))
     across = charts.axis(type="date", hoverformat="%a %d %b" + presentation.time_of_day)

@@ -4,7 +4,7 @@
 |---|---|
 | observations | their source |
 | forecasts that `run` published | their second copy, and the copy from them |
-| other forecasts, paths, periods, chances and weights | a replay |
+| other forecasts, paths, periods, chances, risk and weights | a replay |
 | scores and the evaluation | the forecasts, by the next evaluation |
 | events, and the record of a reconciliation | nothing |
 """

@@ -4,6 +4,7 @@ import logging
 import os
 from datetime import UTC, datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from tenacity import retry, retry_if_exception_type, retry_if_not_exception_type
 
@@ -12,7 +13,8 @@ from ...core.errors import BadInput, Damaged, GridchorusError
 from ...core.time.moments import format_moment, now
 from ..conditions import Conditions
 from ..job import Job
-from ..queries.export import last_issued, published_file, records, write
+from ..queries.export import last_issued
+from ..queries.files import as_delivered, file_named, records, write
 from .recovery import open_for_writing
 
 PAUSES = (1, 4)  # between tries within a run; the next run tries again
@@ -132,16 +134,19 @@ def _hand_over(job: Job, settings: PublishSettings, gate: int) -> None:
     moment, name = datetime.fromtimestamp(gate, UTC), job.series.name
     if not (stored := job.store.read("forecasts", gate, gate + 1)):
         raise Undeliverable("Its rows are no longer in the store; see `gridchorus verify`.")
-    rows = stored.to_pandas()
+    rows, zone = as_delivered(job.series, stored.to_pandas())
     if settings.path:
-        path = published_file(settings.path, name, gate)
+        path = file_named(settings.path, job.series, gate)
         path.parent.mkdir(parents=True, exist_ok=True)
-        write(rows, path, "UTC")
+        write(rows, path, zone)
     if settings.url:
         headers = {"Idempotency-Key": f"{name}_{moment:%Y%m%dT%H%MZ}"}
         if settings.token_env:
             if not (token := os.environ.get(settings.token_env)):
                 raise GridchorusError(f"The variable {settings.token_env} is not set.")
             headers["Authorization"] = f"Bearer {token.strip()}"
-        body = {"series": name, "issued_at": moment.isoformat(), "forecast": records(rows)}
+        issued_at = moment.astimezone(ZoneInfo(zone)).isoformat()
+        body = {"series": name, "issued_at": issued_at, "forecast": records(rows, zone)}
+        if risk := job.store.read("risk", gate, gate + 1):
+            body["risk"] = records(risk.to_pandas(), zone)
         post(settings.url, body, headers)

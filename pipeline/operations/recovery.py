@@ -7,7 +7,7 @@ from ...core.history import TARGET
 from ...core.time.moments import DAY, NEVER, now
 from ...storage.commit import Commit
 from ...storage.faults import files_present, record_of, set_aside
-from ...storage.layout import FORMAT, PUBLISHED_COPY, STATUSES, TABLES, covers, table_of_file
+from ...storage.layout import PUBLISHED_COPY, STATUSES, TABLES, covers, table_of_file
 from ...storage.migrations import migrate, stored_format
 from ...storage.observations import stored_versions
 from ...storage.parquet import moments_in
@@ -91,7 +91,7 @@ def _mend_state(job: Job) -> list[str]:
     except Damaged:
         state = _best_known_state(job)
     state.files.pop(MANIFEST, None)
-    if stored_format(store) == FORMAT:  # or else the migration records them
+    if stored_format(store) > 1:  # or else the migration records them
         state.files = _records_anew(store, state)
     set_aside(store, damaged)
     Commit(store, job.series.frame.schedule.rows_per_day, state).finish()

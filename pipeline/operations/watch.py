@@ -9,7 +9,7 @@ from ...configs.fields import within
 from ...configs.kinds import Traits
 from ...configs.series import Series
 from ...core.names import PUBLISHED
-from ...core.time.moments import DAY, HOUR, NEVER, format_moment
+from ...core.time.moments import HOUR, NEVER, format_moment
 from ...experts.base import checked_forecast
 from ...experts.own.external import FittedExternal
 from ..conditions import Conditions, updating_conditions
@@ -88,7 +88,7 @@ def _missing_vendors(job: Job, clock: int) -> dict[str, str]:
     """With daily gates, the external experts that have nothing for one that is near."""
     schedule, zone, missing = job.series.frame.schedule, job.series.time_zone, {}
     gate = schedule.gate_after(clock)
-    if schedule.every != DAY or gate - clock > VENDOR_NOTICE:
+    if schedule.at is None or gate - clock > VENDOR_NOTICE:
         return {}
     history, rows = job.history(gate), schedule.rows(np.array([gate]))
     when = format_moment(gate, zone)

@@ -1,24 +1,27 @@
-"""One table of the store as one file."""
-
-import json
-from datetime import UTC, datetime
-from pathlib import Path
-from typing import Any
+"""The rows of one table of the store, for a gate or a range of times."""
 
 import pandas as pd
 
+from ...configs.series import Series
 from ...core.errors import BadInput, suggest
 from ...core.quantiles import level_name, named_level
-from ...core.time.moments import NEVER, format_moment, parse_moment, period
+from ...core.time.moments import NEVER, format_moment, parse_moment, period, seconds_of
 from ...storage.layout import PUBLIC, TABLES
+from ...storage.migrations import with_present_columns
+from ...storage.parquet import dates
 from ..job import Job
+from .forecasts import with_levels
 from .periods import paths_frame
+from .presentation import PRESENTATIONS
+from .risk import risk_evaluation
 
-SELECTABLE = [*PUBLIC, "paths"]
-"""The public tables, and the paths, which are not stored but drawn again."""
+_MADE_FROM = {"paths": "forecasts", "risk_evaluation": "risk"}
+"""The tables that are not stored, but made on request from one that is."""
+SELECTABLE = [*PUBLIC, *_MADE_FROM]
 _ONLY_WITH = {
     "periods": "Only a load has periods, from its next gate on.",
     "chances": "Add [limits] to its file, and run it again.",
+    "risk": "Add [position] to the file of a price, and run it again.",
     "period_scores": "Run the series again first.",
 }
 
@@ -30,7 +33,7 @@ def select(
     if table not in SELECTABLE:
         raise BadInput(f"There is no table {table!r}. {suggest(table, SELECTABLE)}")
     last_gate, zone = last_issued(job), job.series.time_zone
-    limits, stored = period(start, end, zone), "forecasts" if table == "paths" else table
+    limits, stored = period(start, end, zone), _MADE_FROM.get(table, table)
     if gate is not None:
         if TABLES[stored].time != "issued_at" or limits != (0, NEVER):
             raise BadInput(
@@ -46,24 +49,33 @@ def select(
     elif TABLES[stored].time is None and limits != (0, NEVER):
         raise BadInput(f"{table} has no times. Use `gridchorus evaluate` with --from and --to.")
     if table == "paths":
-        return paths_frame(job, *limits)
-    rows = job.store.read(table, *limits)
+        return with_trading_day(job.series, paths_frame(job, *limits))
+    rows = job.store.read(stored, *limits)
     if rows is None:
-        if not (files := job.store.files(table)):
-            why = _ONLY_WITH.get(table, "Run the series again first.")
+        if not (files := job.store.files(stored)):
+            why = _ONLY_WITH.get(stored, "Run the series again first.")
             raise BadInput(f"{job.series.name} has no table {table} yet. {why}")
         rows = job.store.read_file(files[0]).slice(0, 0)
-    return rows.to_pandas()
+    if table == "risk_evaluation":
+        return risk_evaluation(job, *limits)
+    if table == "forecasts":
+        rows = with_present_columns(rows, job.series.frame.grid)
+    return with_trading_day(job.series, rows.to_pandas())
 
 
 def select_from_all(
-    jobs: list[Job], table: str, gate: str | None, start: str | None, end: str | None
+    jobs: list[Job], table: str, times: tuple[str | None, ...], levels: list[float]
 ) -> pd.DataFrame:
-    """`select` for a fleet. With several series, a first column `series` has their names."""
-    if len(jobs) == 1:
-        return select(jobs[0], table, gate, start, end)
+    """`select` for a fleet, at some `levels` if any are given. `times` are its last arguments."""
     having = [job for job in jobs if table not in _ONLY_WITH or table in tables_of(job)] or jobs
-    parts = {job.series.name: select(job, table, gate, start, end) for job in having}
+    parts = {job.series.name: select(job, table, *times) for job in having}
+    for job in having if levels else ():
+        parts[job.series.name] = _at_levels(job, table, parts[job.series.name], levels)
+    return joined(parts) if jobs[1:] else parts[jobs[0].series.name]
+
+
+def joined(parts: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """The rows of several series, with their names in a first column `series`."""
     return pd.concat(parts, names=["series", None]).reset_index(0).reset_index(drop=True)
 
 
@@ -83,70 +95,25 @@ def last_issued(job: Job) -> int:
     return last_gate
 
 
-def with_levels(rows: pd.DataFrame, levels: str) -> pd.DataFrame:
-    """Keep only the quantile columns for a list such as "0.05,0.5,0.95"."""
-    stored = [name for name in rows.columns if named_level(name) is not None]
-    if not stored:
+def _at_levels(job: Job, table: str, rows: pd.DataFrame, levels: list[float]) -> pd.DataFrame:
+    """Keep only the quantiles at `levels`, which are interpolated if they are not stored."""
+    if not any(named_level(name) for name in rows.columns):
         raise BadInput("This table has no quantiles. Remove --levels.")
-    wanted = []
-    for word in levels.replace(",", " ").split():
-        try:
-            name = level_name(float(word)) if 0 < float(word) < 1 else word
-        except ValueError:
-            name = word
-        if name not in stored:
-            raise BadInput(
-                f"--levels: {word!r} is not a stored level. List some of those that the series "
-                f"publishes, from {named_level(stored[0])} to {named_level(stored[-1])}."
-            )
-        wanted.append(name)
-    return rows.drop(columns=[name for name in stored if name not in wanted])
-
-
-def write(rows: pd.DataFrame, out: Path, zone: str) -> None:
-    """Write Parquet or CSV, with times in `zone`."""
-    if out.suffix.lower() not in (".csv", ".parquet"):
-        raise BadInput(f"--out {out}: The name must end in .csv or .parquet.")
-    check_folder(out)
-    partial = out.with_name(f".{out.name}.partial")
-    if out.suffix.lower() == ".csv":
-        partial.write_text(as_csv(rows, zone), encoding="utf-8")
-    else:
-        _in_zone(rows, zone).to_parquet(partial, index=False)
-    partial.replace(out)
-
-
-def check_folder(out: Path) -> None:
-    """Raise unless the folder of the file that `--out` names is there."""
-    if not out.parent.is_dir():
-        raise BadInput(f"--out {out}: There is no folder {out.parent}. Create it first.")
-
-
-def published_file(pattern: str, series: str, gate: int) -> Path:
-    """The file that `publish.path` names for one series and gate."""
-    stamp = f"{datetime.fromtimestamp(gate, UTC):%Y%m%dT%H%MZ}"
-    return Path(pattern.replace("{series}", series).replace("{gate}", stamp))
-
-
-def as_csv(rows: pd.DataFrame, zone: str) -> str:
-    """CSV with times in `zone`. Text that a spreadsheet would run as a formula gets a quote."""
-    texts = [name for name in rows.columns if pd.api.types.infer_dtype(rows[name]) == "string"]
-    safe = {
-        name: rows[name].str.replace(r"^(\s*[=+\-@]|[\t\r])", r"'\1", regex=True) for name in texts
-    }
-    return _in_zone(rows.assign(**safe), zone).to_csv(index=False, lineterminator="\n")
-
-
-def _in_zone(rows: pd.DataFrame, zone: str) -> pd.DataFrame:
-    times = rows.select_dtypes("datetimetz").columns
-    return rows.assign(**{name: rows[name].dt.tz_convert(zone) for name in times})
-
-
-def records(rows: pd.DataFrame) -> list[dict[str, Any]]:
-    """Rows as JSON values, with times in ISO form."""
-    days = {"day": rows["day"].astype(str)} if "day" in rows else {}
-    return json.loads(
-        rows.assign(**days).to_json(
-            orient="records", date_format="iso", date_unit="s", double_precision=15
+    if table == "level_weights" and any(level_name(level) not in rows for level in levels):
+        raise BadInput(
+            "--levels: Weights are kept only for the published levels. List some of those."
         )
-    )
+    return with_levels(job.series, rows, levels)
+
+
+def with_trading_day(series: Series, rows: pd.DataFrame) -> pd.DataFrame:
+    """Give the rows of a price their `day`, since its interval starts on the weekday before."""
+    grid = series.frame.grid
+    starts = [
+        name for name in ("target_start", "start", "period_end", "period_start") if name in rows
+    ]
+    if not (PRESENTATIONS[series.kind].trading_days and starts) or "day" in rows or rows.empty:
+        return rows
+    slots = grid.slot(seconds_of(rows[starts[0]])) - (starts[0] == "period_end")
+    rows.insert(list(rows.columns).index(starts[0]) + 1, "day", dates(grid.day(slots)).to_pylist())
+    return rows

@@ -38,3 +38,8 @@ RULE_NAMES = {"crps": "CRPS", "brier": "Brier", "energy": "energy score", "vario
 def number_format(size: float) -> str:
     """The format that writes a number of this size with four digits, and at most six decimals."""
     return f"z,.{int(np.clip(3 - np.floor(np.log10(size)), 0, 6)) if size > 0 else 3}f"
+
+
+def money(amount: float, currency: str) -> str:
+    """Such as "12,480 EUR". Only a small amount has cents."""
+    return f"{amount:z,.{2 * (abs(amount) < 100)}f} {currency}".strip()

@@ -12,17 +12,18 @@ from ...core.names import PUBLISHED
 from ...core.time.moments import format_moment
 from ..job import Job
 from ..summary import Summary, listed
-from .leaderboard import read_leaderboard, score_warnings, verdict, without_panel_members
-from .presentation import RULE_NAMES, number_format
+from .leaderboard import read_leaderboard, savings, score_warnings, verdict, without_panel_members
+from .presentation import RULE_NAMES, money, number_format
+from .risk import risk_verdict
 
 MOST_IN_FULL = 3
 """More series than this get a line each, and no leaderboard or forecast."""
 _AGAINST_OURS = ("forecaster", "vs ours", "p")
 _LEGEND = (
     f"{PUBLISHED} is the published forecast. CRPS is the error of the whole distribution, and MAE "
-    "and MAPE that of its median: lower is better. vs ours: CRPS beside the published one. skill: "
-    "gain over the naive baseline. 50%, 90%: outcomes inside that band. p: Diebold-Mariano test "
-    "against ours (for ours, against uniform)."
+    "and MAPE that of its median: lower is better. vs ours: CRPS beside the published one, on the "
+    "same forecasts. skill: gain over the naive baseline. 50%, 90%: outcomes inside that band. p: "
+    "Diebold-Mariano test against ours (for ours, against uniform)."
 )
 
 log = logging.getLogger(__name__)
@@ -67,11 +68,49 @@ def leaderboard_report(job: Job, board: pd.DataFrame, all_rows: bool) -> list[Bl
     main = without_panel_members(job, board)
     title = f"Leaderboard of {series.name}{' (SIMULATED)' * series.simulated}"
     title += f", CRPS and MAE in {series.unit}" * bool(series.unit)
-    blocks = [title, _leaderboard_table(board if all_rows else main), _LEGEND]
+    shown = board if all_rows else main
+    blocks = [title, _leaderboard_table(shown), _LEGEND, *_footnotes(shown)]
     if not all_rows and len(main) < len(board):
         blocks.append(f"--all also lists the {len(board) - len(main)} members of panels.")
     (ours,) = board[board["forecaster"] == PUBLISHED].to_dict("records")
-    return [*blocks, verdict(main), *map(Caution, score_warnings(ours).values()), *caveats]
+    blocks += [verdict(main), *_cost_report(job, shown)]
+    return [*blocks, *map(Caution, score_warnings(ours).values()), *caveats]
+
+
+def _footnotes(board: pd.DataFrame) -> list[str]:
+    """A line on each forecaster whose row could be misread."""
+    lines, form = [], number_format(board["crps"].min())
+    for row in board.to_dict("records"):
+        remarks, score = [row["note"]] if row["note"] else [], row["compared_by"].upper()
+        if row["compared_by"] == "mae":
+            remarks.append("a point forecast, so it has no band and is compared by MAE")
+        if row["compared_by"] == "mae" or row["n"] < board["n"].max():
+            ours = f"{row['our_score']:{form}}"
+            remarks.append(f"on its {row['n']:,} forecasts our {score} is {ours}")
+        if remarks:
+            lines.append(f"{row['forecaster']}: {'; '.join(remarks)}.")
+    return lines
+
+
+def _cost_report(job: Job, board: pd.DataFrame) -> list[Block]:
+    if not (costs := job.series.costs):
+        return []
+    if not (sentences := savings(job, board)):
+        return ["No bid has its outcome and its costs yet."]
+    rows = [
+        [
+            row["forecaster"],
+            *(
+                money(amount, "")
+                for amount in (row["cost"], row["our_cost"], row["cost_of_median"])
+            ),
+            f"{row['bid_passed']:.1%}",
+        ]
+        for row in board.dropna(subset="cost").to_dict("records")
+    ]
+    headings = ["forecaster", "its bids", "our bids there", "its medians", "load above bid"]
+    title = "What the misses cost" + f", in {costs.currency}" * bool(costs.currency) + ":"
+    return [title, TextTable(headings, rows), sentences]
 
 
 def fleet_report(boards: pd.DataFrame, all_rows: bool) -> list[Block]:
@@ -82,12 +121,13 @@ def fleet_report(boards: pd.DataFrame, all_rows: bool) -> list[Block]:
     if boards.empty:
         return ["No forecast has its outcome yet."]
     boards = boards if all_rows else boards[boards["forecaster"] == PUBLISHED]
-    headings, rows = _leaderboard_table(boards)
+    headings, rows = _leaderboard_table(boards, with_costs := bool(boards["cost"].notna().any()))
     shown = [i for i, name in enumerate(headings) if all_rows or name not in _AGAINST_OURS]
     named = [
         [name, *(row[i] for i in shown)] for name, row in zip(boards["series"], rows, strict=True)
     ]
-    return [TextTable(["series", *(headings[i] for i in shown)], named)]
+    legend = ["cost: of the bids' misses. saved: against bidding the median."] * with_costs
+    return [TextTable(["series", *(headings[i] for i in shown)], named), *legend]
 
 
 def leaderboard_if_readable(job: Job) -> pd.DataFrame:
@@ -129,6 +169,27 @@ def period_report(means: pd.DataFrame) -> list[Block]:
     ]
     headings = ["period", "scored", "by", "score", "50%", "90%"]
     return ["Read off the paths (lower scores are better):", TextTable(headings, rows)]
+
+
+def risk_report(record: pd.DataFrame) -> list[Block]:
+    """How often the value at risk was breached, for each lead and level that has outcomes."""
+    if record.empty:
+        return []
+    rows = [
+        [
+            *(f"{row['lead']}", f"{row['level']:.4g}", f"{row['n']:,}", f"{row['breaches']:,}"),
+            f"{row['expected_breaches']:,.1f}",
+            *(f"{row[test]:.3f}" for test in ("kupiec_p", "christoffersen_p")),
+            risk_verdict(row),
+        ]
+        for row in record.to_dict("records")
+    ]
+    headings = ["lead", "level", "days", "breaches", "expected", "Kupiec", "Christoffersen", ""]
+    legend = (
+        "A breach is a loss above the value at risk. Kupiec's p-value is small if there are too "
+        "many or too few, and Christoffersen's if they come in runs."
+    )
+    return ["The record of the value at risk:", TextTable(headings, rows), legend]
 
 
 def _as_markdown(block: Block) -> str:
@@ -179,7 +240,7 @@ def _what_was_done(summary: Summary, zone: str) -> str:
     return f"{summary.series}: {issued} ({work})."
 
 
-def _leaderboard_table(board: pd.DataFrame) -> TextTable:
+def _leaderboard_table(board: pd.DataFrame, with_costs: bool = False) -> TextTable:
     def cells(values: pd.Series, form: str) -> list[str]:
         return ["" if np.isnan(value) else format(value, form) for value in values]
 
@@ -187,7 +248,7 @@ def _leaderboard_table(board: pd.DataFrame) -> TextTable:
     columns = {
         "forecaster": board["forecaster"],
         "scored": cells(board["n"], ","),
-        "CRPS": cells(board["crps"], in_unit),
+        "CRPS": cells(board["crps"].where(board["compared_by"] == "crps"), in_unit),
         "vs ours": cells((board["relative"] - 1).where(board["forecaster"] != PUBLISHED), "+.1%"),
         "MAE": cells(board["mae"], in_unit),
         "MAPE": cells(board["mape"], ".1%"),
@@ -196,4 +257,7 @@ def _leaderboard_table(board: pd.DataFrame) -> TextTable:
         "90%": cells(board["coverage_90"], ".0%"),
         "p": [text.replace("0.000", "<0.001") for text in cells(board["dm_p"], ".3f")],
     }
+    if with_costs:
+        columns["cost"] = cells(board["cost"], ",.0f")
+        columns["saved"] = cells(board["cost_of_median"] - board["cost"], ",.0f")
     return TextTable(list(columns), list(map(list, zip(*columns.values(), strict=True))))

@@ -16,7 +16,7 @@ from ..operations.watch import watch_drift, watch_limits
 from ..plan import Span
 from ..results import Drawn, Evaluated, Ingested, Learned, Published
 from ..steps.retrain import EARLIER_FITS, fit_key
-from ..unscored import note_outcomes
+from ..unscored import note_intervals, note_outcomes
 
 
 def commit_observations(job: Job, ingested: Ingested, describe: bool = True) -> None:
@@ -30,6 +30,8 @@ def commit_observations(job: Job, ingested: Ingested, describe: bool = True) -> 
         append_versions(commit, name, new)
         if name == TARGET:
             note_outcomes(commit.state, job.series, new)
+        elif name in job.series.cost_sources:
+            note_intervals(commit.state, job.series, new["start"].to_numpy())
     if ingested.versions:
         earliest = min(int(new["known_at"].min()) for new in ingested.versions.values())
         FitCache(job.store.folder).drop_from(earliest)

@@ -23,6 +23,7 @@ from ...storage.layout import extent, file_unit, periods
 from ...storage.observations import as_versions, stored_versions
 from ..job import Job
 from ..results import Evaluated
+from .tables.bid_scores import bid_scores
 from .tables.period_scores import score_periods
 
 _ARRAYS = ("splits", "excess", "pinball", "pit")
@@ -80,12 +81,13 @@ def score_days(
     for table, title in _OTHERS.items():
         if (rows := job.store.read(table, start, end)) is not None:
             said.append(rows.rename_columns({title: "forecaster"}))
-    parts, losses = map(list, zip(*(_scores(job, rows, outcomes) for rows in said), strict=True))
+    scored = (_scores(job, rows, outcomes, published) for rows in said)
+    parts, losses = map(list, zip(*scored, strict=True))
     if len(said) == 1 and (old := job.store.read("scores", start, end)):
         # Retention has removed the others' forecasts, so their scores stay as they are.
         parts.append(old.filter(old["forecaster"].to_numpy() != PUBLISHED))
         losses.append(np.full((len(parts[-1]), losses[0].shape[1]), np.nan))
-    scores = pa.concat_tables(parts)
+    scores = pa.concat_tables(parts, promote_options="default")
     frame = scores.to_pandas()
     added = terms(frame, job.series.baseline)
     order = [(name, "ascending") for name in ("issued_at", "lead", "forecaster")]
@@ -96,7 +98,9 @@ def score_days(
     return scores.sort_by(order), sums
 
 
-def _scores(job: Job, rows: pa.Table, outcomes: Versions) -> tuple[pa.Table, Floats]:
+def _scores(
+    job: Job, rows: pa.Table, outcomes: Versions, published: pa.Table
+) -> tuple[pa.Table, Floats]:
     """The scores, and the pinball losses that they are made of."""
     grid, levels = job.series.frame.grid, job.series.published_levels
     outcome = outcomes.at(np.array(NEVER), grid.slot(parquet.moments_in(rows, "target_start")))
@@ -117,7 +121,9 @@ def _scores(job: Job, rows: pa.Table, outcomes: Versions) -> tuple[pa.Table, Flo
         "width_90": q95 - q05,
         "confidence": keys["confidence"].cast(pa.float32()),
     }
-    return pa.table(scores), losses
+    if "bid" in rows.column_names:  # ours was published, and not read off the stored levels
+        keys = keys.append_column("bid", rows["bid"].filter(known))
+    return pa.table(scores | bid_scores(job, keys, quantiles, outcome, published)), losses
 
 
 def _daily_details(job: Job, scores: pa.Table, added: dict[str, Floats], losses: Floats) -> Details:

@@ -132,7 +132,7 @@ def _new_versions(
     this_run: int,
     events: list[Event],
 ) -> pd.DataFrame:
-    """The new versions of the target, or of somebody else's forecasts."""
+    """The new versions of the target, of a cost, or of somebody else's forecasts."""
     series, rows = job.series, variable.rows
     rows = rows if "dated_at" in rows else rows.assign(dated_at=UNDATED)
     since = int(rows["start"].to_numpy().min(initial=this_run)) - CHECKS_LOOK_BACK

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.time.moments import DAY, month_start
+from ...core.time.moments import month_start
 from ..job import Job
 from ..results import Learned, PoolForecasts, SpanInputs
 
@@ -18,7 +18,7 @@ def learn(job: Job, inputs: SpanInputs, pool: PoolForecasts) -> Learned:
         chain.restore(saved)
         if np.ptp(month_start(np.array([state.last_gate, span.first]))):
             checkpoint = job.store.learners()[0]  # a copy that the chain does not change
-    first_of_day = rows.gates % DAY < history.frame.schedule.every
+    first_of_day = history.frame.schedule.is_first_of_day(rows.gates)
     keeps_level_weights = first_of_day | (rows.gates == (state.first_gate or span.first))
     on_scale = history.frame.transform.forward(pool.forecasts.quantiles)
     issued = chain.run(

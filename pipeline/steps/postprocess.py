@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...aggregators.chain.chain import ExpertForecasts
-from ...configs.experts import External
 from ...configs.series import Series
 from ...core.arrays import Floats, Mask, Times
 from ...core.plausible import PlausibleRange
@@ -14,6 +13,7 @@ from ...storage.layout import STATUSES
 from ..conditions import Conditions
 from ..job import Job
 from ..results import Learned, PoolForecasts, Processed, SpanInputs
+from .inputs.costs import levels_to_bid
 from .status import statuses
 
 _DEGRADED, _FALLBACK = STATUSES.index("degraded"), STATUSES.index("fallback")
@@ -35,7 +35,10 @@ def postprocess(job: Job, inputs: SpanInputs, pool: PoolForecasts, learned: Lear
     floor, ceiling = _floor_and_ceiling(series, plausible)
     unbounded = np.tile([-np.inf, np.inf], (len(quantiles), 1))
     bounds = plausible.clipped(unbounded).clip(floor, ceiling)
-    processed = Processed(quantiles, status, reasons, conditions, bounds)
+    bid_levels, without_costs = levels_to_bid(series, inputs.history, inputs.rows)
+    processed = Processed(quantiles, status, reasons, conditions, bounds, bid_levels)
+    status[list(without_costs)] = np.maximum(status[list(without_costs)], _DEGRADED)
+    _report("missing_cost", without_costs, inputs.rows.gates, processed)
     np.clip(quantiles, floor, ceiling, out=quantiles)
     if _is_load(series):
         _doubt_vendors(job, inputs, pool, issued.experts, processed)
@@ -71,7 +74,7 @@ def _doubt_vendors(
     """
     gates, frame = inputs.rows.gates, inputs.history.frame
     baselines = [baseline.kind for baseline in job.series.traits.baselines]
-    vendors = [one.name for one in job.pool if isinstance(one.settings, External)]
+    vendors = [one.label for one in job.series.vendors if one.is_mixed]
     own = [name for name in mixed.names if name not in (*vendors, *baselines)]
     levels = np.searchsorted(frame.levels, [0.0499, 0.4999, 0.9499])
     sentences: dict[int, str] = {}

@@ -12,8 +12,9 @@ from ...configs.experts import External
 from ...configs.fields import within
 from ...configs.series import Series
 from ...core.arrays import Floats, Ints
-from ...core.names import UNIFORM, delivered_name
+from ...core.names import UNIFORM
 from ...core.plausible import PlausibleRange
+from ...core.quantiles import at_own_levels
 from ...core.time.moments import now
 from ...core.time.schedule import Rows
 from ...experts.base import checked_forecast
@@ -23,8 +24,9 @@ from ...storage.layout import ORIGINS, PATHS_TABLE, RECONCILIATION, STATUSES
 from ...storage.parquet import dates, labels, optional, quantile_columns, timestamps
 from ...storage.paths import paths_table
 from ..job import Job
-from ..results import Drawn, Learned, PoolForecasts, Published, SpanInputs
+from ..results import Drawn, Learned, PoolForecasts, Processed, Published, SpanInputs
 from .tables.periods import read_off_paths
+from .tables.risk import risk_table
 
 
 def publish(
@@ -43,12 +45,18 @@ def publish(
         pool.forecasts.only([member.name for member in job.pool if not member.mixed])
     )
     for member in job.pool:
-        if isinstance(member.settings, External):
-            only_scored = only_scored.joined(_as_delivered(job, inputs, member, plausible))
-    from_paths, p_peak = read_off_paths(job.series, inputs.history, inputs.rows, drawn.paths)
+        if isinstance(member.settings, External) and member.settings.delivered_name != member.name:
+            delivered = _as_delivered(
+                job, inputs, member, member.settings.delivered_name, plausible
+            )
+            only_scored = only_scored.joined(delivered)
+    derived, p_peak = read_off_paths(job.series, inputs.history, inputs.rows, drawn.paths)
+    if position := job.series.position:
+        quantiles = drawn.processed.quantiles
+        derived["risk"] = risk_table(position, inputs.history, inputs.rows, quantiles)
     if drawn.reconciliation:
-        from_paths[RECONCILIATION] = drawn.reconciliation
-    return from_paths | {
+        derived[RECONCILIATION] = drawn.reconciliation
+    return derived | {
         "forecasts": tables.forecasts(drawn, inputs.span.plan.origins(inputs.rows.gates), p_peak),
         PATHS_TABLE: tables.paths(drawn),
         "expert_forecasts": tables.of_forecasters("expert", in_unit(issued.experts)),
@@ -67,7 +75,7 @@ def _uniform(experts: ExpertForecasts) -> ExpertForecasts:
 
 
 def _as_delivered(
-    job: Job, inputs: SpanInputs, member: PoolMember, plausible: PlausibleRange
+    job: Job, inputs: SpanInputs, member: PoolMember, name: str, plausible: PlausibleRange
 ) -> ExpertForecasts:
     """An external expert's forecasts without their correction, and points without a spread."""
     rows, history = inputs.rows, inputs.history
@@ -77,9 +85,7 @@ def _as_delivered(
     confidence = own * member.confidence_domain.confidence(history, rows.gates, rows.slots)
     confidence *= ~within(member.settings.asleep, rows.gates, job.series.time_zone)
     confidence *= np.isfinite(quantiles).all(axis=1) & np.isnan(plausible.absurd_values(quantiles))
-    return ExpertForecasts(
-        [delivered_name(member.name)], quantiles[:, None], confidence[:, None].astype(np.float32)
-    )
+    return ExpertForecasts([name], quantiles[:, None], confidence[:, None].astype(np.float32))
 
 
 @dataclass(frozen=True)
@@ -98,6 +104,8 @@ class _Tables:
             "settings_hash": labels([self.series.settings_hash], same),
             "version": labels([__version__], same),
             "p_peak": optional(p_peak),
+            "bid": optional(self._bids(processed)),
+            "bid_level": optional(processed.bid_levels),
             "mean": drawn.mean.astype(np.float32),
         }
         keys = self._keys(np.arange(len(same)))
@@ -124,6 +132,12 @@ class _Tables:
         row, who = np.nonzero(mixed.weights[kept])
         columns = self._keys(kept[row]) | {"expert": labels(learned.issued.experts.names, who)}
         return pa.table(columns | self._by_level(mixed.level_weights[row, who]))
+
+    def _bids(self, processed: Processed) -> Floats:
+        frame = self.series.frame
+        on_scale = frame.transform.forward(processed.quantiles)
+        bids = frame.transform.back(at_own_levels(on_scale, frame.levels, processed.bid_levels))
+        return bids.clip(*processed.bounds.T)
 
     def _keys(self, row: Ints) -> dict[str, Any]:
         return {

@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ... import __version__
+from ...configs.experts import External
 from ...configs.fields import digest, within
 from ...core.arrays import Arrays, Floats, Ints, Times, nest, unnest
 from ...core.errors import NotEnoughHistory, StoreError, Unavailable, describe
@@ -47,7 +48,9 @@ def fit_key(job: Job, member: PoolMember) -> str:
     series = job.series
     inputs = (sorted(series.inputs), sorted(series.frame.foreseen), sorted(series.roles.items()))
     shared = (__version__, series.calendar, series.target.delay, inputs)
-    own = member.settings.model_dump(exclude={"asleep", "timeout"})
+    own = member.settings.model_dump(exclude={"asleep", "timeout", "mix"})
+    if isinstance(member.settings, External) and not member.settings.is_corrected:
+        own["correct"] = False
     return f"{member.name}-{digest(repr((shared, own, member.expert.revision)))}"
 
 

@@ -27,7 +27,7 @@ def in_time(member: PoolMember, due_by: float | None, work: Callable[[], T]) -> 
     if isinstance(member.expert, Isolated):
         with member.expert.finishing_within(share):
             return work()
-    if not member.mixed:
+    if member.is_baseline:
         return work()
     limit = min(timeout, share)
     future: Future[T] = Future()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...configs.messages import validated
-from ...configs.series import ScheduleSettings
+from ...configs.schedule import ScheduleSettings
 from ...core.errors import BadInput
 from ...core.time.grid import FixedGrid
 from ...core.time.moments import DAY, HOUR, format_duration, now, parse_duration, wall_clock
@@ -67,12 +67,8 @@ def add_load_schedule(draft: Draft, choices: Choices, grid: FixedGrid) -> int:
 
 
 def _given_gate(choices: Choices) -> list[Setting]:
-    if len(choices.at) > 1:
-        raise BadInput(
-            f"--at is given {len(choices.at)} times, and a series takes one time of day. Give it "
-            "once, or give --every, such as --every 6h."
-        )
-    given = {"at": next(iter(choices.at), None), "every": choices.every}
+    at = list(choices.at) if choices.at[1:] else next(iter(choices.at), None)
+    given = {"at": at, "every": choices.every}
     return [Setting(key, value) for key, value in given.items() if value]
 
 
@@ -83,8 +79,8 @@ def _time_of_last_load(draft: Draft, grid: FixedGrid) -> str:
 
 
 def _steps(horizon: str, step: int) -> int | str:
-    """The setting `horizon` for a number of steps, a duration or "next_day"."""
-    if horizon == "next_day":
+    """The setting `horizon` for a number of steps, a duration or a word such as "next_day"."""
+    if horizon in ("next_day", "rest_of_day"):
         return horizon
     try:
         steps = int(horizon) if horizon.isdecimal() else parse_duration(horizon) / step
@@ -92,8 +88,8 @@ def _steps(horizon: str, step: int) -> int | str:
         steps = 0
     if steps < 1 or steps % 1:
         raise BadInput(
-            f"--horizon {horizon}: Give a number of steps, next_day, or a duration such as 2d "
-            f"that is a whole number of {format_duration(step)} steps."
+            f"--horizon {horizon}: Give a number of steps, next_day, rest_of_day, or a duration "
+            f"such as 2d that is a whole number of {format_duration(step)} steps."
         )
     return int(steps)
 
@@ -105,6 +101,8 @@ def _add_checked(draft: Draft, keys: list[Setting]) -> ScheduleSettings:
 
 
 def _reach(schedule: ScheduleSettings, step: int) -> int:
-    if schedule.horizon == "next_day":  # one day in the year has 25 hours
-        return 2 * DAY + HOUR - (schedule.at or 0) - step
-    return (schedule.horizon - 1) * step + -(schedule.at or 0) % step
+    gates = schedule.at or (0,)
+    if isinstance(schedule.horizon, int):
+        return (schedule.horizon - 1) * step + max(-gate % step for gate in gates)
+    days = 2 if schedule.horizon == "next_day" else 1
+    return days * DAY + HOUR - gates[0] - step  # one day in the year has 25 hours

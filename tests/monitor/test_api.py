@@ -12,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from gridchorus.core.errors import BadInput
 from gridchorus.monitor.access import LOOPBACK
 from gridchorus.monitor.app import create_app
-from gridchorus.pipeline.queries.export import as_csv
+from gridchorus.pipeline.queries.files import as_csv
 
 FORECAST = "/api/series/north/forecast"
 

@@ -15,7 +15,8 @@ from gridchorus.pipeline.alert_kinds import KINDS
 from gridchorus.pipeline.runs.steps import DIRECT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BESIDE_THE_TUTORIAL = [page for page in PAGES if page.name != "tutorial.md"]  # it has its own test
+WITH_OWN_TESTS = ("tutorial.md", "desk.md")
+OTHER_PAGES = [page for page in PAGES if page.name not in WITH_OWN_TESTS]
 
 
 def blocks(page, language):
@@ -42,10 +43,7 @@ def test_the_example_series_runs(site):
 def test_every_fragment_of_settings_fits_the_example(site):
     example = blocks(ROOT / "docs/settings.md", "toml")[0]
     fragments = [
-        block
-        for page in BESIDE_THE_TUTORIAL
-        for block in blocks(page, "toml")
-        if "time_zone" not in block
+        block for page in OTHER_PAGES for block in blocks(page, "toml") if "time_zone" not in block
     ]
     (site.folder / "my_experts.py").write_text(blocks(ROOT / "docs/own-experts.md", "python")[0])
     assert len(fragments) >= 5
@@ -66,10 +64,7 @@ def test_the_manuals_commands_run(tmp_path, monkeypatch):
     cheap = '[[experts]]\nkind = "climatology"'
     (tmp_path / "zones.toml").write_text(blocks(ROOT / "docs/scaling.md", "toml")[0] + cheap)
     lines = [
-        line
-        for page in BESIDE_THE_TUTORIAL
-        for block in blocks(page, "sh")
-        for line in block.splitlines()
+        line for page in OTHER_PAGES for block in blocks(page, "sh") for line in block.splitlines()
     ]
     for name, *arguments in (
         shlex.split(one, True)[1:] for one in lines if one.startswith("gridchorus")
