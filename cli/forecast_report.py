@@ -9,7 +9,7 @@ from ..core.time.moments import seconds_of
 from ..pipeline.job import Job
 from ..pipeline.queries.files import file_named
 from ..pipeline.queries.forecasts import MAIN_LEVELS, quantiles_at, status_and_reason
-from ..pipeline.queries.periods import outlooks
+from ..pipeline.queries.periods import MOST_DAYS_LISTED, outlooks
 from ..pipeline.queries.presentation import PRESENTATIONS, money, number_format
 from ..pipeline.queries.report import Block, Caution, TextTable
 from ..pipeline.queries.tables import read_table
@@ -18,13 +18,18 @@ MOST_LEADS = 25  # the hours of the longest day
 
 
 def forecast_report(series: Series, rows: pd.DataFrame, preview: bool = False) -> list[Block]:
-    """One gate's main quantiles in local time. Only a preview lists all of a long horizon."""
+    """One gate's main quantiles in local time. Only a preview lists all leads of a whole week."""
     grid, presentation = series.frame.grid, PRESENTATIONS[series.kind]
     gate = rows["issued_at"].iloc[0].tz_convert(grid.zone)
     status, reason = status_and_reason(rows)
     title = f"{'Preview' if preview else 'Forecast'} of {series.name} at {gate:%Y-%m-%d %H:%M %Z}"
     title += f", in {series.unit}" * bool(series.unit) + f" ({status})"
-    if not preview and (stride := ceil(len(rows) / MOST_LEADS)) > 1:
+    if series.frame.schedule.is_far:
+        by = "day" if len(rows) <= MOST_DAYS_LISTED * grid.per_day else "month"
+        title += f". Each {by}'s interval with the highest median is shown."
+        groups = rows["day"].astype(str).str[: len("2026-03-01" if by == "day" else "2026-03")]
+        rows = rows.loc[quantiles_at(series, rows, [0.5])["q50"].groupby(groups).idxmax()]
+    elif not preview and (stride := ceil(len(rows) / MOST_LEADS)) > 1:
         title += f". One in {stride} of its {len(rows)} leads is shown."
         rows = rows.iloc[::stride]
     moments = presentation.times(grid, grid.slot(seconds_of(rows["target_start"])))
@@ -43,7 +48,9 @@ def forecast_report(series: Series, rows: pd.DataFrame, preview: bool = False) -
 
 def outlook_report(job: Job, rows: pd.DataFrame) -> list[Block]:
     """A gate's peak, energy and limits in words. The brackets hold the 90% bands."""
-    return [one.sentences(job.series) for one in outlooks(job, rows)[:1]]
+    found, is_far = outlooks(job, rows), job.series.frame.schedule.is_far
+    months = [one for one in found[1:] if one.kind == "month" and is_far]
+    return [one.sentences(job.series) for one in found[:1] + months]
 
 
 def position_report(job: Job, gate: int) -> list[Block]:

@@ -176,6 +176,19 @@ class Flexible(PointExpert):
     refit: Cadence = "quarterly"
 
 
+class FarRegression(ExpertSettings):
+    """A regression on calendar, weather and trend, which is run on scenarios of the weather."""
+
+    kind: Literal["recency", "additive", "past_years"]
+    window: WindowSetting = "8y"
+
+
+class LastYear(ExpertSettings):
+    """The same day last year, with the spread of yearly changes."""
+
+    kind: Literal["last_year"] = "last_year"
+
+
 class External(ExpertSettings, ForecastSettings):
     """Somebody else's forecasts, from a file or a feed."""
 
@@ -245,8 +258,8 @@ class PriceExpert(ExpertSettings):
     window: WindowSetting = 250
 
 
-LoadExpert = (
-    GmmSpecialists | QuantileRegression | SeasonalNaive | Ridge | Kalman | Adaptive | Flexible
-)
+NearExpert = QuantileRegression | Ridge | Kalman | Adaptive | Flexible
+"""These lean on the last outcomes. In a horizon of over a week they answer only for two days."""
+LoadExpert = NearExpert | FarRegression | GmmSpecialists | SeasonalNaive | LastYear
 OneExpert = LoadExpert | External | Python | Chronos | Climatology | PriceExpert
 AnyExpert = Annotated[OneExpert | Defaults, Field(discriminator="kind")]

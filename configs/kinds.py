@@ -4,7 +4,7 @@ How their intervals and gates fall is the business of their grids, in `core.time
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
 from ..core.names import CLIMATOLOGY, RANDOM_WALK
@@ -77,6 +77,9 @@ LOAD = Traits(
     least_drift_days=14,
     worst_crps_ratio=1.0,
 )
+
+FAR_LOAD = replace(LOAD, baselines=(experts.LastYear(), experts.Climatology()))
+"""For a horizon of over a week."""
 
 PRICE = Traits(
     steps=("trading_day",),

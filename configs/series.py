@@ -12,12 +12,21 @@ from ..core.history import TARGET, TEMPERATURE, Frame, Transform, forecast_of
 from ..core.quantiles import PERCENTILES
 from ..core.time.calendar import Calendar, check_region, lies_south
 from ..core.time.grid import FixedGrid, TradingGrid
-from ..core.time.moments import parse_duration
+from ..core.time.moments import DAY, WEEK, parse_duration
 from .aggregator import AggregatorSettings
 from .desk import COST_VARIABLES, CostSettings, CostSource, PositionSettings
-from .experts import AnyExpert, Defaults, External, GmmSpecialists, OneExpert
+from .experts import (
+    AnyExpert,
+    Chronos,
+    Defaults,
+    External,
+    FarRegression,
+    GmmSpecialists,
+    NearExpert,
+    OneExpert,
+)
 from .fields import Levels, Name, Table, TimeOfDay, Zone, digest, within
-from .kinds import LOAD, TRAITS, Traits
+from .kinds import FAR_LOAD, LOAD, TRAITS, Traits
 from .operations import PublishSettings, RetentionSettings
 from .periods import Block, Limit
 from .schedule import ScheduleSettings
@@ -87,7 +96,7 @@ class Series(Table):
 
     @model_validator(mode="after")
     def _schedule_fits_the_step(self) -> Self:
-        if self.step not in self.traits.steps:
+        if self.step not in TRAITS[self.kind].steps:
             raise BadInput('kind = "price" and step = "trading_day" go together. Set both or none.')
         if self.step != "trading_day" and self.close is not None:
             raise BadInput('close is for step = "trading_day". Remove it.')
@@ -129,6 +138,11 @@ class Series(Table):
             within(periods, np.empty(0, np.int64), self.time_zone)
         for one in self.inputs.values():
             within((one.exclude or ()) + (one.trust or ()), np.empty(0, np.int64), self.time_zone)
+        if all(self.answers_only_near(expert) for expert in self.pool if expert.is_mixed):
+            raise BadInput(
+                "The horizon is over a week, and the experts that are listed answer only for two "
+                'days. Add one with kind = "defaults", or "additive".'
+            )
         for expert in self.pool:
             if isinstance(expert, External) and expert.label in self.sources:
                 raise BadInput(f"{expert.label!r} names an expert and a variable. Rename one.")
@@ -156,7 +170,7 @@ class Series(Table):
     @property
     def traits(self) -> Traits:
         """What is particular to load, or to prices."""
-        return TRAITS[self.kind]
+        return FAR_LOAD if self.frame.schedule.is_far else TRAITS[self.kind]
 
     @property
     def roles(self) -> dict[str, str]:
@@ -219,6 +233,8 @@ class Series(Table):
         """What `defaults` stands for. Priors and names from version 0.1 must stay valid."""
         experts, priors = self.traits.experts, self.aggregator.prior or ()
         taken = {expert.label for expert in self.experts if not isinstance(expert, Defaults)}
+        if self.frame.schedule.is_far:
+            return [one for one in self._far_experts() if one.label not in taken]
         counts_on_the_pool = any(not isinstance(p, dict) or "gmm" in p for p in priors)
         if self.kind == "load" and counts_on_the_pool and "gmm" not in taken:
             panel = [GmmSpecialists(panel=True)] * (TEMPERATURE in self.roles)
@@ -226,6 +242,19 @@ class Series(Table):
         if self.frame.is_short_range:  # the `adaptive` experts do not pay for their time there
             return [e for e in experts if e.kind != "adaptive"]
         return [e for e in experts if e.kind != "adaptive" or e.label not in taken]
+
+    def _far_experts(self) -> list[OneExpert]:
+        """The near experts join only with daily gates or more, or they would learn too slowly."""
+        frame = self.frame
+        near = self.traits.experts if frame.schedule.every <= DAY else ()
+        kinds: list[Any] = ["recency", "additive"] if TEMPERATURE in self.roles else ["additive"]
+        if TEMPERATURE not in self.roles or not self.has_weather_forecast:
+            kinds.append("past_years")
+        return [*near, *(FarRegression(kind=kind) for kind in kinds)]
+
+    def answers_only_near(self, expert: OneExpert) -> bool:
+        """Whether an expert answers only for the first two days, since the horizon is far."""
+        return self.frame.schedule.is_far and isinstance(expert, NearExpert | Chronos)
 
     @property
     def members(self) -> tuple[str, ...]:
@@ -268,7 +297,7 @@ class Series(Table):
         lacking = {
             "There is no weather forecast, and load follows the weather. Add one as "
             "[inputs.temperature.forecast], or give its file to `gridchorus init`.": (
-                not self.has_weather_forecast
+                not self.has_weather_forecast and self.frame.schedule.every <= WEEK
             ),
             "No holidays are set, so they are forecast like working days. Set holidays in "
             '[calendar], such as "DE" or "AU-NSW".': not self.calendar.holidays,

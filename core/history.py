@@ -109,6 +109,11 @@ class Frame:
         """Whether every lead is within three hours of the last outcome, which then says most."""
         return self.schedule.longest_lead * self.grid.step + self.delay <= 3 * HOUR
 
+    @property
+    def near(self) -> "Frame":
+        """The same series with only the first two days of its horizon."""
+        return replace(self, schedule=self.schedule.near)
+
     def local(self, slots: Ints) -> LocalTime:
         """Return the local time at which each slot starts, with its `hour`, `weekday` and so on."""
         return self.calendar.local(self.grid.start(slots))

@@ -36,7 +36,7 @@ class RegretBound:
         settings, schedule = series.aggregator, series.frame.schedule
         first, *others = settings.candidates()
         is_plain = not (others or first.prior or settings.recalibrate or series.frame.transform.log)
-        if first.method not in _FACTORS or not first.bounds or not is_plain:
+        if first.method not in _FACTORS or not first.bounds or not is_plain or schedule.is_far:
             return cls(())
         wait = schedule.every - series.target.delay - settings.learn_after
         prompt = wait // schedule.grid.step * isinstance(schedule.horizon, int)

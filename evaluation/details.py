@@ -76,7 +76,7 @@ def daily_details(
     Args:
         days: (score,), the start of the day on which each forecast was issued.
         forecasters: (score,), their names.
-        cells: each score's lead, and its local hour.
+        cells: the number of each score's lead, or of its group of leads; and its local hour.
         longest_lead: the number of cells for leads.
         added: the result of `totals.terms`.
         pinball: (score, level) losses, NaN where the quantiles are no longer stored.
@@ -100,12 +100,12 @@ def daily_details(
 
 
 def evaluation_table(
-    details: Details, window: str, overlap_days: int, bound: RegretBound
+    details: Details, window: str, overlap_days: int, bound: RegretBound, leads_per_cell: int = 1
 ) -> Columns:
     """Make the table `evaluation`: each forecaster's measures by lead and by hour of the day."""
     who, labels = pd.factorize(details.names, sort=True)
     width = details.splits.shape[1] // len(TERMS)
-    names, leads = list(labels), np.arange(width - HOURS) + 1
+    names, leads = list(labels), np.arange(width - HOURS) * leads_per_cell + 1
     stacked = summed(who, details.splits).reshape(len(names), width, len(TERMS))
     sums = dict(zip(TERMS, np.moveaxis(stacked, 2, 0), strict=True))
     found = measures(sums)

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 from ..configs import experts as config
 from ..configs.fields import digest
@@ -16,6 +16,8 @@ from ..core.time.calendar import SEASONS
 from .base import Expert, Fitted
 from .climatology import Climatology
 from .domain import Domain
+from .far import last_year, mixtures
+from .far.regression import FarRegression
 from .load import (
     adaptive,
     boosting,
@@ -33,6 +35,7 @@ EXPERTS: dict[str, type[Expert]] = {
     "gmm_specialists": gmm.Gmm,
     "quantile_regression": quantile_regression.QuantileRegression,
     "seasonal_naive": seasonal_naive.SeasonalNaive,
+    "last_year": last_year.LastYear,
     "climatology": Climatology,
     "kalman": kalman.Kalman,
     "boosting": boosting.Boosting,
@@ -48,6 +51,7 @@ EXPERTS: dict[str, type[Expert]] = {
 WITH_SETTINGS: dict[str, Callable[[Any], Expert]] = {
     "ridge": ridge.Ridge,
     "adaptive": adaptive.Adaptive,
+    **dict.fromkeys(("recency", "additive", "past_years"), FarRegression),
     "external": external.External,
     "python": factory.from_factory,
     "chronos": chronos.Chronos,
@@ -68,6 +72,8 @@ class PoolMember:
     """True for a baseline that the settings do not list. It is only scored."""
     panel: str | None = None
     """The name of the group that is mixed first and enters as one expert, if it is in one."""
+    reach: Literal["all", "near", "far"] = "all"
+    """Where the horizon is over a week: "near" if it answers only for two days, and else "far"."""
 
     @property
     def mixed(self) -> bool:
@@ -78,19 +84,25 @@ class PoolMember:
     def expert(self) -> Expert:
         """The expert. It is made at first use, so reading a store imports no user's code."""
         kind = self.settings.kind
+        if kind == "gmm_specialists" and self.reach == "far":
+            return mixtures.FarGmm()
         return EXPERTS[kind]() if kind in EXPERTS else WITH_SETTINGS[kind](self.settings)
+
+    def own_view(self, history: History) -> History:
+        """The history as this expert is to see it: a near one knows of no later leads."""
+        return replace(history, frame=history.frame.near) if self.reach == "near" else history
 
     def fit(self, history: History, at: int) -> Fitted:
         """Fit on the member's window and domain, as known at `at`, seeded by its name and `at`."""
         # The seed leaves out the confidence, so that its variants share their fits.
         seed = int(digest(f"{self.name} {at}")[:7], 16)
         window = self.settings.training_window(history.frame.grid.step)
-        narrowed = history.narrowed(window, self.training_domain.inside, seed)
+        narrowed = self.own_view(history).narrowed(window, self.training_domain.inside, seed)
         return self.expert.fit(narrowed.until(at), at)
 
 
 def build_pool(series: Series) -> list[PoolMember]:
-    """Every expert of a series: those of its settings, and then the baselines that are not among them."""
+    """Every expert of a series: those of its settings, and then any further baselines."""
     if series.kind != "load":
         _refuse_corrections(series)
     pool = [member for settings in series.pool for member in _members_for(settings)]
@@ -106,6 +118,9 @@ def build_pool(series: Series) -> list[PoolMember]:
             pool.append(replace(_members_for(baseline)[0], is_baseline=True))
         elif any(one.label == name and _if_mixed(one) != baseline for one in series.pool):
             raise BadInput(f"{name!r} is the name of a baseline. Give your variant another name.")
+    if series.frame.schedule.is_far:
+        near = {one.name for one in pool if series.answers_only_near(one.settings)}
+        pool = [replace(one, reach="near" if one.name in near else "far") for one in pool]
     return pool
 
 

@@ -137,6 +137,11 @@ NOTES = {
         "an expert sleeps because the recent values that it needs are missing",
         "mend the source, which has its own alert; the expert then wakes by itself",
     ),
+    "short_history": Kind(
+        "the horizon is over a week and the load has under two years of history, so growth, and "
+        "perhaps whole seasons, are unknown",
+        "add older load if there is any; older weather helps too",
+    ),
     "station_bridged": Kind(
         "some stations of an input are flagged or gone, and the others stand in for them",
         "mend the station, or take it out of the settings",

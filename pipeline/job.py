@@ -3,13 +3,14 @@
 from typing import Any
 
 from ..aggregators.chain.chain import Chain, Role
-from ..configs.experts import PointExpert
+from ..aggregators.chain.far import NearAndFar
+from ..configs.experts import FarRegression, GmmSpecialists, PointExpert
 from ..configs.messages import validated
 from ..configs.series import Series
 from ..core.errors import BadInput
 from ..core.history import History
 from ..core.time.moments import DAY, YEAR
-from ..experts.pool import build_pool
+from ..experts.pool import PoolMember, build_pool
 from ..storage.commit import Commit
 from ..storage.observations import StoredVariables, stored_columns
 from ..storage.store import Store
@@ -43,19 +44,19 @@ class Job:
         """A worker gets the settings, and makes its own experts from them."""
         return Job, (self.series, self.location)
 
-    def chain(self) -> Chain:
+    def chain(self) -> Chain | NearAndFar:
         """The learners, before they have learned anything."""
-        roles = [
-            Role(
-                member.name,
-                member.expert.gives_points,
-                isinstance(member.settings, PointExpert) and not member.settings.domain,
-                member.panel,
-            )
-            for member in self.pool
-            if member.mixed
+        settings, frame = self.series.aggregator, self.series.frame
+        mixed = [member for member in self.pool if member.mixed]
+        if not frame.schedule.is_far:
+            return Chain(settings, frame, list(map(_role, mixed)))
+        far = [member for member in mixed if member.reach == "far"]
+        # Vendors and users' own experts may know the first days best, too.
+        near = [
+            one for one in mixed if not isinstance(one.settings, FarRegression | GmmSpecialists)
         ]
-        return Chain(self.series.aggregator, self.series.frame, roles)
+        near = near if len(far) < len(mixed) else []
+        return NearAndFar(settings, frame, list(map(_role, near)), list(map(_role, far)))
 
     def commit(self) -> Commit:
         """Begin a commit. The caller must hold the series' lock."""
@@ -75,7 +76,12 @@ class Job:
 
     @property
     def overlap_days(self) -> int:
-        """For how many days after its own a gate shares outcomes with later gates."""
+        """For how many days with gates after its own a gate shares outcomes with later ones."""
         schedule = self.series.frame.schedule
         reach = schedule.lanes * schedule.grid.step - schedule.every
-        return -(-max(reach, 0) // DAY)
+        return -(-max(reach, 0) // max(schedule.every, DAY))
+
+
+def _role(member: PoolMember) -> Role:
+    in_mean = isinstance(member.settings, PointExpert) and not member.settings.domain
+    return Role(member.name, member.expert.gives_points, in_mean, member.panel)

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..core.arrays import Ints, Times
 from ..core.errors import BadInput, NotEnoughHistory
-from ..core.time.moments import DAY, HOUR, NEVER, WEEK, format_moment, now, period
+from ..core.time.moments import DAY, HOUR, NEVER, WEEK, YEAR, format_moment, now, period
+from ..core.time.schedule import MONTHLY, Schedule
 from ..storage.state import State
 from .job import Job
 from .requests import Backfill, Replay, Request, Run
@@ -115,7 +116,7 @@ def spans_of(job: Job, plan: Plan, data: DataExtent | None) -> list[Span]:
 def _plan_run(job: Job, request: Run, state: State) -> Plan:
     schedule, deadline = job.series.frame.schedule, job.series.schedule.deadline
     clock = request.clock(job.series.time_zone)
-    latest, warm_up = schedule.gate_by(clock), WARM_UP if schedule.at is None else DAILY_WARM_UP
+    latest, warm_up = schedule.gate_by(clock), _warm_up(schedule)
     on_time = clock - latest < (deadline or min(schedule.every, HOUR))
     # Once the deadline has passed, or while warming up, hurrying would only spoil the forecast.
     may_hurry = on_time and state.last_gate is not None and state.last_gate >= state.warm_until
@@ -131,6 +132,13 @@ def _plan_run(job: Job, request: Run, state: State) -> Plan:
         live_from=latest if on_time else NEVER,
         due_by=time.time() + latest + deadline - clock if deadline and may_hurry else None,
     )
+
+
+def _warm_up(schedule: Schedule) -> int:
+    """How far back a first run begins. The fewer gates there are, the longer they take to teach."""
+    if schedule.every > DAY:
+        return 2 * YEAR if schedule.every == MONTHLY else YEAR
+    return WARM_UP if schedule.at is None else DAILY_WARM_UP
 
 
 def _plan_backfill(job: Job, request: Backfill, state: State) -> Plan:

@@ -96,6 +96,8 @@ class PoolForecasts(NamedTuple):
     failed: Mask
     """(row, expert): it should have answered, and did not."""
     reports: list[ExpertReport]
+    scenario_ranks: Ranks | None = None
+    """For a horizon of over a week: how the leads go together."""
 
 
 class Learned(NamedTuple):
@@ -125,6 +127,8 @@ class Processed(NamedTuple):
     """(row, 2): the lowest and the highest value that may be published."""
     bid_levels: Floats
     """(row,): the level of the quantile to bid. NaN without `[costs]`."""
+    scenario_ranks: Ranks | None
+    """As in `PoolForecasts`."""
 
 
 class Drawn(NamedTuple):

@@ -112,6 +112,8 @@ class Chain:
             # They are in their mean already, so together they start with one expert's weight.
             prior = dict.fromkeys(self.averaged, 1 / len(self.averaged))
             settings = settings.model_copy(update={"prior": (prior,)})
+        self.names = names
+        """What enters the mix."""
         self.mix = Mix(settings, names, levels, lanes)
         self.recalibration = Recalibration(frame) if settings.recalibrate else None
 

@@ -12,7 +12,8 @@ class PendingForecasts:
     """The gate, interval and lane of each forecast that has not been learned from yet.
 
     A forecast is learned from once, at the first gate that knows its outcome. That gate must come
-    at least `learn_after` and at most `learn_within` seconds after the end of its interval.
+    at least `learn_after` seconds after the end of its interval, and at most `learn_within` after
+    the first gate from that end on.
     """
 
     def __init__(self, learn_after: int, learn_within: int) -> None:
@@ -34,10 +35,12 @@ class PendingForecasts:
         both = {name: np.concatenate([self.held[name], new[name]]) for name in new}
         ends = frame.grid.end(both["slots"])
         step, outcomes = history.first_known(gates, both["slots"], ends + self.learn_after)
-        in_time = np.searchsorted(gates, ends + self.learn_within, side="right")
-        learned = step < in_time
+        last_chance = frame.schedule.first_gates_from(ends) + self.learn_within
+        in_time = np.searchsorted(gates, last_chance, side="right")
+        teaches = np.append(np.ones(held, dtype=bool), frame.schedule.teaches(rows))
+        learned = teaches & (step < in_time)
         plan = make_plan(np.searchsorted(gates, rows.gates), step, learned)
-        waiting = ~learned & (in_time == len(gates))
+        waiting = teaches & ~learned & (in_time == len(gates))
         span = SpanPlan(plan, both["lanes"], np.where(learned, outcomes, np.nan), held, waiting)
         self.held = span.rows_to_hold(both)
         return span

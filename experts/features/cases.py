@@ -71,7 +71,9 @@ class Timelines:
             moments, gates = [np.full(length, at)], None
             if any(forecast_of(name) in history.variables for name in frame.inputs):
                 starts = frame.grid.start(slots)
-                gates = frame.schedule.gates(int(starts[0]) - 14 * DAY, at + 14 * DAY)
+                reach = frame.schedule.longest_lead * frame.grid.step
+                margin = 14 * DAY + 2 * frame.schedule.every
+                gates = frame.schedule.gates(int(starts[0]) - margin - reach, at + margin)
                 last = np.searchsorted(gates, starts, "right") - 1
                 moments += [gates[last - age] for age in _vintage_ages(frame)]
             clock = np.broadcast_to(frame.local(slots).clock, (len(moments), length))

@@ -20,7 +20,7 @@ _HALF_YEAR = 182 * DAY
 
 def scheduled_gaps(frame: Frame) -> Ints:
     """The distinct (time of day, gap) pairs of the schedule, in winter and summer, as (n, 2)."""
-    starts = (_ORDINARY_DAYS, _ORDINARY_DAYS + _HALF_YEAR)
+    starts = (frame.schedule.gate_after(_ORDINARY_DAYS + n * _HALF_YEAR - 1) for n in (0, 1))
     rows = frame.schedule.rows(np.concatenate([frame.schedule.gates(s, s + DAY) for s in starts]))
     gaps = rows.slots - frame.expected(rows.gates)
     return np.unique(np.column_stack([frame.time_of_day(rows.slots), gaps]), axis=0)

@@ -19,11 +19,14 @@ class FittedSeasonalNaive(Fitted):
     """(level,): its quantiles, in the target's unit."""
 
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
-        """Quantiles (n, level). If last week's value is missing, go back up to three weeks."""
+        """Quantiles (n, level). If the latest week's value is missing, go back up to three."""
         slots = history.frame.slots(gates, leads)
         points = np.full(len(slots), np.nan)
+        grid = history.frame.grid
+        unknown_weeks = np.maximum(leads - 1 - grid.per_hour, 0) // (7 * grid.per_day)
         for weeks in range(MOST_WEEKS, 0, -1):
-            earlier = history.values(gates, history.frame.days_before(slots, 7 * weeks))
+            days = 7 * (unknown_weeks + weeks)
+            earlier = history.values(gates, history.frame.days_before(slots, days))
             points = np.where(np.isnan(earlier), points, earlier)
         return points[:, None] + self.errors
 

@@ -46,7 +46,14 @@ def evaluation_view(job: Job, window: str) -> SimpleNamespace | None:
         "regret": _regret(daily, [*others[:MOST_REGRET_LINES], UNIFORM], f"Summed CRPS{unit}"),
         "levels": lines(found["pinball"], "level", "loss", levels, "Pinball loss"),
     }
-    for split, title in [("lead", "Lead"), ("hour", "Local hour")]:
+    if (together := job.series.frame.schedule.leads_shown_together) > 1:
+        splits = splits.assign(
+            key=splits["key"].mask(splits["split"] == "lead", splits["key"] // together + 1)
+        )
+    for split, title in [
+        ("lead", "Lead" if together == 1 else "Day of the horizon"),
+        ("hour", "Local hour"),
+    ]:
         if (part := splits[splits["split"] == split])["key"].nunique() > 1:
             steps = {"dtick": 1} if part["key"].nunique() <= 10 else {}
             figures[split] = lines(part, "key", "crps", charts.axis(title, **steps), "CRPS")

@@ -4,12 +4,10 @@ from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ...core.arrays import Ints
 from ...core.errors import GridchorusError
-from ...core.history import TARGET, TEMPERATURE, forecast_of
+from ...core.history import TARGET
 from ...core.quantiles import crps, level_name
 from ...core.time.moments import seconds_of
 from ...pipeline.queries import Job, forecasts
@@ -17,9 +15,10 @@ from ...pipeline.queries.health import stored_job
 from ...pipeline.queries.periods import outlooks
 from ...pipeline.queries.presentation import PRESENTATIONS
 from ...pipeline.queries.tables import read_table, values_of
-from . import charts
-from .charts import BID, COMPARED, GREY, INK, LIMIT, OURS, Figure
+from .gate_charts import daily_chart, fan_chart
 
+FAR_DAYS_SHOWN = 3
+"""Of a horizon of over a week, so many days are shown interval by interval."""
 _MEANS = ["q50", "width", "crps"]
 
 
@@ -40,6 +39,7 @@ def gate_view(job: Job, asked: int | None, expert: str) -> SimpleNamespace | Non
     times = PRESENTATIONS[job.series.kind].times(grid, slots)
     said = _experts(job, gate)
     chosen = said[said["expert"] == expert]
+    shown = slice(FAR_DAYS_SHOWN * grid.per_day if schedule.is_far else None)
     status, reason = forecasts.status_and_reason(rows)
     return SimpleNamespace(
         gate=gate,
@@ -52,9 +52,13 @@ def gate_view(job: Job, asked: int | None, expert: str) -> SimpleNamespace | Non
         risk=read_table(job, "risk", gate, gate + 1).to_dict("records"),
         has_bids=bool(rows["bid"].notna().any()),
         members=_members(job, gate, ours),
-        chart=_fan_chart(job, gate, slots, ours, chosen),
+        chart=fan_chart(job, gate, slots[shown], ours[shown], chosen),
+        by_day=daily_chart(job, gate, rows, ours["outcome"].to_numpy())
+        if schedule.is_far
+        else None,
         shown_expert=expert if len(chosen) else "",
-        leads=ours.assign(start=times, status=rows["status"]).to_dict("records"),
+        leads=ours.assign(start=times, status=rows["status"])[shown].to_dict("records"),
+        lead_count=len(rows),
         experts=_by_expert(said, len(rows)).to_dict("records"),
         ours=ours[_MEANS].mean().to_dict(),
     )
@@ -97,68 +101,3 @@ def _by_expert(said: pd.DataFrame, leads: int) -> pd.DataFrame:
     groups = said.groupby("expert")
     means = groups[_MEANS].mean().assign(weight=groups["weight"].sum() / leads, leads=groups.size())
     return means.sort_values("weight", ascending=False).reset_index()
-
-
-def _fan_chart(
-    job: Job, gate: int, slots: Ints, ours: pd.DataFrame, theirs: pd.DataFrame
-) -> Figure:
-    """Chart the published forecast `ours`, a row for each slot, and one expert's, `theirs`."""
-    grid, presentation = job.series.frame.grid, PRESENTATIONS[job.series.kind]
-    trading, (fewest, most) = presentation.trading_days, presentation.days_before_gate
-    before = np.clip(len(slots), fewest * grid.per_day, most * grid.per_day)
-    around = np.arange(grid.slot(np.array([gate]))[0] - before, slots[-1] + 1)
-    moments = presentation.times(grid, around)
-    times = np.array(charts.local_times(moments, grid.zone, "D" if trading else "m"))
-    x, known = times[slots - around[0]].tolist(), grid.end(around) <= gate
-    outcomes = values_of(job, TARGET, around)
-    past = times[known].tolist(), outcomes[known]
-    traces = [
-        charts.band("90%", x, ours["q05"], ours["q95"], "rgba(11,98,164,0.16)", grid.step),
-        charts.band("50%", x, ours["q25"], ours["q75"], "rgba(11,98,164,0.30)", grid.step),
-        charts.line("Median", x, ours["q50"], OURS),
-        charts.line("Before the gate", *past, INK, width=1.5, connectgaps=trading),
-        *_expert(x, ours, theirs),
-        *(
-            charts.line(name, times[[0, -1]].tolist(), [limit.value] * 2, LIMIT, "dash", width=1.5)
-            for name, limit in job.series.limits.items()
-        ),
-    ]
-    if ours["bid"].notna().any():
-        traces.append(charts.line("Bid", x, ours["bid"], BID, "dash", width=1.5))
-    if np.isfinite(later := outcomes[~known]).any():
-        traces.append(charts.dots("Outcome", times[~known].tolist(), later, INK, "circle", 5))
-    across = charts.axis(type="date", hoverformat="%a %d %b" + presentation.time_of_day)
-    if trading:
-        across["rangebreaks"] = [{"bounds": ["sat", "mon"]}]
-    up = charts.axis(job.series.unit or job.series.kind.title(), tickformat=",~r")
-    at = past[0][-1] if trading else charts.local_times(np.array([gate]), grid.zone)[0]
-    layout: Figure = {"shapes": [charts.reference_line("x", at)], "barmode": "overlay"}
-    if weather := _weather(job, gate, around, times.tolist()):
-        up, across = up | {"domain": [0.3, 1]}, across | {"anchor": "y2"}
-        layout["yaxis2"] = charts.axis("Temperature", domain=[0, 0.22], nticks=4)
-    return charts.figure(traces + weather, across, up, 430 if weather else 340, **layout)
-
-
-def _expert(x: list[str], ours: pd.DataFrame, theirs: pd.DataFrame) -> list[Figure]:
-    if theirs.empty:
-        return []
-    name, rows = theirs["expert"].iloc[0], theirs.set_index("lead").reindex(ours["lead"])
-    return [
-        charts.line(name, x, rows["q50"], COMPARED, width=1.5),
-        charts.line(f"{name} 5%", x, rows["q05"], COMPARED, "dot", width=1.5, showlegend=False),
-        charts.line(f"{name} 95%", x, rows["q95"], COMPARED, "dot", width=1.5, showlegend=False),
-    ]
-
-
-def _weather(job: Job, gate: int, around: Ints, times: list[str]) -> list[Figure]:
-    if (name := job.series.roles.get(TEMPERATURE)) is None:
-        return []
-    lines = [
-        ("Temperature", values_of(job, name, around), "solid"),
-        ("Its forecast then", values_of(job, forecast_of(name), around, gate), "dash"),
-    ]
-    return [
-        charts.line(label, times, values, GREY, dash, yaxis="y2", width=1.5)
-        for label, values, dash in lines
-        if np.isfinite(values).any()
-    ]

@@ -30,7 +30,8 @@ def forecast(
             such as `temperature`. Rows beyond the last load are the weather forecast.
         time_zone: where the load is, such as "Europe/Berlin". It also picks the holidays. By
             default it is that of the frame's times. Times without a zone are taken to be in it.
-        horizon: a number of steps, a duration such as "2d", or "next_day". By default, 24 hours.
+        horizon: a number of steps, a duration such as "2d" or "1mo", or "next_day". By default it
+            is 24 hours.
         options: the other options of `init`, such as `column`, `holidays`, `stamp`, `lead` and
             `at`; and keys of a series file, such as `levels` and `experts`.
 

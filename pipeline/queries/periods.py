@@ -16,6 +16,9 @@ from .forecasts import quantiles_at
 from .presentation import number_format
 from .tables import read_table
 
+MOST_DAYS_LISTED = 32
+"""A longer horizon is listed by month."""
+_LONG = pd.Timedelta(days=7, hours=1)
 MOST_PATH_ROWS = 20_000_000
 
 
@@ -61,13 +64,15 @@ class Outlook(NamedTuple):
     """The start of the local hour that most likely holds the peak, if it is still to come."""
     peak_hour_chance: float
     """NaN unless the period is a day."""
+    is_far: bool
+    """The period is over a week long, so nothing can be said of the day of its peak."""
 
     def sentences(self, series: Series) -> str:
         """The period's peak, energy and limits, for reading aloud."""
         said = []
         if peak := self.quantities.get("peak"):
-            when = ", which has probably passed"
-            if self.peak_hour is not None:
+            when = ", which has probably passed" * (not self.is_far)
+            if self.peak_hour is not None and not self.is_far:
                 day = "" if self.kind == "day" else f" on {_date(self.peak_hour, '%a %d %b')}"
                 when = f", most likely in the hour from {self.peak_hour:%H:%M}{day}"
             said.append(f"The peak is {peak.in_words(series.unit)}{when}.")
@@ -90,6 +95,8 @@ def outlooks(job: Job, forecast: pd.DataFrame) -> list[Outlook]:
     """
     series, gate = job.series, int(seconds_of(forecast["issued_at"])[0])
     periods, chances = (read_table(job, name, gate, gate + 1) for name in ("periods", "chances"))
+    if len(forecast) > MOST_DAYS_LISTED * series.frame.grid.per_day:
+        periods, chances = (t[t["period"] != "day"] if len(t) else t for t in (periods, chances))
     found: dict[tuple[Any, ...], tuple[dict[str, Range], dict[str, float]]] = {}
     if len(periods):
         bands = quantiles_at(series, periods, (0.05, 0.5, 0.95)).to_numpy().tolist()
@@ -103,7 +110,13 @@ def outlooks(job: Job, forecast: pd.DataFrame) -> list[Outlook]:
     found = {k: v for k, v in found.items() if k[0] != "horizon" or extents.count(k[1:]) == 1}
     medians = quantiles_at(series, forecast, [0.5])["q50"]
     every = [
-        Outlook(key[0], _title(series, *key), *said, *_peak_hour(series, forecast, medians, *key))
+        Outlook(
+            key[0],
+            _title(series, *key),
+            *said,
+            *_peak_hour(series, forecast, medians, *key),
+            key[2] - key[1] > _LONG,
+        )
         for key, said in found.items()
     ]
     is_short = len(forecast) <= 2 * series.frame.grid.per_day + 2 * series.frame.grid.per_hour

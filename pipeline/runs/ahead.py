@@ -80,7 +80,8 @@ def forecast_on_worker(
         quantiles[confidence > 0] = awake
         forecasts = ExpertForecasts([member.name for member in job.pool], quantiles, confidence)
         reports = [ExpertReport(*report) for report in json.loads(str(arrays["reports"]))]
-        return PoolForecasts(forecasts, arrays["failed"], reports), int(arrays["fits_made"])
+        pool = PoolForecasts(forecasts, arrays["failed"], reports, arrays.get("ranks"))
+        return pool, int(arrays["fits_made"])
 
     return collect
 
@@ -94,14 +95,14 @@ def forecast_span(job: Job, span: Span) -> str:
     """On a worker: stage a span's forecasts in the store, and return their path."""
     inputs = SpanInputs.read(job, span)
     fits = retrain(job, inputs, Fits())
-    forecasts, failed, reports = forecast(job, inputs, fits)
+    forecasts, failed, reports, ranks = forecast(job, inputs, fits)
     arrays = {
         "awake": forecasts.quantiles[forecasts.confidence > 0],
         "confidence": forecasts.confidence,
         "failed": failed,
         "fits_made": np.array(fits.made),
         "reports": np.array(json.dumps(reports)),
-    }
+    } | ({} if ranks is None else {"ranks": ranks})
     return job.store.folder.stage(pack(arrays), durable=False)
 
 

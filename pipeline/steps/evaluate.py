@@ -132,13 +132,14 @@ def _daily_details(job: Job, scores: pa.Table, added: dict[str, Floats], losses:
     wanted = ~names.isin([member.name for member in job.pool if member.panel]).to_numpy()
     which, starts = pd.factorize(parquet.moments_in(scores, "target_start")[wanted])
     hours = (wall_clock(starts, frame.grid.zone) % DAY // HOUR)[which]
-    longest = frame.schedule.longest_lead
+    longest, per_cell = frame.schedule.longest_lead, frame.schedule.leads_shown_together
+    # What `run` published before a rebuild may have longer leads.
+    leads = np.minimum(scores["lead"].to_numpy()[wanted], longest)
     return daily_details(
         parquet.moments_in(scores, "issued_at")[wanted] // DAY * DAY,
         names[wanted],
-        # What `run` published before a rebuild may have longer leads.
-        (np.minimum(scores["lead"].to_numpy()[wanted], longest), hours),
-        longest,
+        (-(-leads // per_cell), hours),
+        -(-longest // per_cell),
         {term: values[wanted] for term, values in added.items()},
         losses[wanted],
         scores["pit"].to_numpy()[wanted],
@@ -182,7 +183,8 @@ def _keep_sums(commit: Commit, sums: list[_Sums]) -> None:
 def _renew_windows(job: Job, commit: Commit, totals: pd.DataFrame) -> None:
     """Make the leaderboard and the other tables that cover all days, the last 30 and the last 7."""
     series, overlap = job.series, job.overlap_days
-    bound = RegretBound.of(series, job.chain().mix.names if series.aggregator.bounds else [])
+    per_cell = series.frame.schedule.leads_shown_together
+    bound = RegretBound.of(series, job.chain().names if series.aggregator.bounds else [])
     boards = pd.concat([leaderboard(totals, window, overlap, bound) for window in WINDOW_DAYS])
     commit.replace_whole("leaderboard", parquet.table_of(boards))
     ours = boards[(boards["window"] == "30d") & (boards["forecaster"] == PUBLISHED)]
@@ -194,7 +196,9 @@ def _renew_windows(job: Job, commit: Commit, totals: pd.DataFrame) -> None:
     windows = {window: daily.only(in_window(daily.days, window)) for window in WINDOW_DAYS}
     windows["all"] = _details(commit.read("monthly_details"))
     for table, rows in {
-        "evaluation": lambda window, details: evaluation_table(details, window, overlap, bound),
+        "evaluation": lambda window, details: evaluation_table(
+            details, window, overlap, bound, per_cell
+        ),
         "pinball": lambda window, details: pinball_table(details, window, series.published_levels),
         "pit": lambda window, details: pit_table(details, window),
     }.items():

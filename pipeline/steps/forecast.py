@@ -9,10 +9,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ...aggregators.chain.chain import ExpertForecasts
+from ...aggregators.chain.dependence import default_draws
 from ...core.arrays import Floats, Ints, Mask, Times
 from ...core.errors import describe
+from ...core.paths import Ranks, ranks_of
 from ...core.plausible import PlausibleRange
 from ...experts.base import Fitted, checked_forecast
+from ...experts.far.regression import FittedFarRegression
 from ...experts.own.child_process import TimedOut
 from ...experts.pool import PoolMember
 from ..job import Job
@@ -56,7 +59,28 @@ def forecast(job: Job, inputs: SpanInputs, fits: Fits) -> PoolForecasts:
                     errors = dict.fromkeys(silent, silence) | why | asker.errors
                 reports += _reports(member, fit, rows.gates[asked], errors, short_of_data)
     names = [member.name for member in job.pool]
-    return PoolForecasts(ExpertForecasts(names, quantiles, confidence), failed, reports)
+    ranks = _ranks_of_scenarios(job, inputs, fits) if job.series.frame.schedule.is_far else None
+    return PoolForecasts(ExpertForecasts(names, quantiles, confidence), failed, reports, ranks)
+
+
+def _ranks_of_scenarios(job: Job, inputs: SpanInputs, fits: Fits) -> Ranks:
+    """How the leads go together in the scenarios of the first expert that has any.
+
+    A gate that no such expert answers gets the default dependence.
+    """
+    rows, frame = inputs.rows, job.series.frame
+    draws = default_draws(frame, job.series.traits.error_memories, rows.leads - 1)
+    waiting = np.ones(len(rows), dtype=bool)
+    for member in (one for one in job.pool if one.mixed and not one.settings.domain):
+        for fit, asked in fits.serving[member.name]:
+            if isinstance(fit.fitted, FittedFarRegression) and len(asked := asked[waiting[asked]]):
+                with suppress(Exception), np.errstate(all="ignore"):  # it is reported above
+                    history = inputs.history.until(int(rows.gates[asked].max()))
+                    draws[asked] = fit.fitted.scenarios(
+                        history, rows.gates[asked], rows.leads[asked]
+                    )
+                    waiting[asked] = False
+    return ranks_of(draws)
 
 
 def _absurd(
@@ -127,6 +151,7 @@ class _Asker:
 
     def _once(self, asked: Ints) -> tuple[Floats, Floats]:
         span, rows, history, _ = self.inputs
+        history = self.member.own_view(history)
         question = partial(
             checked_forecast, self.fitted, history, rows.gates[asked], rows.leads[asked]
         )

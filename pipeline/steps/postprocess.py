@@ -36,7 +36,9 @@ def postprocess(job: Job, inputs: SpanInputs, pool: PoolForecasts, learned: Lear
     unbounded = np.tile([-np.inf, np.inf], (len(quantiles), 1))
     bounds = plausible.clipped(unbounded).clip(floor, ceiling)
     bid_levels, without_costs = levels_to_bid(series, inputs.history, inputs.rows)
-    processed = Processed(quantiles, status, reasons, conditions, bounds, bid_levels)
+    processed = Processed(
+        quantiles, status, reasons, conditions, bounds, bid_levels, pool.scenario_ranks
+    )
     status[list(without_costs)] = np.maximum(status[list(without_costs)], _DEGRADED)
     _report("missing_cost", without_costs, inputs.rows.gates, processed)
     np.clip(quantiles, floor, ceiling, out=quantiles)

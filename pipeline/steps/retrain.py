@@ -70,6 +70,8 @@ class _Fitter:
         rows, history = self._inputs.rows, self._inputs.history
         confidence = member.confidence_domain.confidence(history, rows.gates, rows.slots)
         confidence *= ~within(member.settings.asleep, rows.gates, self._job.series.time_zone)
+        if member.reach == "near":
+            confidence *= rows.leads <= history.frame.near.schedule.longest_lead
         awake = np.flatnonzero(confidence.astype(np.float32) > 0)
         if not len(awake):
             return confidence, {}

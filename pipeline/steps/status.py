@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Ints, Mask, Times
 from ...core.history import History
-from ...core.time.moments import DAY
+from ...core.time.moments import DAY, YEAR
 from ...core.time.schedule import Rows
 from ...experts.base import Fitted
 from ..conditions import Conditions
@@ -33,6 +33,7 @@ _EXPERT_TROUBLES = {
     "expert_failed": "failed, and is left out.",
 }
 _NOBODY = "No expert answers, so a baseline is published."
+_UNSEEN = "The history has no load from this time of the year, so the forecast is a wide guess."
 _LONGEST_ERROR = 200  # characters of an expert's error in a row's reason
 
 
@@ -56,10 +57,12 @@ def statuses(
         f"{condition.message.partition(' cannot be read')[0]} could not be read at this run."
         for _, condition in sorted(conditions.of_kind("unreadable_source").items())
     ]
+    young, unseen = _short_history(history, rows)
     fell_back = np.logical_or.reduceat(nobody, first)
     for place, gate in enumerate(gates.tolist()):
         conditions.set("stale_target", "stale_target", stale[place], gate)
         conditions.set("sudden_change", "sudden_change", changed[place], gate)
+        conditions.set("short_history", "short_history", young.get(gate, ""), gate)
         conditions.set("fallback", "fallback", _NOBODY if fell_back[place] else "", gate)
         # An input that stops together with the target, or cannot be read, has an alert already.
         has_alert = stale[place] or unreadable
@@ -94,6 +97,8 @@ def statuses(
         unusable = troubles[int(rows.gates[row])].unusable
         reasons[row] += [_stopped(name) for name in names if name not in unusable]
         reasons[row] += sentences
+    for row in np.flatnonzero(unseen):
+        reasons[row].append(_UNSEEN)
     for row in np.flatnonzero(nobody):
         reasons[row].append(_NOBODY)
     texts = [" ".join(filter(None, sentences)) for sentences in reasons]
@@ -122,6 +127,26 @@ def _stale_target(job: Job, history: History, gates: Times) -> list[str]:
     return texts
 
 
+def _short_history(history: History, rows: Rows) -> tuple[dict[int, str], Mask]:
+    """At far leads: by gate, what too short a history cannot show; and the rows of unseen seasons.
+
+    A season is unseen if it is over a month from every date that has an outcome.
+    """
+    if not history.frame.schedule.is_far:
+        return {}, np.zeros(len(rows), dtype=bool)
+    grid, told = history.frame.grid, {}
+    began, starts = grid.start(history.oldest(rows.gates)), grid.start(rows.slots)
+    for gate, length in dict(
+        zip(rows.gates.tolist(), (rows.gates - began).tolist(), strict=True)
+    ).items():
+        if length < 2 * YEAR:
+            unknown = "one year's weather cannot be told from growth, which is taken to be none"
+            if length < YEAR:
+                unknown = "the load of the other seasons cannot be known, nor its growth"
+            told[gate] = f"With {length // DAY} days of history, {unknown}. Far leads are widened."
+    return told, (starts > rows.gates + 31 * DAY) & (starts < began + YEAR - 31 * DAY)
+
+
 def _uncovered_inputs(
     job: Job, history: History, rows: Rows, troubles: dict[int, InputTroubles]
 ) -> dict[str, tuple[Mask, dict[int, str]]]:
@@ -129,6 +154,8 @@ def _uncovered_inputs(
     found = {}
     for name in sorted(history.frame.foreseen):
         lacking = np.isnan(history.values(rows.gates, rows.slots, name))
+        if history.frame.schedule.is_far:  # beyond its end, scenarios take over
+            lacking &= rows.leads <= history.frame.grid.per_day
         # Flagged values have a reason of their own.
         flagged = [gate for gate, one in troubles.items() if name in one.unusable]
         lacking &= ~np.isin(rows.gates, flagged)

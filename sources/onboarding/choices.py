@@ -1,5 +1,6 @@
 """What no data file can tell `init`: the gate, the horizon, the weather forecast's lead."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ from ...configs.messages import validated
 from ...configs.schedule import ScheduleSettings
 from ...core.errors import BadInput
 from ...core.time.grid import FixedGrid
-from ...core.time.moments import DAY, HOUR, format_duration, now, parse_duration, wall_clock
+from ...core.time.moments import DAY, HOUR, WEEK, format_duration, now, parse_duration, wall_clock
 from .series_text import Draft, Setting
 
 
@@ -51,8 +52,8 @@ def add_load_schedule(draft: Draft, choices: Choices, grid: FixedGrid) -> int:
         Setting("at", default, 'one gate a day, in local time. Or: every = "1h"')
     ]
     wanted = choices.horizon or ("24h" if choices.every or choices.from_last_load else "next_day")
-    horizon = Setting("horizon", _steps(wanted, grid.step), 'a number of steps, or "next_day"')
-    reach, lead = _reach(_add_checked(draft, [*gate, horizon]), grid.step), choices.lead_seconds
+    horizon = Setting("horizon", _steps(wanted, grid.step), 'steps, a duration, or "next_day"')
+    reach, lead = _reach(_add_checked(draft, [*gate, horizon]), grid), choices.lead_seconds
     if lead is None or lead >= reach:
         return reach
     if choices.horizon or lead < grid.step:
@@ -63,7 +64,7 @@ def add_load_schedule(draft: Draft, choices: Choices, grid: FixedGrid) -> int:
         return reach
     why = f"weather forecasts made {choices.lead} ahead reach no further. Or give --horizon."
     horizon = draft.assume("horizon", lead // grid.step, why)
-    return _reach(_add_checked(draft, [*gate, horizon]), grid.step)
+    return _reach(_add_checked(draft, [*gate, horizon]), grid)
 
 
 def _given_gate(choices: Choices) -> list[Setting]:
@@ -82,16 +83,20 @@ def _steps(horizon: str, step: int) -> int | str:
     """The setting `horizon` for a number of steps, a duration or a word such as "next_day"."""
     if horizon in ("next_day", "rest_of_day"):
         return horizon
+    if re.fullmatch(r"\d+(mo|y)", horizon):
+        return horizon
     try:
-        steps = int(horizon) if horizon.isdecimal() else parse_duration(horizon) / step
+        seconds = int(horizon) * step if horizon.isdecimal() else parse_duration(horizon)
     except BadInput:
-        steps = 0
-    if steps < 1 or steps % 1:
+        seconds = 0
+    if seconds > WEEK and step < DAY and not horizon.isdecimal():
+        return horizon  # it follows the calendar
+    if seconds < step or seconds % step:
         raise BadInput(
             f"--horizon {horizon}: Give a number of steps, next_day, rest_of_day, or a duration "
-            f"such as 2d that is a whole number of {format_duration(step)} steps."
+            f"such as 2d or 1mo that is a whole number of {format_duration(step)} steps."
         )
-    return int(steps)
+    return seconds // step
 
 
 def _add_checked(draft: Draft, keys: list[Setting]) -> ScheduleSettings:
@@ -100,9 +105,11 @@ def _add_checked(draft: Draft, keys: list[Setting]) -> ScheduleSettings:
     return validated(ScheduleSettings, values, "The schedule")
 
 
-def _reach(schedule: ScheduleSettings, step: int) -> int:
-    gates = schedule.at or (0,)
-    if isinstance(schedule.horizon, int):
-        return (schedule.horizon - 1) * step + max(-gate % step for gate in gates)
-    days = 2 if schedule.horizon == "next_day" else 1
-    return days * DAY + HOUR - gates[0] - step  # one day in the year has 25 hours
+def _reach(settings: ScheduleSettings, grid: FixedGrid) -> int:
+    """How far a weather forecast must reach. In a far horizon, scenarios take over from it."""
+    gates, step, schedule = settings.at or (0,), grid.step, settings.on_grid(grid)
+    if settings.horizon in ("next_day", "rest_of_day"):
+        days = 2 if settings.horizon == "next_day" else 1
+        return days * DAY + HOUR - gates[0] - step  # one day in the year has 25 hours
+    leads = grid.per_day if schedule.is_far else schedule.longest_lead
+    return (leads - 1) * step + max(-gate % step for gate in gates)

@@ -188,11 +188,11 @@ def test_holidays_follow_the_time_zone():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--at 10:00 --at 15:00", "Give it once"),
+        ("--at 10:00 --at 10:00", "each time of day once"),
         ("--at 25:00", "not a time of day"),
         ("--at 10:00 --every 1h", "either every"),
         ("--horizon 90min", "whole number of 1h steps"),
-        ("--horizon 9d", "^a.toml: .* over a week"),
+        ("--horizon 2y", "over a year"),
         ("--lead 24", "--lead: '24' is not a duration"),
         ("--lead 24h", "the files have none"),
         ("--holidays XX", "No holidays are known"),
@@ -216,3 +216,8 @@ def test_advice_shows_everywhere_and_leaves_the_series_well(site):
     for text in (run.stdout, status.stdout, client.get("/series/north").text, str(record)):
         assert "no weather forecast" in text and "No holidays" in text
     assert site.configure(temperature='known = "ahead"').job.series.advice == []
+
+
+def test_several_gates_and_a_far_horizon_are_written_as_given():
+    settings = init("--at", "10:00", "--at", "15:00", "--horizon", "1mo", load=load())[0]
+    assert settings["schedule"] == {"at": ["10:00", "15:00"], "horizon": "1mo"}

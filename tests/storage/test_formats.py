@@ -43,7 +43,10 @@ def test_a_kept_store_opens_whole_and_carries_on(kept, tmp_path):
     summary = site.run("2024-04-03T10:00")
     assert (summary.gates, summary.observations) == (1, 48)
     for name in (name for name in PUBLIC if TABLES[name].time and name in before):
-        found = before[name].merge(site.table(name), how="left", indicator=True)
+        old, new = before[name], site.table(name)
+        if name == "period_scores":  # a migration scores again, which may change the last digit
+            old, new = old.round(3), new.round(3)
+        found = old.merge(new, how="left", indicator=True)
         assert (found["_merge"] == "both").all(), name
     assert "state_rebuilt" not in set(site.table("events")["kind"])
     weights = site.table("weights").query("weight > 0 and lead == 1").groupby("issued_at")["weight"]
@@ -103,7 +106,11 @@ def test_what_format_1_had_lost_is_noticed_and_costs_no_gate(tmp_path):
     shutil.rmtree(folder / "forecasts/month=2024-03")
     (folder / "weights/month=2024-04/2024-04.parquet").write_bytes(b"PAR1")
     assert site.run("2024-04-03T10:00").gates == 1
-    assert list(verify(site.job).faults) == ["forecasts/month=2024-03/2024-03.parquet"]
+    assert "forecasts/month=2024-03/2024-03.parquet is missing" in " ".join(
+        site.table("events")["message"]
+    )
+    assert "2024-03" in set(site.table("forecasts")["month"])  # a replay has made it again
+    assert not verify(site.job).faults
 
 
 def test_format_1_with_a_second_rebuild_cut_short_keeps_its_published_rows(tmp_path):

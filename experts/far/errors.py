@@ -1,0 +1,86 @@
+"""Scenarios of a model's own error: past years' errors, today's, and doubt about growth."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...core.arrays import Floats, Ints
+from ...core.history import Frame
+from ...core.paths import PATH_LEVELS, PATHS
+from .past import YEAR_DAYS, Past
+
+MONTH_DAYS = 28
+MONTH_KEPT, MONTH_MEMORY_DAYS = 0.4, 60.0
+DAY_KEPT, DAY_MEMORY_DAYS = 0.8, 2.5
+"""The share of the last month's, and the last day's, error that goes on, and how fast it fades."""
+BREAK = 3.0
+"""A month's error that is this many times the usual is taken, by half, for a lasting change."""
+USUAL_GROWTH_DOUBT, YOUNG_GROWTH_DOUBT = 0.02, 0.06
+"""The standard deviation of the level a year on, as a share: usually, and with no history."""
+UNSEEN_SEASON_DOUBT = 0.2
+"""The same for a time of the year that is three months or more from any in the history."""
+# Evenly spaced normal numbers, in an order that has nothing to do with the year or the shift.
+_DOUBTS = ndtri(PATH_LEVELS)[np.arange(PATHS) * 77 % PATHS]
+
+
+class Errors(NamedTuple):
+    """A model's errors up to its fit, on its own scale. It is saved as a part of that fit."""
+
+    values: Floats
+    first: int
+    offsets: Floats
+    """(interval of the day,): the mean error of the last year, which is taken to last."""
+    usual_month: float
+    """The usual size of a month's mean error."""
+    growth_doubt: float
+    whole: float
+    """What a change of 100% in the load comes to on the model's scale."""
+
+    @classmethod
+    def of(cls, errors: Floats, first: int, per_day: int, whole: float) -> "Errors":
+        """Take the errors of consecutive intervals from the slot `first` on, with NaN for gaps."""
+        values, first = Past.of(errors, first, per_day)
+        years = [values[max(end - YEAR_DAYS, 0) : end] for end in range(len(values), 0, -YEAR_DAYS)]
+        levels = [year.mean() for year in years if len(year) == YEAR_DAYS]
+        changes = np.diff(levels) / whole
+        # A trend was fitted to these years, so their changes understate the next one.
+        doubt = np.sqrt((2 * (changes**2).sum() + 2 * USUAL_GROWTH_DOUBT**2) / (len(changes) + 2))
+        doubt = max(doubt, YOUNG_GROWTH_DOUBT * (1 - len(values) / (3 * YEAR_DAYS)))
+        offsets = np.roll(years[0].mean(axis=0), first % per_day)
+        for year in years:
+            year -= year.mean()
+        months = np.convolve(values.mean(axis=1), np.ones(MONTH_DAYS) / MONTH_DAYS, "valid")
+        usual_month = float(np.hypot(months.std(), 0.005 * whole))
+        return cls(values, first, offsets, usual_month, float(doubt), whole)
+
+    def scenarios(self, frame: Frame, recent: Floats, slots: Ints) -> Floats:
+        """The (scenario, slot) errors of consecutive slots.
+
+        `recent` has the real errors of the `MONTH_DAYS` before them, with NaN where unknown.
+        """
+        per_day, count = frame.grid.per_day, len(recent)
+        everything = np.arange(slots[0] - count, slots[-1] + 1)
+        offsets = self.offsets[everything % per_day]
+        replayed = Past(self.values, self.first).replayed(everything)
+        days = (np.arange(len(slots)) + 0.5) / per_day
+        errors = replayed[:, count:] + offsets[count:]
+        if len(known := np.flatnonzero(np.isfinite(recent))):
+            # Each scenario's own last month and day give way to the real ones.
+            real = (recent - offsets[:count])[known]
+            differences = real - replayed[:, known]
+            month, day = differences.mean(axis=1), differences[:, -per_day:].mean(axis=1)
+            since = days + (count - 1 - known[-1]) / per_day
+            of_month = MONTH_KEPT * np.exp(-since / MONTH_MEMORY_DAYS)
+            of_day = DAY_KEPT * np.exp(-since / DAY_MEMORY_DAYS)
+            errors = errors + np.outer(month, of_month * (1 - of_day)) + np.outer(day, of_day)
+            size = (real.mean() / (BREAK * self.usual_month)) ** 4
+            errors += real.mean() * size / (1 + size) * (1 - of_month) * (1 - of_day)
+        return errors + np.outer(_DOUBTS, self._doubt(per_day, slots, days))
+
+    def _doubt(self, per_day: int, slots: Ints, days: Floats) -> Floats:
+        """The standard deviation of what no past error shows: growth, and seasons never seen."""
+        into_record = (slots - self.first) / per_day % YEAR_DAYS
+        unseen_for = np.minimum(into_record - len(self.values), YEAR_DAYS - into_record).clip(0, 90)
+        growth = self.growth_doubt * np.sqrt(days / YEAR_DAYS)
+        return self.whole * np.hypot(growth, UNSEEN_SEASON_DOUBT * unseen_for / 90)

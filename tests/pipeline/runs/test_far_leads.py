@@ -1,0 +1,205 @@
+"""Horizons of over a week: their gates, scenarios, learners, tables and pages."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ZONE, Site, assert_same_tables, at, stamp
+from monitored import client_of
+
+from gridchorus.core.errors import BadInput
+from gridchorus.experts.far.past import Past
+
+MONTHLY = 'every = "1mo"\nhorizon = "1mo"'
+FORTNIGHT = 'at = "00:00"\nhorizon = "14d"'
+ADDITIVE = '[[experts]]\nkind = "additive"\n'
+
+
+@cache
+def _years():
+    """Load = 1000 + a daily wave - 10 · temperature + noise. The weather's spells last days."""
+    rng = np.random.default_rng(0)
+    times = pd.date_range(stamp("2020-01-01"), stamp("2024-06-01"), freq="h", inclusive="left")
+    spells = pd.Series(rng.normal(0, 1, len(times))).ewm(alpha=1 / 60).mean().to_numpy()
+    temperature = (
+        10 - 8 * np.cos(2 * np.pi * times.day_of_year / 365) + 3 * spells / spells[200:].std()
+    )
+    wave = 100 * np.sin(2 * np.pi * times.tz_convert(ZONE).hour / 24)
+    load = 1000 + wave - 10 * temperature + rng.normal(0, 5, len(times))
+    return pd.DataFrame({"load": load, "temperature": temperature}).round(2).assign(time=times)
+
+
+def years(since="2020-01-01", until="2024-06-01"):
+    return _years()[lambda rows: rows["time"].between(stamp(since), stamp(until), "left")].copy()
+
+
+def far_site(folder, schedule=MONTHLY, rest=ADDITIVE, rows=None, **more):
+    return Site(folder).configure(schedule, rest, **more).deliver(years() if rows is None else rows)
+
+
+@pytest.fixture(scope="module")
+def monthly(tmp_path_factory):
+    blocks = "[blocks]\npeak = { weekdays = [1, 2, 3, 4, 5], hours = [8, 20] }"
+    site = far_site(tmp_path_factory.mktemp("monthly"), rest=blocks)
+    site.backfill("2024-01-01", "2024-04-02")
+    return site
+
+
+@pytest.mark.parametrize(
+    ("schedule", "gates", "hours"),
+    [
+        (MONTHLY, ["2024-03-01", "2024-04-01"], [743, 720]),
+        (
+            'every = "1w"\nat = "09:00"\nhorizon = "2w"',
+            ["2024-03-04T09:00", "2024-03-11T09:00"],
+            [336] * 2,
+        ),
+        ('every = "1mo"\nhorizon = "1y"', ["2024-03-01", "2024-04-01"], [8760] * 2),
+        ('at = "00:00"\nhorizon = "36h"', ["2024-02-28", "2024-02-29"], [36, 36]),
+    ],
+)
+def test_gates_and_horizons_follow_the_local_calendar(site, schedule, gates, hours):
+    found = site.configure(schedule, "").job.series.frame.schedule
+    first = found.gate_after(at("2024-02-27T12:00"))
+    assert [first, found.gate_after(first)] == list(map(at, gates))
+    assert found.gate_by(at(gates[1]) - 1) == first
+    assert np.diff(found.rows(np.array(list(map(at, gates)))).edges).tolist() == hours
+
+
+@pytest.mark.parametrize(
+    ("schedule", "rest", "message"),
+    [
+        ('every = "1mo"\nhorizon = "13mo"', "", "over a year"),
+        ('every = "2w"\nhorizon = 2', "", '"1w" or "1mo"'),
+        ('every = "1h"\nhorizon = "1y"', "", "Use fewer gates"),
+        ('every = "1h"\nhorizon = "month"', "", "a duration, such as"),
+        (FORTNIGHT, '[[experts]]\nkind = "ridge"', "only for two days"),
+    ],
+)
+def test_what_cannot_be_forecast_is_refused(site, schedule, rest, message):
+    with pytest.raises(BadInput, match=message):
+        assert site.configure(schedule, rest).job
+
+
+def test_a_scenario_replays_one_past_year_shifted_by_whole_days():
+    hours = np.arange(3 * 365 * 24.0)
+    replayed = Past.of(hours, 0, 24).replayed(len(hours) + 100 * 24 + np.arange(48))
+    assert np.allclose(np.diff(replayed, axis=1), 0, atol=0.01)  # all rise alike, hour by hour
+    days = (replayed[:, 0] - replayed[0, 0]) / 24
+    assert np.allclose(days, days.round(), atol=0.01)
+    assert sorted(set(np.round((days - 35) / 365))) == [-2, -1, 0]
+
+
+def test_a_month_ahead_has_the_spread_of_the_weather_and_grows_into_it(monthly):
+    rows = monthly.table("forecasts").assign(width=lambda rows: rows["q95"] - rows["q05"])
+    assert set(rows["status"]) == {"ok"}
+    true_width = 2 * 1.645 * np.hypot(10 * 3, 5)
+    assert rows.query("lead > 240")["width"].mean() == pytest.approx(true_width, rel=0.2)
+    assert rows.query("lead < 4")["width"].mean() < 0.7 * true_width
+
+
+def test_scenarios_are_paths_and_give_each_months_energy(monthly):
+    month = monthly.table("periods").query("period == 'month'").set_index("quantity")
+    energy, peak, off_peak = (month.loc[f"energy{end}"] for end in ("", "_peak", "_off_peak"))
+    assert energy["mean"].tolist() == pytest.approx(
+        (peak["mean"].to_numpy() + off_peak["mean"]).tolist()
+    )
+    # The mean of 730 hours of an AR(1) with a memory of 60 has 0.39 of its spread.
+    width = (energy["q95"] - energy["q05"]).mean()
+    assert width == pytest.approx(2 * 1.645 * 0.39 * 30 * 730, rel=0.35)
+
+
+def test_all_of_a_month_teaches_though_its_outcomes_wait_for_the_next_gate(monthly):
+    weights = monthly.table("weights").query("expert == 'past_years'")
+    last = weights[weights["issued_at"] == stamp("2024-04-01")].set_index("lead")["weight"]
+    assert (last[[30, 100, 600]] - 1 / 3).abs().min() > 1e-4
+    assert monthly.table("evaluation").query("split == 'lead'")["key"].unique()[:3].tolist() == [
+        1,
+        25,
+        49,
+    ]
+
+
+def test_runs_give_the_backfills_numbers_without_knowing_the_future(monthly, tmp_path):
+    live = Site(tmp_path)
+    live.series.write_text(monthly.series.read_text())
+    live.deliver(years(until="2024-02-01")).backfill("2024-01-01", "2024-02-02")
+    future = years(since="2024-03-01").assign(load=1.0, temperature=35.0)
+    live.deliver(pd.concat([years(until="2024-03-01"), future])).run("2024-03-01")
+    assert_same_tables(live, monthly, ["forecasts", "periods", "weights"], until="2024-03-01")
+
+
+def test_the_pages_show_far_leads_by_day(monthly):
+    client = client_of(monthly.store)
+    page = client.get("/series/north?gate=2024-03-01").text
+    assert all(text in page for text in ("By day", "March 2024", "Energy off peak"))
+    assert "Day of the horizon" in client.get("/series/north/evaluation").text
+    assert (
+        "Each day's interval" in monthly.command_here("run", "--at=2024-04-01", "--direct").stdout
+    )
+
+
+def test_a_weather_forecast_passes_into_scenarios_without_a_step(tmp_path):
+    forecast = (
+        '[inputs.temperature.forecast]\npath = "data.csv"\ncolumn = "temperature"\nlead = "5d"'
+    )
+    rows = years()
+    rows.loc[rows["time"] >= stamp("2024-02-03"), "temperature"] -= 6
+    site = far_site(tmp_path, FORTNIGHT, rows=rows, temperature=forecast)
+    site.backfill("2024-02-01", "2024-02-02")
+    found = site.table("forecasts").set_index("lead")
+    wave = 100 * np.sin(2 * np.pi * found["target_start"].dt.tz_convert(ZONE).dt.hour / 24)
+    level, width = found["q50"] - wave, found["q95"] - found["q05"]
+    assert set(found["status"]) == {"ok"}
+    assert width.loc[72:120].mean() < 0.5 * width.loc[240:].mean()
+    for values in (level, width):
+        before, after, far = (
+            values.loc[a:b].mean() for a, b in [(119, 121), (122, 124), (288, 336)]
+        )
+        assert abs(after - before) < 0.35 * abs(far - before)
+
+
+def test_near_experts_hand_over_and_the_state_does_not_grow_with_the_square(tmp_path):
+    rest, sizes = ADDITIVE + '[[experts]]\nkind = "kalman"\nwindow = "8w"\n', {}
+    for days in (10, 20):
+        site = far_site(
+            tmp_path / str(days), f'at = "00:00"\nhorizon = "{days}d"', rest, years("2023-01-01")
+        )
+        site.backfill("2024-03-10", "2024-04-01")
+        sizes[days] = len(site.job.store.learners()[0]["far/ledger/slots"])
+    assert sizes[20] < 2.5 * sizes[10]
+    weights = site.table("weights").query("expert == 'kalman'").groupby("lead")["weight"].mean()
+    assert weights[[1, 36, 42, 48, 49]].tolist() == [1, 1, 0.5, 0, 0]
+
+
+def test_a_short_history_is_named_and_widens_the_seasons_that_it_lacks(tmp_path):
+    rows = years(until="2024-03-01")
+    rows.loc[rows["time"] < stamp("2023-11-01"), "load"] = np.nan  # the weather goes back further
+    site = far_site(tmp_path, 'every = "1mo"\nhorizon = "6mo"', rows=rows)
+    printed = site.command_here(
+        "backfill", "--from=2024-03-01", "--to=2024-03-02", "--direct"
+    ).stdout
+    assert "With 121 days of history, the load of the other seasons cannot be known" in printed
+    found = site.table("forecasts").assign(width=lambda rows: rows["q95"] - rows["q05"])
+    march, july = found.iloc[400], found.iloc[3300]
+    assert (march["status"], july["status"]) == ("ok", "degraded")
+    assert july["width"] > 3 * march["width"]
+
+
+def test_every_other_kind_of_expert_answers_far_leads_or_keeps_to_the_near_ones(tmp_path):
+    rest = "".join(
+        f'[[experts]]\nkind = "{kind}"\nwindow = "20w"\n{more}\n'
+        for kind, more in [
+            ("gmm_specialists", "panel = true"),
+            ("ridge", ""),
+            ("python", 'factory = "sklearn.linear_model:Ridge"'),
+            ("external", 'path = "data.csv"\ncolumn = "load"\nlead = "20d"'),
+            ("seasonal_naive", 'name = "weekly"'),
+        ]
+    )
+    site = far_site(tmp_path, 'every = "1w"\nhorizon = "14d"', rest, years("2023-09-01"))
+    site.backfill("2024-03-18", "2024-03-26")
+    assert set(site.table("forecasts")["reason"]) == {""}
+    reach = site.table("expert_forecasts").groupby("expert")["lead"].max().to_dict()
+    assert reach == {"ridge": 48} | dict.fromkeys(("gmm", "python", "external", "weekly"), 335)
