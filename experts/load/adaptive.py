@@ -42,10 +42,13 @@ DRIFTS = {  # the steady expert's and the fast one's
     "day off": (Drift(0.1, 30), Drift(0.067, 40)),
     "weekday": (Drift(0.03, 30), Drift(0.04, 40)),
     "weekly swing": (Drift(0.0056, 30), Drift(0.0074, 40)),
-    "daily swing": (Drift(0.003, 5), Drift(0.008, 60)),
+    "daily swing": (Drift(0.003, 5), Drift(0.16, 60)),
     "weather": (Drift(0.0033, 3.3), Drift(0.04, 40)),
 }
-"""The steady values suit ordinary years, and the fast ones the same years with simulated breaks."""
+"""The steady values suit ordinary years, and the fast ones the same years with simulated breaks.
+
+The fast daily swing was set on a real lockdown, which cut the day's load and left the night's.
+"""
 
 
 @dataclass(frozen=True)

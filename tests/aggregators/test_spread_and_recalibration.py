@@ -57,6 +57,11 @@ def test_the_spread_takes_out_nine_tenths_of_a_large_lasting_bias():
     assert np.abs(medians[LATE.start + 24 * 14 :] - 1100).mean() < 10
 
 
+def test_one_odd_day_does_not_move_the_days_after_it():
+    outcomes = 1000 + 10 * NOISE - 60 * (STEPS // 24 == 200)
+    assert_allclose(spread(outcomes)[24 * 201 : 24 * 208, 49], 1000, atol=1)
+
+
 @pytest.mark.parametrize("error", [0.7, 1, 1.5])
 def test_recalibration_finds_the_true_width(error):
     said = np.tile(error * norm.ppf(FRAME.levels), (len(STEPS), 1))

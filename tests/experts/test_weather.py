@@ -113,3 +113,9 @@ def test_the_filter_is_the_textbook_kalman_filter():
             covariance = covariance - np.outer(gain, loading @ covariance)
     found = adaptive._filter(residuals, loadings, persistence, variance)
     np.testing.assert_allclose(found[0], state, rtol=1e-9)
+
+
+def test_the_fast_filter_follows_a_fall_of_the_daytime_load_after_one_day():
+    daytime = np.maximum(DAILY, 0) * np.where(SLOTS < FIT // HOUR, 400, 250)
+    load = 1000 + daytime + 15 * weather(0)
+    assert error(Adaptive(fast=True), load, {}, days=(1, 3)) < 17  # 19 with a stiff daily swing
