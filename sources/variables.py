@@ -29,8 +29,8 @@ from .vintages import forecast_columns
 HeldUntil = Callable[[str], int | None]
 """Up to when the store has a variable, so that a feed need not send all of it again."""
 
-FURTHEST_POLL = 15 * DAY
-"""No weather model reaches further."""
+FURTHEST_POLL = 15 * DAY - HOUR
+"""Open-Meteo refuses a date over 15 days from today."""
 _USUAL_FORECAST_COLUMNS = ("value", "q50", "member_1")
 
 
@@ -188,8 +188,8 @@ class _Reader:
             return FeedRequest(source, at, held_until)
         # A poll reaches as far as the next gate's forecast, and far enough to show its own step.
         schedule = self.series.frame.schedule
-        reach = min(schedule.longest_lead * schedule.grid.step, FURTHEST_POLL)
-        ahead = reach + min(schedule.every, DAY // 4) + HOUR
+        reach = schedule.longest_lead * schedule.grid.step
+        ahead = min(reach + min(schedule.every, DAY // 4) + HOUR, FURTHEST_POLL)
         missed = held_until is not None and schedule.gate_after(held_until) < at // HOUR * HOUR
         return FeedRequest(source, at, held_until, max(ahead, 3 * HOUR), missed)
 
