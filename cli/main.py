@@ -339,6 +339,50 @@ def compare(
 
 
 @app.command()
+def explain(
+    series: options.SeriesFile,
+    gate: Annotated[
+        str | None,
+        Option(metavar="TIME|next", help="A past or coming gate. By default, the latest."),
+    ] = None,
+    what_if: Annotated[
+        list[str] | None, Option(metavar="temperature=+3", help="Change an input's forecast.")
+    ] = None,
+    store: options.StoreFolder = options.DEFAULT_STORE,
+    json: options.Json = False,
+) -> None:
+    """Say why a forecast is what it is, and why it missed."""
+    from .commands.explain import print_explanation
+
+    print_explanation(series, store, gate, what_if or [], json)
+
+
+@app.command()
+def adjust(
+    series: Annotated[Path, Argument(metavar="SERIES", help="The series file to add it to.")],
+    start: Annotated[str, Option("--from", metavar="TIME", help="When the change begins.")],
+    reason: Annotated[str, Option(metavar="TEXT", help="What it is, such as 'smelter shut down'.")],
+    end: Annotated[
+        str | None, Option("--to", metavar="TIME", help="When it is over. By default, never.")
+    ] = None,
+    add: Annotated[float | None, Option(metavar="-400", help="In the series' unit.")] = None,
+    times: Annotated[float | None, Option(metavar="0.9", help="Or a factor.")] = None,
+    known_at: Annotated[
+        str | None, Option(metavar="TIME", help="When it was announced. By default, now.")
+    ] = None,
+    only: Annotated[
+        str | None, Option(metavar="LABEL|*", help="In a fleet: one series, or each.")
+    ] = None,
+    store: options.StoreFolder = options.DEFAULT_STORE,
+) -> None:
+    """Tell a series of a change in load, such as a shutdown or a new customer."""
+    from .commands.adjust import adjust_and_report
+
+    settings = {"from": start, "to": end, "add": add, "times": times, "reason": reason}
+    adjust_and_report(series, store, settings | {"known_at": known_at}, only)
+
+
+@app.command()
 def export(
     series: options.SeriesFile,
     table: Annotated[str, Argument(metavar="TABLE", help="Such as forecasts, periods or paths.")],

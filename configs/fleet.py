@@ -78,6 +78,11 @@ class Template:
         """The settings of one series. `selector` are the `[target]` keys that select its data."""
         own = {key: value for key, value in self.overrides_of(label).items() if key != "skip"}
         data = _merged(_merged(self.data, {"target": selector}), own)
+        if (
+            isinstance(shared := self.data.get("adjustments"), list)
+            and data["adjustments"] is not shared
+        ):
+            data["adjustments"] = [*shared, *_as_list(data["adjustments"])]
         # Delivery fills in the series' name by itself.
         filled = {
             key: one if key == "publish" else _with(label, one, key) for key, one in data.items()
@@ -106,7 +111,7 @@ class Template:
 
         An input whose `column` has "{series}" gets the columns of all members, as its stations. Any
         other "{series}" in an input stands for the first member. An expert with one is left out,
-        and so are costs.
+        and so are costs. It has every member's adjustments that add, and the factors of all.
         """
         data, of_members = dict(self.data), [self.filled(label, {}) for label in members]
         target = given if isinstance(given := data.get("target"), dict) else {}
@@ -118,6 +123,12 @@ class Template:
                 data[key] = sum(one[key] for one in of_members)
         for key in data.keys() & {"inputs", "weather"}:
             data[key] = _with(members[0], _with_all_columns(members, data[key]), key)
+        if "adjustments" in self.overrides_of(total):
+            raise BadInput(
+                f"overrides.{total}: A total is the sum of its members, and has their adjustments. "
+                "Move this one to a member."
+            )
+        data["adjustments"] = _adjustments_of_sum(of_members)
         if _with("", data.get("costs"), "") != data.get("costs"):
             del data["costs"]
         if isinstance(experts := data.pop("experts", None), list):
@@ -126,13 +137,22 @@ class Template:
         return Template(self.keys, data | {"name": self.name}).filled(total, {})
 
 
+def _adjustments_of_sum(members: list[dict[str, Any]]) -> list[Any]:
+    lists = [_as_list(one.get("adjustments", [])) for one in members]
+    added = [one for some in lists for one in some if isinstance(one, dict) and "add" in one]
+    return added + [one for one in lists[0] if one not in added and all(one in s for s in lists)]
+
+
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
 def _with_all_columns(labels: list[str], node: Any) -> Any:
     if not isinstance(node, dict):
         return node
     node = {name: _with_all_columns(labels, child) for name, child in node.items()}
     if PLACE in str(columns := node.get("column")):
-        listed = columns if isinstance(columns, list) else [columns]
-        filled = (_with(label, column, "column") for label in labels for column in listed)
+        filled = (_with(label, one, "column") for label in labels for one in _as_list(columns))
         return node | {"column": list(dict.fromkeys(filled))}
     return node
 

@@ -4,16 +4,18 @@ from functools import cached_property
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
+from ..core.adjustments import Adjustments
 from ..core.arrays import Floats
 from ..core.errors import BadInput, suggest
 from ..core.history import TARGET, TEMPERATURE, Frame, Transform, forecast_of
 from ..core.quantiles import PERCENTILES
-from ..core.time.calendar import Calendar, check_region, lies_south
 from ..core.time.grid import FixedGrid, TradingGrid
 from ..core.time.moments import DAY, WEEK, parse_duration
+from .adjustments import AdjustmentSettings
 from .aggregator import AggregatorSettings
+from .calendar import CalendarSettings
 from .desk import COST_VARIABLES, CostSettings, CostSource, PositionSettings
 from .experts import (
     AnyExpert,
@@ -39,15 +41,6 @@ from .sources import (
     TargetSettings,
 )
 from .weather import with_weather_as_inputs
-
-
-class CalendarSettings(Table):
-    """The table `[calendar]`: holidays and seasons."""
-
-    holidays: Annotated[str, AfterValidator(check_region)] | None = None
-    """A country, "US", or a region, "AU-VIC"."""
-    hemisphere: Literal["north", "south"] | None = None
-    """For the seasons. By default it follows from the time zone."""
 
 
 class Series(Table):
@@ -76,6 +69,9 @@ class Series(Table):
     calendar: CalendarSettings = CalendarSettings()
     aggregator: AggregatorSettings = AggregatorSettings()
     experts: Annotated[tuple[AnyExpert, ...], Field(min_length=1)] = (Defaults(),)
+    adjustments: tuple[AdjustmentSettings, ...] = ()
+    explain: bool | None = None
+    """Whether each gate's explanation is stored. By default it is, for a load."""
     limits: dict[Name, Limit] = Field(default_factory=dict)
     blocks: dict[Name, Block] = Field(default_factory=dict)
     costs: CostSettings | None = None
@@ -166,6 +162,28 @@ class Series(Table):
                     f"Remove off_{name}, or give it another name."
                 )
         return self
+
+    @model_validator(mode="after")
+    def _only_a_load_is_adjusted_and_explained(self) -> Self:
+        asked = {
+            "[[adjustments]]": self.known_changes,
+            "calendar.days": self.calendar.days,
+            "explain": self.explain,
+        }
+        for key in (key for key in asked if asked[key] and not self.traits.follows_weather):
+            raise BadInput(f"{key} is for a load, and not for prices. Remove it.")
+        return self
+
+    @cached_property
+    def known_changes(self) -> Adjustments:
+        """The `adjustments`, ready to be taken off outcomes and put back on forecasts."""
+        listed = tuple(one.in_zone(self.time_zone) for one in self.adjustments)
+        return Adjustments(self.frame.grid, listed)
+
+    @property
+    def stores_explanations(self) -> bool:
+        """Whether each gate adds rows to the table `explanations`."""
+        return self.traits.follows_weather and self.explain is not False
 
     @property
     def traits(self) -> Traits:
@@ -280,7 +298,12 @@ class Series(Table):
     def caveats(self) -> list[str]:
         """What every report on the series must say."""
         notes = ["The data are SIMULATED: these scores say nothing about a real grid."]
-        return notes * self.simulated + [
+        notes *= self.simulated
+        if any(one.known_at is None for one in self.adjustments):
+            notes.append(
+                "Adjustments without known_at count as always known, which flatters a backtest."
+            )
+        return notes + [
             f"Future {name} counts as known, which flatters a backtest."
             for name, source in (self.inputs | self.cost_sources).items()
             if source.known == "ahead"
@@ -319,10 +342,9 @@ class Series(Table):
             grid = TradingGrid(self.time_zone, gate if self.close is None else self.close)
         else:
             grid = FixedGrid.local(self.time_zone, parse_duration(self.step))
-        southern = calendar.hemisphere == "south" if calendar.hemisphere else lies_south(grid.zone)
         return Frame(
             schedule.on_grid(grid),
-            Calendar(grid.zone, calendar.holidays, southern),
+            calendar.in_zone(grid.zone),
             # Mixing, and the mean, need the whole distribution, however few levels are published.
             levels=np.union1d(PERCENTILES, self.published_levels),
             inputs=tuple(self.inputs),
@@ -334,7 +356,7 @@ class Series(Table):
 
     def resolved(self) -> dict[str, Any]:
         """The settings as JSON values, in a form that validates again."""
-        return self.model_dump(mode="json", exclude_none=True)
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
 
     @cached_property
     def settings_hash(self) -> str:
@@ -343,6 +365,8 @@ class Series(Table):
             "target": {"path"},
             "inputs": {"__all__": {"path": True, "forecast": {"path"}}},
             "experts": {"__all__": {"path"}},
+            "calendar": {"days"},
+            "explain": True,
             "limits": True,
             "blocks": True,
             "costs": {side: {"path": True, "forecast": {"path"}} for side in COST_VARIABLES},
@@ -350,4 +374,6 @@ class Series(Table):
             "publish": True,
             "retention": True,
         }
+        if not self.adjustments:  # so that the hashes of earlier releases stay the same
+            places["adjustments"] = True
         return digest(self.model_dump_json(exclude=places, exclude_none=True))

@@ -17,7 +17,7 @@ from .time.calendar import Calendar, LocalTime
 from .time.grid import Grid
 from .time.moments import DAY, HOUR, NEVER, YEAR
 from .time.schedule import Schedule
-from .versions import Versions
+from .versions import Change, Versions, WithChanges
 
 TARGET = "target"
 TEMPERATURE = "temperature"
@@ -250,6 +250,10 @@ class History:
     def until(self, moment: int) -> "History":
         """Return the same data closed at `moment`: a later gate then reveals nothing more."""
         return replace(self, _until=min(moment, self._until))
+
+    def changed(self, changes: Mapping[str, Change]) -> "History":
+        """Return the same data with a change applied to some variables, by name."""
+        return replace(self, _variables=WithChanges(self._variables, changes), _shared={})
 
     def unshared(self) -> "History":
         """A copy that `shared` results may hold, without a cycle that keeps them in memory."""

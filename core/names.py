@@ -3,5 +3,6 @@
 PUBLISHED = "gridchorus"
 UNIFORM = "uniform"
 POINT_MEAN = "point_mean"
+UNADJUSTED = "unadjusted"
 RANDOM_WALK = "random_walk"
 CLIMATOLOGY = "climatology"

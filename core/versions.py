@@ -1,9 +1,17 @@
 """The versions of one variable, and which of them was known when."""
 
+from collections.abc import Callable, Iterator, Mapping
+
 import numpy as np
 
 from .arrays import Floats, Ints, Times
 from .time.moments import NEVER
+
+Change = Callable[[Floats, Times, Ints], Floats]
+"""From values, the moments as of which they are read, and their slots, to other values.
+
+NaN must stay NaN. A change is sent to child processes, so it must be picklable.
+"""
 
 
 class Versions:
@@ -76,3 +84,45 @@ class Versions:
     def _rows(self, slots: Ints) -> tuple[Ints, Ints]:
         place = np.clip(slots - self._low + 1, 0, len(self._edges) - 2)
         return self._edges[place], self._edges[place + 1]
+
+
+class Changed(Versions):
+    """Another variable's versions, with a change applied to every value that is read."""
+
+    def __init__(self, original: Versions, change: Change) -> None:
+        self._original, self._change = original, change
+
+    def at(self, moments: Times, slots: Ints) -> Floats:
+        """The changed value of each slot as known at each moment."""
+        moments, slots = np.broadcast_arrays(moments, slots)
+        return self._change(self._original.at(moments, slots), moments, slots)
+
+    def oldest(self, moments: Times) -> Ints:
+        """As the original's."""
+        return self._original.oldest(moments)
+
+    def newest(self, moments: Times) -> Ints:
+        """As the original's."""
+        return self._original.newest(moments)
+
+    def first_known(self, slots: Ints, gates: Times, not_before: Times) -> tuple[Ints, Floats]:
+        """The original's first gates, and the values as changed at those."""
+        index, values = self._original.first_known(slots, gates, not_before)
+        return index, self._change(values, np.append(gates, -NEVER)[index], slots)
+
+
+class WithChanges(Mapping[str, Versions]):
+    """Some variables, of which those in `changes` are changed. None is read before it is used."""
+
+    def __init__(self, variables: Mapping[str, Versions], changes: Mapping[str, Change]) -> None:
+        self._variables, self._changes = variables, changes
+
+    def __getitem__(self, name: str) -> Versions:
+        original = self._variables[name]
+        return Changed(original, self._changes[name]) if name in self._changes else original
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._variables)
+
+    def __len__(self) -> int:
+        return len(self._variables)

@@ -11,7 +11,7 @@ from ..configs.fields import digest
 from ..configs.series import Series
 from ..core.errors import BadInput
 from ..core.history import History
-from ..core.names import POINT_MEAN, PUBLISHED, UNIFORM
+from ..core.names import POINT_MEAN, PUBLISHED, UNADJUSTED, UNIFORM
 from ..core.time.calendar import SEASONS
 from .base import Expert, Fitted
 from .climatology import Climatology
@@ -80,6 +80,11 @@ class PoolMember:
         """Whether it takes part in the published forecast."""
         return self.settings.is_mixed and not self.is_baseline
 
+    @property
+    def in_point_mean(self) -> bool:
+        """Whether it is one of those that `point_mean` averages."""
+        return isinstance(self.settings, config.PointExpert) and not self.settings.domain
+
     @cached_property
     def expert(self) -> Expert:
         """The expert. It is made at first use, so reading a store imports no user's code."""
@@ -101,6 +106,12 @@ class PoolMember:
         return self.expert.fit(narrowed.until(at), at)
 
 
+def usual_day_model() -> PoolMember:
+    """The regression that says what a usual day is, for explanations. It is in no pool."""
+    settings = config.FarRegression(kind="recency", refit="quarterly", window="3y")
+    return PoolMember("_usual_day", settings, Domain(()), Domain(()), is_baseline=True)
+
+
 def build_pool(series: Series) -> list[PoolMember]:
     """Every expert of a series: those of its settings, and then any further baselines."""
     if series.kind != "load":
@@ -108,7 +119,8 @@ def build_pool(series: Series) -> list[PoolMember]:
     pool = [member for settings in series.pool for member in _members_for(settings)]
     panels = {member.panel for member in pool if member.panel}
     delivered = [v.delivered_name for v in series.vendors if v.delivered_name != v.label]
-    taken = Counter([PUBLISHED, UNIFORM, POINT_MEAN, *panels, *delivered, *(s.name for s in pool)])
+    own = [PUBLISHED, UNIFORM, POINT_MEAN, *[UNADJUSTED] * bool(series.adjustments)]
+    taken = Counter([*own, *panels, *delivered, *(s.name for s in pool)])
     for name, count in taken.items():
         if count > 1:
             raise BadInput(f"Two forecasters are called {name!r}. Give an expert another name.")

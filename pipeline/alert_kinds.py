@@ -84,6 +84,15 @@ ALERTS = {
         "days are repeated until the experts follow",
         "nothing, if the change is real; otherwise mend the source, and `exclude` those days",
     ),
+    "large_adjustment": Kind(
+        "an adjustment takes the median beyond `floor` or `ceiling`, or far outside all outcomes "
+        "on record; the forecast has it, and is `degraded`",
+        "check its size, sign and unit; if it is right, this clears when the outcomes follow",
+    ),
+    "unlearned_input": Kind(
+        "an input has left the only value that it had in training, so no expert knows its effect",
+        "state the effect with `gridchorus adjust`; it is learned at the next refit",
+    ),
     "limit_likely": Kind(
         "the chance of passing a limit within the horizon is above its `alert_at`",
         "tell the control room; the series' page shows when. It clears when the chance falls",
@@ -107,7 +116,7 @@ ALERTS = {
         "`--drop`",
     ),
     "step_failed": Kind(
-        "evaluation, delivery or the watch on the sources raised",
+        "evaluation, explanation, delivery or the watch on the sources raised",
         "read the message; the next run makes up for it",
     ),
     "store_unreadable": Kind(
@@ -141,6 +150,14 @@ NOTES = {
         "the horizon is over a week and the load has under two years of history, so growth, and "
         "perhaps whole seasons, are unknown",
         "add older load if there is any; older weather helps too",
+    ),
+    "constant_input": Kind(
+        "an input has never varied in training, so the experts cannot learn its effect",
+        "add history in which it varies, or use `gridchorus adjust` when it does",
+    ),
+    "unseen_kind_of_day": Kind(
+        "a kind of `[calendar] days` lies ahead, and the history has none of it",
+        "list its past dates too, or state its effect with `gridchorus adjust`",
     ),
     "station_bridged": Kind(
         "some stations of an input are flagged or gone, and the others stand in for them",

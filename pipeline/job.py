@@ -4,13 +4,14 @@ from typing import Any
 
 from ..aggregators.chain.chain import Chain, Role
 from ..aggregators.chain.far import NearAndFar
-from ..configs.experts import FarRegression, GmmSpecialists, PointExpert
+from ..configs.experts import FarRegression, GmmSpecialists
 from ..configs.messages import validated
 from ..configs.series import Series
 from ..core.errors import BadInput
 from ..core.history import History
 from ..core.time.moments import DAY, YEAR
-from ..experts.pool import PoolMember, build_pool
+from ..experts.pool import PoolMember, build_pool, usual_day_model
+from ..sources.own_days import read_own_days
 from ..storage.commit import Commit
 from ..storage.observations import StoredVariables, stored_columns
 from ..storage.store import Store
@@ -22,6 +23,7 @@ class Job:
     def __init__(self, series: Series, location: str) -> None:
         self.series, self.location = series, location
         self.store, self.pool = Store(location, series.name), build_pool(series)
+        self.usual_day = usual_day_model()
 
     @classmethod
     def of(
@@ -33,7 +35,7 @@ class Job:
         """
         series = validated(Series, settings, where)
         try:
-            job = cls(series, location)
+            job = cls(_with_own_days(series, location), location)
             if load_experts:
                 job.chain()  # it also checks the options that name experts
         except BadInput as error:
@@ -58,12 +60,20 @@ class Job:
         near = near if len(far) < len(mixed) else []
         return NearAndFar(settings, frame, list(map(_role, near)), list(map(_role, far)))
 
+    @property
+    def models(self) -> list[PoolMember]:
+        """All that is fitted: the pool and, for explanations, the model of a usual day."""
+        return [*self.pool, *[self.usual_day] * self.series.stores_explanations]
+
     def commit(self) -> Commit:
         """Begin a commit. The caller must hold the series' lock."""
         return Commit(self.store, self.series.frame.schedule.rows_per_day)
 
     def history(self, first_gate: int) -> History:
-        """All that an expert can need from this gate on: its window, back from an old refit."""
+        """All that an expert can need from this gate on: its window, back from an old refit.
+
+        The outcomes are as metered, with no adjustment taken off.
+        """
         frame = self.series.frame
         reach = max(one.settings.training_window(frame.grid.step).seconds for one in self.pool)
         long_ago, recently = first_gate - reach - 5 * YEAR, first_gate - YEAR
@@ -82,6 +92,23 @@ class Job:
         return -(-max(reach, 0) // max(schedule.every, DAY))
 
 
+def _with_own_days(series: Series, location: str) -> Series:
+    """Read `calendar.days`. If that fails the store's copy stands in, and `ingest` reports it."""
+    if series.calendar.listed_days is not None:
+        raise BadInput("calendar.listed_days is filled in by gridchorus. Give a file as `days`.")
+    if not (path := series.calendar.days):
+        return series
+    try:
+        listed = read_own_days(path)
+    except (BadInput, OSError):
+        stored = (Store(location, series.name).settings() or {}).get("calendar", {})
+        if stored.get("days") != path:
+            raise
+        listed = stored["listed_days"]
+    settings = series.resolved()
+    settings["calendar"]["listed_days"] = listed
+    return validated(Series, settings, "")
+
+
 def _role(member: PoolMember) -> Role:
-    in_mean = isinstance(member.settings, PointExpert) and not member.settings.domain
-    return Role(member.name, member.expert.gives_points, in_mean, member.panel)
+    return Role(member.name, member.expert.gives_points, member.in_point_mean, member.panel)

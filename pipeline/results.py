@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -42,14 +43,18 @@ class SpanInputs(NamedTuple):
     rows: Rows
     """One for each gate and lead. The arrays of all later results have these rows."""
     history: History
+    """With the adjustments taken off the outcomes, as experts and learners are to see them."""
     state: State
     """As the span before left it."""
+    metered: History
+    """With the outcomes as they came."""
 
     @classmethod
     def read(cls, job: Job, span: Span) -> "SpanInputs":
         """Read what a span starts from. Observations are read when an expert first asks."""
-        rows = job.series.frame.schedule.rows(span.gates)
-        return cls(span, rows, job.history(span.first), job.store.state())
+        rows, metered = job.series.frame.schedule.rows(span.gates), job.history(span.first)
+        history = job.series.known_changes.base_history(metered)
+        return cls(span, rows, history, job.store.state(), metered)
 
 
 @dataclass(frozen=True)
@@ -113,8 +118,31 @@ class Learned(NamedTuple):
     """Their state before it, if it begins a month."""
 
 
+class Explained(NamedTuple):
+    """What asking the experts again has shown. Each array is (row,), and NaN where it is unknown.
+
+    The first three are parts of the median, before any adjustment.
+    """
+
+    usual: Floats
+    calendar: Floats
+    weather: Floats
+    temperature: Floats
+    """As the gate knew or foresaw it."""
+    usual_temperature: Floats
+    followed: Floats
+    """On adjusted rows: how much of the change the experts would have followed by themselves."""
+    problem: str = ""
+    """Why all is unknown, if explaining failed."""
+
+    @classmethod
+    def unknown(cls, rows: int, problem: str = "") -> "Explained":
+        """Nothing is known yet of any row."""
+        return cls(*np.full((6, rows), np.nan), problem=problem)
+
+
 class Processed(NamedTuple):
-    """The forecasts in the target's unit, checked, and with their status."""
+    """The forecasts in the target's unit, adjusted, checked, and with their status."""
 
     quantiles: Floats
     """(row, level), in the target's unit."""
@@ -129,6 +157,8 @@ class Processed(NamedTuple):
     """(row,): the level of the quantile to bid. NaN without `[costs]`."""
     scenario_ranks: Ranks | None
     """As in `PoolForecasts`."""
+    adjustment: Floats
+    """(row,): what the adjustments have added to the median."""
 
 
 class Drawn(NamedTuple):

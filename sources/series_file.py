@@ -19,14 +19,19 @@ def series_files(path: Path) -> list[Path]:
     raise BadInput(f"{path}: The folder has no series files (*.toml). Give one that has.")
 
 
-def read_template(path: Path) -> Template:
-    """Return a series file's settings, not yet validated, with every path made absolute."""
+def read_text(path: Path) -> tuple[str, str]:
+    """Return a series file's text, and its encoding."""
     if not path.is_file():
         raise BadInput(f"{path}: There is no such file. Give the path of a series file (TOML).")
     content = path.read_bytes()
     encoding = detect_encoding(str(path), content, remedy="save it with the encoding UTF-8")
+    return decode(str(path), content, encoding), encoding
+
+
+def read_template(path: Path) -> Template:
+    """Return a series file's settings, not yet validated, with every path made absolute."""
     try:
-        data = tomllib.loads(decode(str(path), content, encoding))
+        data = tomllib.loads(read_text(path)[0])
     except tomllib.TOMLDecodeError as error:
         raise BadInput(f"{path}: This is not valid TOML: {error}. Correct that line.") from None
     _make_paths_absolute(data, path.resolve().parent, "")
@@ -45,6 +50,8 @@ def _make_paths_absolute(node: Any, folder: Path, key: str) -> None:
         is_glob = key != "publish" and node.get("kind") not in ("python", "chronos")
         # The setting may be a glob; the folder around it is not.
         node["path"] = _absolute(node["path"], glob.escape(str(folder)) if is_glob else str(folder))
+    if key == "calendar" and "days" in node:
+        node["days"] = _absolute(node["days"], str(folder))
     for name, child in node.items():
         _make_paths_absolute(child, folder, name)
 

@@ -51,6 +51,7 @@ TABLES = {
     "periods": Layout("issued_at", bulky=True),
     "chances": Layout("issued_at"),
     "risk": Layout("issued_at"),
+    "explanations": Layout("issued_at", bulky=True),
     "expert_forecasts": Layout("issued_at", bulky=True),
     "reference_forecasts": Layout("issued_at", bulky=True),
     "weights": Layout("issued_at", bulky=True),
@@ -69,7 +70,7 @@ TABLES = {
 }
 OBSERVATIONS = "observations/*/*.parquet"
 PUBLIC = [name for name, layout in TABLES.items() if layout.public]
-BESIDE_FORECASTS = (PATHS_TABLE, RECONCILIATION, "periods", "chances", "risk")
+BESIDE_FORECASTS = (PATHS_TABLE, RECONCILIATION, "periods", "chances", "risk", "explanations")
 """The tables that are published together with `forecasts`, and are as final."""
 
 

@@ -82,7 +82,7 @@ def months_without_forecasts(store: Store) -> dict[str, FileRecord]:
 
 def with_present_columns(forecasts: pa.Table, grid: Grid) -> pa.Table:
     """Give forecasts of an earlier format the columns that they lack. Others stay as they are."""
-    if "bid" in forecasts.column_names:
+    if "adjustment" in forecasts.column_names:
         return forecasts
     count, not_ok = len(forecasts), forecasts["status"].to_numpy() != "ok"
     nothing = pa.nulls(count, pa.float32())
@@ -92,6 +92,7 @@ def with_present_columns(forecasts: pa.Table, grid: Grid) -> pa.Table:
         ("version", "p_peak", nothing),
         ("p_peak", "bid", nothing),
         ("bid", "bid_level", nothing),
+        ("bid_level", "adjustment", pa.array(np.zeros(count, np.float32))),
     ]:
         if name not in forecasts.column_names:
             forecasts = forecasts.add_column(forecasts.column_names.index(after) + 1, name, values)

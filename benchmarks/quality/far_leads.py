@@ -40,18 +40,22 @@ def month(store):
 
 
 def year(store):
-    """Each year is a single gate on an empty store, so nothing has been learned."""
+    """Each year twice: as the only gate of an empty store, and in a monthly series from 2009 on."""
     text = task_text("gefcom_e_day").replace('known = "ahead"', "")
     text = text.replace('at = "00:00"\nhorizon = 24', 'every = "1mo"\nhorizon = "1y"')
+    (running := store / "running.toml").write_text(text.replace("gefcom_e_day", "running"))
     rows = []
     for number in range(2011, 2015):
-        (series := store / f"{number}.toml").write_text(text.replace("gefcom_e_day", f"y{number}"))
-        seconds, gigabytes = backfill(series, store, f"{number}-01-01", f"{number}-01-02")
-        board = standings(series, store, f"{number}-01-01", f"{number}-01-02")
-        scores = (f"{board['crps'][n]:.1f}" for n in ("gridchorus", "last_year", "climatology"))
-        covered = f"{board['coverage_90']['gridchorus']:.1%}"
-        rows.append([number, *scores, covered, f"{seconds:.0f}", f"{gigabytes:.2f}"])
-    headings = ["year", "CRPS", "`last_year`", "`climatology`", "90% covers", "CPU s", "GB"]
+        gate = f"{number}-01-01", f"{number}-01-02"
+        (alone := store / f"{number}.toml").write_text(text.replace("gefcom_e_day", f"y{number}"))
+        backfill(running, store, "2009-01-01", gate[0])
+        for title, series in [("an empty store", alone), ("gates since 2009", running)]:
+            seconds, gigabytes = backfill(series, store, *gate)
+            board = standings(series, store, *gate)
+            scores = (f"{board['crps'][n]:.1f}" for n in ("gridchorus", "last_year", "climatology"))
+            covered = f"{board['coverage_90']['gridchorus']:.1%}"
+            rows.append([number, title, *scores, covered, f"{seconds:.0f}", f"{gigabytes:.2f}"])
+    headings = ["year", "from", "CRPS", "`last_year`", "`climatology`", "90% covers", "CPU s", "GB"]
     print(markdown(headings, rows), "\n", flush=True)
 
 

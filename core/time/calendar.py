@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cache
 from importlib.resources import files
+from typing import NamedTuple
 
 import holidays
 import numpy as np
@@ -53,14 +54,34 @@ class LocalTime:
         return months.astype(np.int64) % 12 + (self.clock - first) / (following - first)
 
 
+class OwnDays(NamedTuple):
+    """One kind of day that the user has named, such as school holidays."""
+
+    kind: str
+    stretches: tuple[tuple[int, int], ...]
+    """The first and the last day of each, counted from 1970-01-01."""
+
+    def include(self, days: Ints) -> Mask:
+        """Whether each local day is of this kind."""
+        first, last = np.reshape(self.stretches, (-1, 2)).T
+        return np.asarray(((first <= days[..., None]) & (days[..., None] <= last)).any(axis=-1))
+
+
 @dataclass(frozen=True)
 class Calendar:
-    """A place's time zone, public holidays and hemisphere."""
+    """A place's time zone, public holidays and hemisphere, and the user's own kinds of day."""
 
     zone: str
     region: str | None = None
     """Whose holidays count: "US", or "AU-VIC" for part of a country."""
     southern: bool = False
+    own_days: tuple[OwnDays, ...] = ()
+
+    @property
+    def ordinary(self) -> "Calendar":
+        """The same place without holidays, and with no day of the user's own kinds."""
+        never = tuple(OwnDays(own.kind, ()) for own in self.own_days)
+        return Calendar(self.zone, None, self.southern, never)
 
     def local(self, moments: Times) -> LocalTime:
         """Return the local time at each moment."""

@@ -70,9 +70,13 @@ class Climate(NamedTuple):
         skills = _skills(history, name, slots, values, deviations)
         return cls(name, normals, *Past.of(deviations, int(slots[0]), per_day), limits, skills)
 
+    def normal(self, frame: Frame, slots: Ints) -> Floats:
+        """The usual value at each slot's time of day and of year."""
+        return _normal(frame, self.normals, slots)
+
     def scenarios(self, history: History, gate: int, slots: Ints) -> Floats:
         """The (scenario, slot) values of consecutive slots, as a gate sees them."""
-        frame, normal = history.frame, _normal(history.frame, self.normals, slots)
+        frame, normal = history.frame, self.normal(history.frame, slots)
         deviations = Past(self.deviations, self.first).replayed(slots)
         deviations = deviations + self._of_this_season(history, gate, slots)
         known = history.values(gate, slots, self.name).clip(*self.limits) - normal
@@ -86,9 +90,7 @@ class Climate(NamedTuple):
         """What goes on of the last weeks' mean deviation: a mild winter tends to stay mild."""
         frame = history.frame
         before = frame.grid.slots_between(gate - SEASON_DAYS * DAY, gate)
-        deviations = history.observed(gate, before, self.name) - _normal(
-            frame, self.normals, before
-        )
+        deviations = history.observed(gate, before, self.name) - self.normal(frame, before)
         days = (frame.grid.start(slots) - gate).clip(min=0) / DAY
         return SEASON_KEPT * np.nan_to_num(deviations).mean() * np.exp(-days / SEASON_DAYS)
 

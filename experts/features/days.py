@@ -9,6 +9,8 @@ from ...core.time.moments import weekday_of
 
 HOLIDAY, DAY_OFF = 7, 8
 """Columns of `kinds_of_days`: a holiday from Monday to Friday, and any day off."""
+OWN_DAYS = 16
+"""The first column for the user's own kinds of day."""
 WEEKEND_SHARE = 0.4
 """The share of a special day's effect that shows at a weekend, when load is low anyway."""
 QUIET_DIP = 1.5
@@ -16,11 +18,12 @@ QUIET_DIP = 1.5
 
 
 def kinds_of_days(calendar: Calendar, days: Ints) -> Floats:
-    """Indicators, 0 or 1, of the kind of each local day: (day, 16).
+    """Indicators, 0 or 1, of the kind of each local day: (day, 16 or more).
 
     In order: the seven weekdays; a holiday from Monday to Friday; any day off; a working day at the
     year's end, before a holiday, after one, and between two days off; a holiday at a weekend; a day
-    off at the year's end; and a day off next to a holiday.
+    off at the year's end; and a day off next to a holiday. Each of the user's own kinds then has
+    two columns: on a working day, and on a day off.
     """
     weekday, dates = weekday_of(days), days.astype("datetime64[D]")
     holiday, off = calendar.is_holiday(days), calendar.is_day_off(days)
@@ -39,6 +42,7 @@ def kinds_of_days(calendar: Calendar, days: Ints) -> Floats:
         year_end & off,
         (before | after) & off,
     ]
+    kinds += [own.include(days) & part for own in calendar.own_days for part in (~off, off)]
     return np.column_stack([weekday[:, None] == np.arange(7), *kinds]).astype(np.float64)
 
 

@@ -27,6 +27,7 @@ from .cases import Cases, Timelines
 from .days import (
     DAY_OFF,
     HOLIDAY,
+    OWN_DAYS,
     WEEKEND_SHARE,
     dates_in_year,
     kinds_of_days,
@@ -39,7 +40,7 @@ from .fourier import fourier_terms
 SOLAR_ROLES = ("irradiance", "cloud")
 # The penalty scales of the groups of features: the larger, the less a coefficient is shrunk.
 SPLINE_SCALE, CROSSED_SCALE, STATION_SCALE, ROLE_SCALE, SEASON_SCALE = 1.4, 0.25, 0.35, 0.18, 1.0
-DAY_KIND_SCALE, HOLIDAY_SCALE, NEAR_HOLIDAY_SCALE = 3.0, 1.5, 0.5
+DAY_KIND_SCALE, HOLIDAY_SCALE, NEAR_HOLIDAY_SCALE, OWN_SCALE = 3.0, 1.5, 0.5, 0.35
 _ROLE_RATES = np.array([1.0, 0.3, 0.05])
 _STATION_RATES = np.array([0.5, 0.06])
 
@@ -108,7 +109,7 @@ class EffectFeatures:
                 yield Feature(values, SEASON_SCALE)
         for kind in range(HOLIDAY, kinds.shape[1]):
             if kind != DAY_OFF:  # weekends belong to the weekdays, which the experts have
-                yield Feature(kinds[day, kind], DAY_KIND_SCALE)
+                yield Feature(kinds[day, kind], DAY_KIND_SCALE if kind < OWN_DAYS else OWN_SCALE)
         names = special_days(calendar, days)
         names = np.where(names == "", dates_in_year(days), names)
         share = np.where(weekday_of(days) >= 5, WEEKEND_SHARE, 1)

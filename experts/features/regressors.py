@@ -38,7 +38,7 @@ class Design(NamedTuple):
 
 
 def day_kinds(cases: Cases, columns: Ints) -> Floats:
-    """`kinds_of_days` at one column for each case: (case, 16)."""
+    """`kinds_of_days` at one column for each case: (case, kind)."""
     clock, calendar = cases.timelines.clock, cases.timelines.frame.calendar
     first, last = int(clock[:, 0].min()) // DAY, int(clock[:, -1].max()) // DAY
     table = cases.timelines.derived(

@@ -149,15 +149,15 @@ class IsolatedFit(Fitted):
 
 
 def _without_data(history: History) -> History:
-    """What is small enough to send with each call: the window, domain, seed and closing time."""
-    return replace(history, frame=None, _variables={}, _shared={})
+    """What is small enough to send with each call: frame, window, domain, seed and closing time."""
+    return replace(history, _variables={}, _shared={})
 
 
 # The rest runs in the child.
 
 
 def _with_data(view: History, data: History) -> History:
-    return replace(view, frame=data.frame, _variables=data._variables, _shared=data._shared)
+    return replace(view, _variables=data._variables, _shared=data._shared)
 
 
 def _code_changed_since(moment: float) -> bool:

@@ -22,6 +22,7 @@ _ONLY_WITH = {
     "periods": "Only a load has periods, from its next gate on.",
     "chances": "Add [limits] to its file, and run it again.",
     "risk": "Add [position] to the file of a price, and run it again.",
+    "explanations": "Only a load has explanations, from its next gate on, unless explain = false.",
     "period_scores": "Run the series again first.",
 }
 
@@ -97,7 +98,7 @@ def last_issued(job: Job) -> int:
 
 def _at_levels(job: Job, table: str, rows: pd.DataFrame, levels: list[float]) -> pd.DataFrame:
     """Keep only the quantiles at `levels`, which are interpolated if they are not stored."""
-    if not any(named_level(name) for name in rows.columns):
+    if table == "explanations" or not any(named_level(name) for name in rows.columns):
         raise BadInput("This table has no quantiles. Remove --levels.")
     if table == "level_weights" and any(level_name(level) not in rows for level in levels):
         raise BadInput(

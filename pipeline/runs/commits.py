@@ -10,6 +10,7 @@ from ...storage.fits import FitCache
 from ...storage.layout import STATUSES
 from ...storage.observations import append_versions
 from ...storage.store import CHECKPOINT
+from ..changes import stored_series
 from ..conditions import Conditions, joined_reasons
 from ..job import Job
 from ..operations.watch import watch_drift, watch_limits
@@ -22,6 +23,7 @@ from ..unscored import note_intervals, note_outcomes
 def commit_observations(job: Job, ingested: Ingested, describe: bool = True) -> None:
     """Append the new versions, and with `describe` record the job's settings as the store's."""
     if describe:
+        _drop_fits_of_other_adjustments(job)
         job.store.describe(job.series.resolved())
     if not (ingested.versions or ingested.conditions.events or ingested.conditions.changed):
         return
@@ -37,6 +39,13 @@ def commit_observations(job: Job, ingested: Ingested, describe: bool = True) -> 
         FitCache(job.store.folder).drop_from(earliest)
     ingested.conditions.add_to(commit)
     commit.finish()
+
+
+def _drop_fits_of_other_adjustments(job: Job) -> None:
+    """A fit that should have seen an adjustment, or saw one that is gone, is made again."""
+    before = stored_series(job) or job.series
+    if edited := set(before.known_changes.listed) ^ set(job.series.known_changes.listed):
+        FitCache(job.store.folder).drop_from(min(max(one.known_at, one.start) for one in edited))
 
 
 def commit_span(job: Job, span: Span, learned: Learned, drawn: Drawn, published: Published) -> None:
@@ -65,7 +74,7 @@ def commit_span(job: Job, span: Span, learned: Learned, drawn: Drawn, published:
     state.chances = watch_limits(job.series, published.get("chances"), conditions, span.last)
     conditions.add_to(commit)
     commit.finish()
-    keys = {fit_key(job, member) for member in job.pool}
+    keys = {fit_key(job, member) for member in job.models}
     FitCache(job.store.folder).prune(keys, span.last, EARLIER_FITS + 1)
 
 

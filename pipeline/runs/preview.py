@@ -1,6 +1,7 @@
 """`run --preview`: the next gate's forecast, made in a copy of the store that is thrown away."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
@@ -43,6 +44,13 @@ def preview(jobs: list[Job], request: Run) -> list[Preview]:
     """
     if (gate := _issued_gate(jobs[-1], request)) is not None:
         return [Preview(_rows(job, format_moment(gate)), is_published=True) for job in jobs]
+    with issued_in_copies(jobs, request) as copies:
+        return [Preview(_rows(copy, "latest"), is_published=False) for copy in copies]
+
+
+@contextmanager
+def issued_in_copies(jobs: list[Job], request: Run) -> Iterator[list[Job]]:
+    """The same series in a temporary store, whose last gate is the one that is previewed."""
     with TemporaryDirectory() as scratch:
         copies = [Job(job.series, scratch) for job in jobs]
         replays = [_prepare(job, copy, request) for job, copy in zip(jobs, copies, strict=True)]
@@ -52,7 +60,7 @@ def preview(jobs: list[Job], request: Run) -> list[Preview]:
             raising(run_together(copies, replays, Steps(evaluate=lambda _: None)))
         else:
             replay(copies[0], replays[0].start, replays[0].end)
-        return [Preview(_rows(copy, "latest"), is_published=False) for copy in copies]
+        yield copies
 
 
 def _rows(job: Job, gate: str) -> pd.DataFrame:

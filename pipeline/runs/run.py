@@ -12,7 +12,9 @@ from ..operations.delivery import deliver
 from ..operations.watch import watch_sources
 from ..plan import Plan, Span, make_plan
 from ..requests import Replay, Request
-from ..results import Fits, Ingested, SpanInputs
+from ..results import Drawn, Explained, Fits, Ingested, Learned, PoolForecasts, SpanInputs
+from ..steps.explain import needs_explaining
+from ..steps.retrain import retrain
 from ..summary import Summary
 from .ahead import working_ahead
 from .commits import commit_evaluation, commit_observations
@@ -38,16 +40,27 @@ def run_steps(
             inputs = SpanInputs.read(job, span)
             fits = steps.retrain(job, inputs, fits)
             forecasts = steps.forecast(job, inputs, fits)
-            learned = steps.learn(job, inputs, forecasts)
-            processed = steps.postprocess(job, inputs, forecasts, learned)
-            drawn = steps.draw_paths(job, inputs, processed)
-            published = steps.publish(job, inputs, forecasts, learned, drawn)
+            learned, explained, drawn = from_experts_to_paths(job, inputs, fits, forecasts, steps)
+            published = steps.publish(job, inputs, forecasts, learned, explained, drawn)
             steps.commit(job, span, learned, drawn, published)
-            del inputs, forecasts, learned, processed, drawn, published  # a month of them is large
+            del inputs, forecasts, learned, explained, drawn, published  # a month of them is large
             fits_made += fits.made
             deliver_and_evaluate(job, steps)
 
     return finish_run(job, plan, ingested, fits_made, steps)
+
+
+def from_experts_to_paths(
+    job: Job, inputs: SpanInputs, fits: Fits, forecasts: PoolForecasts, steps: Steps
+) -> tuple[Learned, Explained, Drawn]:
+    """Take the steps between `forecast` and `publish`."""
+    learned = steps.learn(job, inputs, forecasts)
+    if not fits.serving and needs_explaining(job, inputs):  # a worker has left them in the cache
+        fits = retrain(job, inputs, fits)
+    explained = steps.explain(job, inputs, fits, forecasts, learned)
+    processed = steps.postprocess(job, inputs, forecasts, learned)
+    processed.conditions.set("step explanation", "step_failed", explained.problem, inputs.span.last)
+    return learned, explained, steps.draw_paths(job, inputs, processed)
 
 
 def finish_run(job: Job, plan: Plan, ingested: Ingested, fits_made: int, steps: Steps) -> Summary:

@@ -3,9 +3,20 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..results import Drawn, Evaluated, Fits, Ingested, Learned, PoolForecasts, Processed, Published
+from ..results import (
+    Drawn,
+    Evaluated,
+    Explained,
+    Fits,
+    Ingested,
+    Learned,
+    PoolForecasts,
+    Processed,
+    Published,
+)
 from ..steps.draw_paths import draw_paths
 from ..steps.evaluate import evaluate
+from ..steps.explain import explain
 from ..steps.forecast import forecast
 from ..steps.ingest import ingest
 from ..steps.learn import learn
@@ -23,6 +34,7 @@ class Steps:
     retrain: Callable[..., Fits] = retrain
     forecast: Callable[..., PoolForecasts] = forecast
     learn: Callable[..., Learned] = learn
+    explain: Callable[..., Explained] = explain
     postprocess: Callable[..., Processed] = postprocess
     draw_paths: Callable[..., Drawn] = draw_paths
     publish: Callable[..., Published] = publish

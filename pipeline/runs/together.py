@@ -15,12 +15,12 @@ from ...core.time.schedule import SPAN_ROWS
 from ..job import Job
 from ..plan import Plan, Span, make_plan
 from ..requests import Replay, Request
-from ..results import Drawn, Fits, Ingested, Learned, PoolForecasts, SpanInputs
+from ..results import Drawn, Explained, Fits, Ingested, Learned, PoolForecasts, SpanInputs
 from ..steps.reconcile import reconcile
 from ..summary import Summary
 from .ahead import forecast_on_worker
 from .commits import commit_observations
-from .run import deliver_and_evaluate, finish_run, progress
+from .run import deliver_and_evaluate, finish_run, from_experts_to_paths, progress
 from .steps import DIRECT, Steps
 from .workers import Submit, Workers
 
@@ -99,7 +99,7 @@ def _issue(
     failed: Failures,
 ) -> None:
     """Issue the same gates for every series in `due`."""
-    drafts: list[tuple[Job, SpanInputs, PoolForecasts, Learned]] = []
+    drafts: list[tuple[Job, SpanInputs, PoolForecasts, Learned, Explained]] = []
     drawn: dict[str, Drawn] = {}
     waiting = [submit and forecast_on_worker(submit, run.job, span) for run, span in due]
     for (run, span), from_worker in zip(due, waiting, strict=True):
@@ -107,16 +107,21 @@ def _issue(
             inputs = SpanInputs.read(job, span)
             forecasts, made = (from_worker or partial(_forecast_here, run, inputs, steps))()
             run.fits_made += made
-            learned = steps.learn(job, inputs, forecasts)
-            processed = steps.postprocess(job, inputs, forecasts, learned)
-            drawn[job.series.name] = steps.draw_paths(job, inputs, processed)
-            inputs = inputs._replace(history=inputs.history.unshared())  # its features are large
-            drafts.append((job, inputs, forecasts, learned))
+            learned, explained, drawn[job.series.name] = from_experts_to_paths(
+                job, inputs, run.fits, forecasts, steps
+            )
+            run.fits = Fits(unsaved=run.fits.unsaved)
+            # The experts' features are large.
+            inputs = inputs._replace(
+                history=inputs.history.unshared(), metered=inputs.metered.unshared()
+            )
+            drafts.append((job, inputs, forecasts, learned, explained))
     drawn = reconcile(jobs, drafts[0][1].rows, drawn) if drafts else {}
-    for job, inputs, forecasts, learned in drafts:
+    for job, inputs, forecasts, learned, explained in drafts:
         with failed.of(job):
-            published = steps.publish(job, inputs, forecasts, learned, drawn[job.series.name])
-            steps.commit(job, inputs.span, learned, drawn[job.series.name], published)
+            final = drawn[job.series.name]
+            published = steps.publish(job, inputs, forecasts, learned, explained, final)
+            steps.commit(job, inputs.span, learned, final, published)
     for job, *_ in drafts:
         if job.series.name not in failed:
             deliver_and_evaluate(job, steps)
@@ -124,9 +129,8 @@ def _issue(
 
 
 def _forecast_here(run: _Run, inputs: SpanInputs, steps: Steps) -> tuple[PoolForecasts, int]:
-    fits = steps.retrain(run.job, inputs, run.fits)
-    run.fits = Fits(unsaved=fits.unsaved)
-    return steps.forecast(run.job, inputs, fits), fits.made
+    run.fits = steps.retrain(run.job, inputs, run.fits)
+    return steps.forecast(run.job, inputs, run.fits), run.fits.made
 
 
 def _common_spans(runs: list[_Run]) -> list[Times]:

@@ -1,4 +1,4 @@
-"""Step 6, draw the paths: learn how the leads' errors go together, and join the leads up so."""
+"""Step 7, draw the paths: learn how the leads' errors go together, and join the leads up so."""
 
 from ...aggregators.chain.dependence import Dependence
 from ...core.arrays import nest, unnest
@@ -20,7 +20,7 @@ def draw_paths(job: Job, inputs: SpanInputs, processed: Processed) -> Drawn:
             saved := unnest(_SAVED_AS, job.store.learners(part=_SAVED_AS)[0])
         ):
             learner.restore(saved)
-        ranks = learner.run(inputs.history, inputs.rows, frame.transform.forward(quantiles))
+        ranks = learner.run(inputs.metered, inputs.rows, frame.transform.forward(quantiles))
         state = nest(_SAVED_AS, learner.save())
     paths = paths_with(quantiles, frame.levels, ranks, processed.bounds, frame.transform)
     return Drawn(processed, mean(quantiles, frame.levels), paths, ranks, state)

@@ -1,4 +1,4 @@
-"""Step 8, evaluate: score the days whose forecasts or outcomes have changed, and sum them up."""
+"""Step 9, evaluate: score the days whose forecasts or outcomes have changed, and sum them up."""
 
 from itertools import pairwise
 from typing import NamedTuple

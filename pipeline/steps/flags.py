@@ -8,7 +8,8 @@ from ...configs.series import Series
 from ...core.arrays import Ints, Mask, Times
 from ...core.history import History
 from ...core.time.grid import TradingGrid
-from ...core.time.moments import DAY, format_moment
+from ...core.time.moments import DAY, NEVER, format_moment
+from ...core.versions import Changed
 from ...sources.checks.sudden_changes import Jump, TimeShift, sudden_changes
 from ...sources.checks.target import DESCRIPTIONS, flag_values
 from ...storage.events import Event
@@ -26,12 +27,32 @@ def overruled(series: Series, stored: pd.DataFrame) -> pd.DataFrame:
     return latest[(excluded != was_excluded) | (trusted & ~excluded & (latest["flag"] != ""))]
 
 
+def to_check_again(series: Series, before: Series, stored: pd.DataFrame, now: int) -> pd.DataFrame:
+    """The flagged values that an adjustment covers which their check did not know of.
+
+    Each gets as `known_at` the moment from which the new verdict counts. `before` are the settings
+    of the last run.
+    """
+    latest = stored.sort_values(["dated_at", "version"]).drop_duplicates("start", keep="last")
+    latest = latest[~latest["flag"].isin(["", EXCLUDED])]
+    grid, checked_at = series.frame.grid, latest["known_at"].to_numpy()
+    slots, due = grid.slot(latest["start"].to_numpy()), np.full(len(latest), NEVER)
+    for one in series.known_changes.listed:
+        is_news = (one.known_at > checked_at) | (one not in before.known_changes.listed)
+        covered = is_news & (one.share(grid, np.array(now), slots) > 0)
+        due[covered] = np.minimum(due, np.maximum(checked_at, one.known_at))[covered]
+    return latest.assign(known_at=due)[due < NEVER]
+
+
 def flags(series: Series, new: pd.DataFrame, stored: pd.DataFrame) -> np.ndarray:
     """The flag of each new version of the target, or "" if it is sound."""
     grid = series.frame.grid
     raw = as_versions(pd.concat([stored, new]).assign(flag=""), grid)
     slots = grid.slot(new["start"].to_numpy())
     known_at, values = new["known_at"].to_numpy(), new["value"].to_numpy()
+    if adjustments := series.known_changes:
+        raw = Changed(raw, adjustments.taken_off)
+        values = adjustments.taken_off(values, known_at, slots)
     found = flag_values(raw, grid, slots, known_at, values, series.traits.data_checks)
     excluded, trusted = _excluded_and_trusted(series, new)
     return np.where(excluded, EXCLUDED, np.where(trusted, "", found))

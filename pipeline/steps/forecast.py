@@ -2,29 +2,22 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ...aggregators.chain.chain import ExpertForecasts
 from ...aggregators.chain.dependence import default_draws
-from ...core.arrays import Floats, Ints, Mask, Times
-from ...core.errors import describe
+from ...core.arrays import Floats, Mask, Times
 from ...core.paths import Ranks, ranks_of
 from ...core.plausible import PlausibleRange
-from ...experts.base import Fitted, checked_forecast
+from ...experts.base import Fitted
 from ...experts.far.regression import FittedFarRegression
-from ...experts.own.child_process import TimedOut
 from ...experts.pool import PoolMember
 from ..job import Job
 from ..results import ExpertReport, Fit, Fits, PoolForecasts, SpanInputs
+from .asking import Asker
 from .missing_data import stopped_inputs
-from .timeouts import in_time
-
-MOST_TIMEOUTS = 3
-"""After so many in one span, a fit is not asked about the remaining gates."""
 
 
 def forecast(job: Job, inputs: SpanInputs, fits: Fits) -> PoolForecasts:
@@ -44,7 +37,7 @@ def forecast(job: Job, inputs: SpanInputs, fits: Fits) -> PoolForecasts:
                 if fit.fitted is None:
                     failed[asked, place] = fit.trouble == "expert_failed"
                 else:
-                    asker = _Asker(member, fit.fitted, inputs)
+                    asker = Asker(member, fit.fitted, inputs)
                     answer, own = asker.ask(asked)
                     good = np.isfinite(answer).all(axis=1) & (own > 0)
                     answer = np.sort(answer, axis=1)
@@ -114,47 +107,3 @@ def _reports(
         if how != previous:
             yield ExpertReport(gate, member.name, *how)
         previous = how
-
-
-@dataclass
-class _Asker:
-    """Asks one fit. Where that raises or hangs the answer is NaN, and `errors` says why."""
-
-    member: PoolMember
-    fitted: Fitted
-    inputs: SpanInputs
-    errors: dict[int, str] = field(default_factory=dict)
-    timeouts: int = 0
-
-    def ask(self, asked: Ints) -> tuple[Floats, Floats]:
-        """Quantiles and the expert's own confidence: for all gates at once, or else one by one."""
-        gates = self.inputs.rows.gates[asked]
-        if self.member.expert.together and gates[0] != gates[-1]:
-            with suppress(Exception):
-                return self._once(asked)
-        alone = [self._at_gate(asked[gates == gate], int(gate)) for gate in np.unique(gates)]
-        answers, confidences = zip(*alone, strict=True)
-        return np.concatenate(answers), np.concatenate(confidences)
-
-    def _at_gate(self, asked: Ints, gate: int) -> tuple[Floats, Floats]:
-        self.errors[gate] = "It kept timing out."
-        if self.timeouts < MOST_TIMEOUTS:
-            try:
-                answer = self._once(asked)
-                del self.errors[gate]
-                return answer
-            except Exception as error:  # no expert may stop a run
-                self.timeouts += isinstance(error, TimedOut)
-                self.errors[gate] = describe(error)
-        levels = self.inputs.history.frame.levels
-        return np.full((len(asked), len(levels)), np.nan), np.ones(len(asked))
-
-    def _once(self, asked: Ints) -> tuple[Floats, Floats]:
-        span, rows, history, _ = self.inputs
-        history = self.member.own_view(history)
-        question = partial(
-            checked_forecast, self.fitted, history, rows.gates[asked], rows.leads[asked]
-        )
-        quantiles, own = in_time(self.member, span.plan.due_by, question)
-        with np.errstate(all="ignore"):
-            return history.frame.transform.back(quantiles).astype(np.float32), own

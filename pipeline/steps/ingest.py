@@ -11,10 +11,12 @@ import pandas as pd
 from ...configs.fields import digest
 from ...configs.series import Series
 from ...configs.sources import OriginSettings
+from ...core.errors import BadInput
 from ...core.history import TARGET
 from ...core.stations import all_stations, input_of, is_forecast
 from ...core.time.moments import NEVER, YEAR, format_moment, now
 from ...sources.feeds.request import FeedRequest
+from ...sources.own_days import read_own_days
 from ...sources.reader.cells import Findings
 from ...sources.variables import SourceData, Variable, read_sources
 from ...storage.events import Event
@@ -26,7 +28,7 @@ from ..job import Job
 from ..plan import DataExtent, Plan, spans_of
 from ..requests import Replay
 from ..results import Ingested
-from .flags import CHECKS_LOOK_BACK, flag_events, flags, overruled
+from .flags import CHECKS_LOOK_BACK, flag_events, flags, overruled, to_check_again
 from .inputs.members import sum_of_members
 from .inputs.versions import InputUpdate, rows_by_station
 
@@ -66,10 +68,43 @@ def ingest(job: Job, plan: Plan) -> Ingested:
             versions |= update.versions(rows, versions.get(input_of(name)), conditions.events)
         elif len(new := _new_versions(job, name, variable, dated, this_run, conditions.events)):
             versions[name] = new
+    if series.known_changes and len(
+        new := _checked_again(job, before, versions.get(TARGET), state, this_run)
+    ):
+        versions[TARGET] = new
     at = plan.clock if plan.clock and plan.forgiving else this_run
-    conditions.replace("unreadable_source", _by_cause(sources.problems), at)
+    problems = _by_cause(sources.problems) | _problem_of_own_days(series, plan)
+    conditions.replace("unreadable_source", problems, at)
     _report(sources.findings, conditions, at)
     return Ingested(versions, conditions, spans)
+
+
+def _problem_of_own_days(series: Series, plan: Plan) -> dict[str, str]:
+    """A live run goes on with the days that the store has kept."""
+    try:
+        if series.calendar.days:
+            read_own_days(series.calendar.days)
+    except (BadInput, OSError) as error:
+        if not plan.forgiving:
+            raise
+        return {
+            "calendar.days": f"calendar.days cannot be read, so its last content serves: {error}"
+        }
+    return {}
+
+
+def _checked_again(
+    job: Job, before: Series, new: pd.DataFrame | None, state: State, this_run: int
+) -> pd.DataFrame:
+    """The target's `new` versions, and one more for each flagged value that is now adjusted."""
+    stored = stored_versions(job.store, TARGET, 0)
+    new = stored[:0] if new is None else new
+    both = pd.concat([stored, new[stored.columns]], ignore_index=True)
+    if (again := to_check_again(job.series, before, both, this_run)).empty:
+        return new
+    again["known_at"] = again["known_at"].clip(lower=(state.last_gate or -1) + 1)
+    again["version"] = again["start"].map(both.groupby("start")["version"].max()) + 1
+    return pd.concat([new, again.assign(flag=flags(job.series, again, both))], ignore_index=True)
 
 
 def _selection(source: OriginSettings) -> tuple:

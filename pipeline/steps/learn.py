@@ -11,7 +11,7 @@ from ..results import Learned, PoolForecasts, SpanInputs
 
 def learn(job: Job, inputs: SpanInputs, pool: PoolForecasts) -> Learned:
     """Take the chain of learners from its saved state through the gates of the span."""
-    span, rows, history, state = inputs
+    span, rows, history, state, _ = inputs
     chain, checkpoint = job.chain(), None
     if state.last_gate is not None:
         saved, _ = job.store.learners()

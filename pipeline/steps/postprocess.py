@@ -1,4 +1,4 @@
-"""Step 5, postprocess: from the learners' mix to the numbers and the status that go out."""
+"""Step 6, postprocess: from the learners' mix to the numbers and the status that go out."""
 
 import numpy as np
 
@@ -7,13 +7,16 @@ from ...configs.series import Series
 from ...core.arrays import Floats, Mask, Times
 from ...core.plausible import PlausibleRange
 from ...core.time.grid import TradingGrid
+from ...core.time.schedule import Rows
 from ...experts.recent_days import RecentDays, peak_before_shift
 from ...storage.events import Event
 from ...storage.layout import STATUSES
 from ..conditions import Conditions
 from ..job import Job
 from ..results import Learned, PoolForecasts, Processed, SpanInputs
+from ..summary import listed
 from .inputs.costs import levels_to_bid
+from .inputs.unlearned import unlearned
 from .status import statuses
 
 _DEGRADED, _FALLBACK = STATUSES.index("degraded"), STATUSES.index("fallback")
@@ -31,21 +34,37 @@ def postprocess(job: Job, inputs: SpanInputs, pool: PoolForecasts, learned: Lear
     quantiles = np.where(nobody[:, None], fallback, series.frame.transform.back(issued.published))
     status, reasons = statuses(job, inputs, pool, nobody, conditions)
 
-    plausible = PlausibleRange.at(inputs.history, inputs.rows.gates)
-    floor, ceiling = _floor_and_ceiling(series, plausible)
+    rows, adjustments = inputs.rows, series.known_changes
+    plausible = PlausibleRange.at(inputs.history, rows.gates)
+    of_metered = PlausibleRange.at(inputs.metered, rows.gates) if adjustments else plausible
+    floor, ceiling = limits = _floor_and_ceiling(series, of_metered)
     unbounded = np.tile([-np.inf, np.inf], (len(quantiles), 1))
-    bounds = plausible.clipped(unbounded).clip(floor, ceiling)
-    bid_levels, without_costs = levels_to_bid(series, inputs.history, inputs.rows)
+    bounds = adjustments.put_back(plausible.clipped(unbounded), rows.gates, rows.slots)
+    bid_levels, without_costs = levels_to_bid(series, inputs.history, rows)
     processed = Processed(
-        quantiles, status, reasons, conditions, bounds, bid_levels, pool.scenario_ranks
+        quantiles,
+        status,
+        reasons,
+        conditions,
+        bounds.clip(floor, ceiling),
+        bid_levels,
+        pool.scenario_ranks,
+        adjustment=np.zeros(len(rows)),
     )
     status[list(without_costs)] = np.maximum(status[list(without_costs)], _DEGRADED)
-    _report("missing_cost", without_costs, inputs.rows.gates, processed)
-    np.clip(quantiles, floor, ceiling, out=quantiles)
+    _report("missing_cost", without_costs, rows.gates, processed)
+    untaught = unlearned(job, inputs.history, rows, conditions)
+    status[list(untaught)] = np.maximum(status[list(untaught)], _DEGRADED)
+    _report("unlearned_input", untaught, rows.gates, processed)
+    of_base = adjustments.taken_off(limits, rows.gates[:, None], rows.slots[:, None])
+    np.clip(
+        quantiles, np.minimum(floor, of_base[0]), np.maximum(ceiling, of_base[1]), out=quantiles
+    )
     if _is_load(series):
         _doubt_vendors(job, inputs, pool, issued.experts, processed)
         _follow_new_level(inputs, processed)
     _mend_absurd_rows(inputs, processed, plausible)
+    _adjust(series, inputs.rows, processed, of_metered, limits)
     np.clip(quantiles, floor, ceiling, out=quantiles)  # the settings have the last word
 
     if expected := series.aggregator.bounds:
@@ -58,12 +77,37 @@ def _is_load(series: Series) -> bool:
     return not isinstance(series.frame.grid, TradingGrid)
 
 
-def _floor_and_ceiling(series: Series, plausible: PlausibleRange) -> tuple[Floats, float]:
-    """The floor, (row, 1), is by default 0 for a load that has no negative outcome on record."""
+def _floor_and_ceiling(series: Series, plausible: PlausibleRange) -> Floats:
+    """(2, row, 1). The floor is by default 0 for a load that has no negative outcome on record."""
     floor = np.where(_is_load(series) & (plausible.lowest >= 0), 0.0, -np.inf)
     if series.floor is not None:
         floor[:] = series.floor
-    return floor[:, None], np.inf if series.ceiling is None else series.ceiling
+    ceiling = np.full(len(floor), np.inf if series.ceiling is None else series.ceiling)
+    return np.array([floor, ceiling])[:, :, None]
+
+
+def _adjust(
+    series: Series, rows: Rows, processed: Processed, plausible: PlausibleRange, limits: Floats
+) -> None:
+    """Put the adjustments back, and mark the rows that they take far from all outcomes so far."""
+    adjustments, sentences = series.known_changes, {}
+    if adjustments:
+        middle, (floor, ceiling) = np.searchsorted(series.frame.levels, 0.5), limits[:, :, 0]
+        base = processed.quantiles[:, middle].astype(np.float64)
+        median = adjustments.put_back(base, rows.gates, rows.slots)
+        processed.quantiles[:] = adjustments.put_back(processed.quantiles, rows.gates, rows.slots)
+        processed.adjustment[:] = np.nan_to_num(median - base)
+        is_far = (median < np.maximum(plausible.lower, floor)) | (
+            median > np.minimum(plausible.upper, ceiling)
+        )
+        for row in np.flatnonzero(is_far & (processed.adjustment != 0)).tolist():
+            causes = adjustments.in_force(int(rows.gates[row]), rows.slots[[row]])
+            sentences[row] = (
+                f"The adjustment for {listed([one.reason for one in causes])} takes the forecast "
+                f"to {median[row]:.6g}, and {plausible.record_in_words(row)}."
+            )
+            processed.status[row] = max(processed.status[row], _DEGRADED)
+    _report("large_adjustment", sentences, rows.gates, processed)
 
 
 def _doubt_vendors(

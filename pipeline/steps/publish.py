@@ -1,4 +1,4 @@
-"""Step 7, publish: write a span's forecasts and weights as the rows of their tables."""
+"""Step 8, publish: write a span's forecasts and weights as the rows of their tables."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +12,7 @@ from ...configs.experts import External
 from ...configs.fields import within
 from ...configs.series import Series
 from ...core.arrays import Floats, Ints
-from ...core.names import UNIFORM
+from ...core.names import UNADJUSTED, UNIFORM
 from ...core.plausible import PlausibleRange
 from ...core.quantiles import at_own_levels
 from ...core.time.moments import now
@@ -24,36 +24,52 @@ from ...storage.layout import ORIGINS, PATHS_TABLE, RECONCILIATION, STATUSES
 from ...storage.parquet import dates, labels, optional, quantile_columns, timestamps
 from ...storage.paths import paths_table
 from ..job import Job
-from ..results import Drawn, Learned, PoolForecasts, Processed, Published, SpanInputs
+from ..results import Drawn, Explained, Learned, PoolForecasts, Processed, Published, SpanInputs
+from .explaining.parts import explanations_table
 from .tables.periods import read_off_paths
 from .tables.risk import risk_table
 
 
 def publish(
-    job: Job, inputs: SpanInputs, pool: PoolForecasts, learned: Learned, drawn: Drawn
+    job: Job,
+    inputs: SpanInputs,
+    pool: PoolForecasts,
+    learned: Learned,
+    explained: Explained,
+    drawn: Drawn,
 ) -> Published:
     """Make the rows of the tables that have gates. They are visible once committed."""
     issued, tables = learned.issued, _Tables(job.series, inputs.rows)
-    plausible = PlausibleRange.at(inputs.history, inputs.rows.gates)
+    rows, processed = inputs.rows, drawn.processed
+    of_base = plausible = PlausibleRange.at(inputs.history, rows.gates)
+    if adjustments := job.series.known_changes:
+        plausible = PlausibleRange.at(inputs.metered, rows.gates)
+
+    def adjusted(some: ExpertForecasts) -> ExpertForecasts:
+        return replace(some, quantiles=adjustments.put_back(some.quantiles, rows.gates, rows.slots))
 
     def in_unit(some: ExpertForecasts) -> ExpertForecasts:
         # The spread around a plausible point can still reach too far.
         quantiles = job.series.frame.transform.back(some.quantiles)
-        return replace(some, quantiles=plausible.clipped(quantiles))
+        return adjusted(replace(some, quantiles=of_base.clipped(quantiles)))
 
     only_scored = in_unit(_uniform(issued.experts).joined(issued.members)).joined(
-        pool.forecasts.only([member.name for member in job.pool if not member.mixed])
+        adjusted(pool.forecasts.only([member.name for member in job.pool if not member.mixed]))
     )
+    if adjustments:
+        only_scored = only_scored.joined(_unadjusted(processed, explained))
     for member in job.pool:
         if isinstance(member.settings, External) and member.settings.delivered_name != member.name:
             delivered = _as_delivered(
                 job, inputs, member, member.settings.delivered_name, plausible
             )
             only_scored = only_scored.joined(delivered)
-    derived, p_peak = read_off_paths(job.series, inputs.history, inputs.rows, drawn.paths)
+    derived, p_peak = read_off_paths(job.series, inputs.metered, rows, drawn.paths)
+    median = processed.quantiles[:, np.searchsorted(job.series.frame.levels, 0.5)]
+    if parts := explanations_table(job.series, rows, explained, median, processed.adjustment):
+        derived["explanations"] = parts
     if position := job.series.position:
-        quantiles = drawn.processed.quantiles
-        derived["risk"] = risk_table(position, inputs.history, inputs.rows, quantiles)
+        derived["risk"] = risk_table(position, inputs.history, rows, processed.quantiles)
     if drawn.reconciliation:
         derived[RECONCILIATION] = drawn.reconciliation
     return derived | {
@@ -72,6 +88,14 @@ def _uniform(experts: ExpertForecasts) -> ExpertForecasts:
     average = experts.quantiles.sum(axis=1, dtype=np.float64) / awake.clip(min=1)
     quantiles = average[:, None].astype(experts.quantiles.dtype)
     return ExpertForecasts([UNIFORM], quantiles, awake.clip(max=1).astype(np.float32))
+
+
+def _unadjusted(processed: Processed, explained: Explained) -> ExpertForecasts:
+    """On adjusted rows, what would have been published had nobody told us."""
+    quantiles = processed.quantiles + (explained.followed - processed.adjustment)[:, None]
+    is_known = np.isfinite(quantiles).all(axis=1, keepdims=True)
+    quantiles = np.nan_to_num(quantiles)[:, None].astype(np.float32)
+    return ExpertForecasts([UNADJUSTED], quantiles, np.array(is_known, np.float32))
 
 
 def _as_delivered(
@@ -106,6 +130,7 @@ class _Tables:
             "p_peak": optional(p_peak),
             "bid": optional(self._bids(processed)),
             "bid_level": optional(processed.bid_levels),
+            "adjustment": processed.adjustment.astype(np.float32),
             "mean": drawn.mean.astype(np.float32),
         }
         keys = self._keys(np.arange(len(same)))

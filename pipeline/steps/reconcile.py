@@ -21,6 +21,7 @@ from ...core.paths import PATHS, paths_with, quantiles_of
 from ...core.quantiles import mean
 from ...core.time.schedule import Rows
 from ...storage.layout import RECONCILIATION, STATUSES
+from ...storage.migrations import with_present_columns
 from ...storage.parquet import matrix_in, matrix_of, moments_in, timestamps
 from ...storage.paths import stored_paths
 from ...storage.store import Store
@@ -47,6 +48,7 @@ class _Final(NamedTuple):
     mean: Floats
     paths: Floats
     reasons: list[str]
+    adjustment: Floats
 
 
 def reconcile(jobs: list[Job], rows: Rows, drawn: dict[str, Drawn]) -> dict[str, Drawn]:
@@ -66,6 +68,7 @@ def reconcile(jobs: list[Job], rows: Rows, drawn: dict[str, Drawn]) -> dict[str,
     absent = {total: [name for name in some if name not in own] for total, some in totals.items()}
     for name in totals.keys() & own.keys():
         is_sound = drawn[name].processed.status == 0 if name in drawn else True
+        is_sound &= _has_members_factors(by_name, name, rows)
         own[name] = own[name]._replace(mean=np.where(is_sound, own[name].mean, np.nan))
         if absent[name]:
             own[name].mean[:] = np.nan
@@ -87,7 +90,8 @@ def reconcile(jobs: list[Job], rows: Rows, drawn: dict[str, Drawn]) -> dict[str,
     for name in (name for name in members if name in drawn):
         record = _record(rows, own[name], shift=shifts[name])
         reconciled[name] = one = with_record(by_name[name], rows, drawn[name], record)
-        final[name] = _Final(one.mean.astype(np.float32), one.paths, one.processed.reasons)
+        means, adjustment = np.array([one.mean, one.processed.adjustment], np.float32)
+        final[name] = _Final(means, one.paths, one.processed.reasons, adjustment)
     for name in (name for name in totals if name in drawn):
         if absent[name]:
             record = _record(rows, own[name], absent=", ".join(absent[name]))
@@ -97,6 +101,13 @@ def reconcile(jobs: list[Job], rows: Rows, drawn: dict[str, Drawn]) -> dict[str,
             record = record.append_column(str(column), pa.array(values.to_numpy()))
         reconciled[name] = with_record(by_name[name], rows, drawn[name], record)
     return drawn | reconciled
+
+
+def _has_members_factors(jobs: dict[str, Job], total: str, rows: Rows) -> Mask:
+    """Where no member has a `times` of its own, which the direct forecast could not know of."""
+    names = [name for name in (total, *jobs[total].series.members) if name in jobs]
+    factors = [jobs[name].series.known_changes.terms(rows.gates, rows.slots)[0] for name in names]
+    return np.ptp(factors, axis=0) < 1e-9
 
 
 def as_recorded(job: Job, rows: Rows, drawn: Drawn) -> Drawn:
@@ -143,6 +154,8 @@ def _summed(series: Series, drawn: Drawn, places: np.ndarray, record: pa.Table) 
     ceiling = np.inf if series.ceiling is None else series.ceiling
     drawn.paths[here] = matrix_in(record, "paths").clip(floor, ceiling)
     drawn.mean[here] = record["mean"].to_numpy().clip(floor, ceiling)
+    if "adjustment" in record.column_names:  # format 2 had none
+        processed.adjustment[here] = np.nan_to_num(record["adjustment"].to_numpy())
     processed.quantiles[here] = quantiles_of(drawn.paths[here].astype(float), series.frame.levels)
     # Its own fallback is not what is published.
     processed.status[here] = np.minimum(processed.status[here], _DEGRADED)
@@ -166,6 +179,7 @@ def _sum(members: dict[str, _Final]) -> _Final:
         np.sum([one.mean for one in members.values()], axis=0, dtype=float),
         np.sum([one.paths for one in members.values()], axis=0, dtype=float),
         reasons,
+        np.sum([one.adjustment for one in members.values()], axis=0, dtype=float),
     )
 
 
@@ -188,6 +202,7 @@ def _record(
             "absent": [absent] * count,
             "reason": summed.reasons if summed else [""] * count,
             "mean": summed.mean if summed else pa.nulls(count, pa.float64()),
+            "adjustment": summed.adjustment if summed else pa.nulls(count, pa.float64()),
             "paths": matrix_of(summed.paths) if summed else pa.nulls(count, pa.binary(4 * PATHS)),
         }
     )
@@ -204,7 +219,7 @@ def _already_issued(store: Store, rows: Rows) -> tuple[_Own, _Final] | None:
         own, record = _own(means, paths), store.read(RECONCILIATION, *extent)
         if record and len(record) == len(rows):
             own = _Own(record["own_mean"].to_numpy(), record["own_width"].to_numpy())
-        unsure = forecasts["status"].to_pylist()
-        reasons = forecasts["reason"].to_pylist() if "reason" in forecasts.column_names else unsure
-        return own, _Final(means, paths, ["" if why == "ok" else why for why in reasons])
+        forecasts = with_present_columns(forecasts, series.frame.grid)
+        reasons, adjustment = forecasts["reason"].to_pylist(), forecasts["adjustment"].to_numpy()
+        return own, _Final(means, paths, reasons, adjustment)
     return None

@@ -26,16 +26,19 @@ EARLIER_FITS = 3
 """How many refits back the fit may be that serves in place of a failed one."""
 
 
-def retrain(job: Job, inputs: SpanInputs, earlier: Fits, since: int = 0) -> Fits:
+def retrain(
+    job: Job, inputs: SpanInputs, earlier: Fits, since: int = 0, saves: bool = True
+) -> Fits:
     """Find for each expert which rows it is awake for, and the fit that serves each.
 
     `earlier` is the result for the span before. Refit times before `since` are left out, for
-    workers that share the fits of several spans between them.
+    workers that share the fits of several spans between them. Without `saves`, the cache is
+    only read.
     """
-    fitter, confidence, serving = _Fitter(job, inputs, earlier), {}, {}
+    fitter, confidence, serving = _Fitter(job, inputs, earlier, saves), {}, {}
     # The matrices are small, and sums must not depend on how many cores a machine has.
     with threadpool_limits(1):
-        for member in job.pool:
+        for member in job.models:
             confidence[member.name], by_refit = fitter.awake_rows(member)
             serving[member.name] = [
                 (fitter.serving(member, at), rows) for at, rows in by_refit.items() if at >= since
@@ -47,7 +50,7 @@ def fit_key(job: Job, member: PoolMember) -> str:
     """An expert's name in the cache. It changes with every setting that its fits depend on."""
     series = job.series
     inputs = (sorted(series.inputs), sorted(series.frame.foreseen), sorted(series.roles.items()))
-    shared = (__version__, series.calendar, series.target.delay, inputs)
+    shared = (__version__, series.frame.calendar, series.target.delay, inputs)
     own = member.settings.model_dump(exclude={"asleep", "timeout", "mix"})
     if isinstance(member.settings, External) and not member.settings.is_corrected:
         own["correct"] = False
@@ -57,13 +60,13 @@ def fit_key(job: Job, member: PoolMember) -> str:
 class _Fitter:
     """Loads or makes the fits of one span, and counts those that it makes."""
 
-    def __init__(self, job: Job, inputs: SpanInputs, earlier: Fits) -> None:
+    def __init__(self, job: Job, inputs: SpanInputs, earlier: Fits, saves: bool) -> None:
         self._job, self._inputs, self._cache = job, inputs, FitCache(job.store.folder)
         self._times: dict[tuple[str, bytes], Times] = {}
         self.unsaved = {
             key: fit for key, fit in earlier.unsaved.items() if fit.timed_out or not fit.passing
         }
-        self.made = 0
+        self._saves, self.made = saves, 0
 
     def awake_rows(self, member: PoolMember) -> tuple[Floats, dict[int, Ints]]:
         """The expert's confidence in each row, and the awake rows that each refit time serves."""
@@ -114,7 +117,8 @@ class _Fitter:
                 "trouble": np.array([saved.trouble, saved.reason]),
                 "timed_out": np.array(saved.timed_out),
             }
-        self._cache.put(key, at, saved)
+        if self._saves:
+            self._cache.put(key, at, saved)
         try:  # a fresh fit is loaded from its saved form too, so that both give the same numbers
             return _loaded(loader, saved)
         except Exception as error:  # it may be the user's code
@@ -122,7 +126,7 @@ class _Fitter:
 
     def _make(self, member: PoolMember, at: int, keep: Callable[[Fitted], T]) -> T | Fit:
         """What `keep` makes of a new fit, or else a `Fit` that says why there is none."""
-        self.made += 1
+        self.made += member is not self._job.usual_day
         history, due_by = self._inputs.history, self._inputs.span.plan.due_by
         try:
             return in_time(member, due_by, lambda: keep(member.fit(history, at)))

@@ -1,0 +1,1 @@
+"""How a forecast is explained: the experts are asked again, with some of their inputs changed."""
