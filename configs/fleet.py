@@ -87,7 +87,10 @@ class Template:
         filled = {
             key: one if key == "publish" else _with(label, one, key) for key, one in data.items()
         }
-        return filled | {"name": self.name_of(label)}
+        name, title = self.name_of(label), self.name.replace(PLACE, label)
+        # A name has only ASCII letters, so pages show the label as it is written.
+        written = {} if title == name or "name" in own else {"title": title[:200]}
+        return written | filled | {"name": name}
 
     def members_of(self, total: str, labels: list[str], outer: tuple[str, ...] = ()) -> list[str]:
         """Which `labels` a total is the sum of. A total in its list stands for its members."""

@@ -47,6 +47,8 @@ class Series(Table):
     """A validated series file. docs/settings.md describes every key."""
 
     name: Name
+    title: Annotated[str, Field(max_length=200)] | None = None
+    """What pages call the series. By default, its name."""
     kind: Literal["load", "price"] = "load"
     time_zone: Zone
     step: Literal["15min", "30min", "1h", "trading_day"]
@@ -303,16 +305,26 @@ class Series(Table):
             notes.append(
                 "Adjustments without known_at count as always known, which flatters a backtest."
             )
-        return notes + [
-            f"Future {name} counts as known, which flatters a backtest."
-            for name, source in (self.inputs | self.cost_sources).items()
-            if source.known == "ahead"
-        ]
+        ahead = [n for n, one in (self.inputs | self.cost_sources).items() if one.known == "ahead"]
+        if ahead:
+            names = (
+                f"{', '.join(ahead[:-1])} and {ahead[-1]} count"
+                if ahead[1:]
+                else f"{ahead[0]} counts"
+            )
+            notes.append(f"Future {names} as known, which flatters a backtest.")
+        return notes
 
     @property
     def has_weather_forecast(self) -> bool:
         """Whether any weather is known beyond the gate."""
         return not self.frame.foreseen.isdisjoint(self.roles.values())
+
+    @property
+    def forecast_weather(self) -> list[str]:
+        """The inputs that are weather and have a forecast, with the temperature first."""
+        names = [name for name in self.roles.values() if self.inputs[name].forecast]
+        return sorted(names, key=lambda name: name != self.roles.get(TEMPERATURE))
 
     @property
     def advice(self) -> list[str]:
@@ -367,6 +379,7 @@ class Series(Table):
             "experts": {"__all__": {"path"}},
             "calendar": {"days"},
             "explain": True,
+            "title": True,
             "limits": True,
             "blocks": True,
             "costs": {side: {"path": True, "forecast": {"path"}} for side in COST_VARIABLES},

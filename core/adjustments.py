@@ -15,6 +15,7 @@ import numpy as np
 from .arrays import Floats, Ints, Mask, Times
 from .history import TARGET, History, Transform
 from .time.grid import Grid
+from .time.moments import NEVER
 
 
 class Adjustment(NamedTuple):
@@ -26,6 +27,11 @@ class Adjustment(NamedTuple):
     times: float
     known_at: int
     reason: str
+
+    @property
+    def has_end(self) -> bool:
+        """Whether it is ever over."""
+        return self.end < NEVER
 
     def share(self, grid: Grid, moments: Times, slots: Ints) -> Floats:
         """How much of each slot it covers, from 0 to 1, as known at each moment."""

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints, Mask, Times
 from ..core.names import PUBLISHED
-from ..core.time.moments import DAY, seconds_of
+from ..core.time.moments import local_dates, seconds_of
 
 TERMS = (
     *("n", "crps", "published_crps", "baseline_crps", "crps_beside_baseline", "regret"),
@@ -84,9 +84,11 @@ def groups(days: Times, names: Any) -> tuple[Ints, Times, np.ndarray]:
     return row, day, np.asarray(labels, object)[label]
 
 
-def daily_totals(scores: pd.DataFrame, added: dict[str, Floats]) -> pd.DataFrame:
-    """Sum the result of `terms` for each forecaster and UTC day of the gate."""
-    row, days, names = groups(seconds_of(scores["issued_at"]) // DAY * DAY, scores["forecaster"])
+def daily_totals(scores: pd.DataFrame, added: dict[str, Floats], zone: str) -> pd.DataFrame:
+    """Sum the result of `terms` for each forecaster and local date of the gate."""
+    row, days, names = groups(
+        local_dates(seconds_of(scores["issued_at"]), zone), scores["forecaster"]
+    )
     keys = {"day": pd.to_datetime(days, unit="s", utc=True).as_unit("us"), "forecaster": names}
     return pd.DataFrame(
         keys | {term: np.bincount(row, values).astype(float) for term, values in added.items()}

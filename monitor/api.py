@@ -5,13 +5,15 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Response
 from fastapi.responses import JSONResponse
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
+from ..core.history import TARGET
 from ..core.quantiles import cdf, level_name
-from ..core.time.moments import now
+from ..core.time.moments import now, seconds_of
 from ..pipeline.queries import STATUSES, Job
+from ..pipeline.queries.explanation import stored_explanation
 from ..pipeline.queries.export import with_trading_day
 from ..pipeline.queries.files import as_csv, records
 from ..pipeline.queries.forecasts import parse_levels, quantiles_at
@@ -19,7 +21,7 @@ from ..pipeline.queries.leaderboard import score_warnings, stored_leaderboard
 from ..pipeline.queries.periods import paths_frame, period_scores
 from ..pipeline.queries.presentation import PRESENTATIONS
 from ..pipeline.queries.risk import risk_evaluation
-from ..pipeline.queries.tables import read_table
+from ..pipeline.queries.tables import read_table, values_of
 from .lookup import GateQuery, NamedJob, NamedOverview, StoreAt, issued_forecast
 from .views.overview import Overview, overviews
 
@@ -70,12 +72,24 @@ def forecast(rows: Forecast) -> Records:
 
 @router.get("/api/series/{name}/forecast.csv", response_class=Response)
 def forecast_csv(job: NamedJob, rows: Forecast) -> Response:
-    """The same as a file, with times in the series' zone."""
+    """The same as a file, with times in the series' zone, and the outcomes that are known."""
+    slots = job.series.frame.grid.slot(seconds_of(rows["target_start"]))
+    rows = rows.join(pd.Series(values_of(job, TARGET, slots), rows.index, name="outcome"))
     is_price, first = PRESENTATIONS[job.series.kind].trading_days, rows.iloc[0]
     dated = first["day"] if is_price else f"{first['issued_at']:%Y%m%dT%H%MZ}"
     name = f"{job.series.name}_{dated}.csv"
     headers = {"Content-Disposition": f'attachment; filename="{name}"'}
     return Response(as_csv(rows, job.series.time_zone), headers=headers, media_type="text/csv")
+
+
+@router.get("/api/series/{name}/explanation")
+def explanation(job: NamedJob, gate: GateQuery = None) -> dict[str, Any]:
+    """The parts of one gate's median and of its miss, and what they say in words."""
+    if not (found := stored_explanation(job, _gate_of(job, gate))):
+        raise HTTPException(
+            404, "The store has no explanation of this gate. Try `gridchorus explain`."
+        )
+    return {"parts": records(found.parts), "sentence": " ".join(found.sentences)}
 
 
 @router.get("/api/series/{name}/paths")

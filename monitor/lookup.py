@@ -4,10 +4,21 @@ import re
 from contextlib import suppress
 from typing import Annotated
 
+import numpy as np
 import pandas as pd
 from fastapi import Depends, HTTPException, Query, Request
 
-from ..core.time.moments import format_moment, now, parse_moment
+from ..core.errors import BadInput
+from ..core.time.moments import (
+    DAY,
+    format_moment,
+    from_wall_clock,
+    is_date,
+    local_dates,
+    now,
+    parse_moment,
+    wall_clock,
+)
 from ..pipeline.queries import Job
 from ..pipeline.queries.forecasts import first_and_latest_gate, published_forecast
 from ..pipeline.queries.health import look_up, stored_job
@@ -51,8 +62,46 @@ GateQuery = Annotated[
 
 def moment_of(job: Job, text: str) -> int:
     """The moment that a query's text names, in the series' zone unless it has an offset."""
-    # The + of an offset arrives as a space, unless the caller encoded it.
-    return parse_moment(re.sub(r"(:\d\d) (\d\d:?\d\d)$", r"\1+\2", text), job.series.time_zone)
+    return parse_moment(_with_plus(text), job.series.time_zone)
+
+
+def _with_plus(text: str) -> str:
+    """The + of an offset arrives as a space, unless the caller encoded it."""
+    return re.sub(r"(:\d\d) (\d\d:?\d\d)$", r"\1+\2", text)
+
+
+def gate_to_show(job: Job, text: str) -> tuple[int | None, str]:
+    """The gate that a page opens for `?gate=`, and a notice if that is not quite what was typed.
+
+    A date stands for its first gate. None stands for the latest.
+    """
+    if text in ("", "latest") or not (gates := first_and_latest_gate(job)):
+        return None, ""
+    (first, latest), zone, schedule = gates, job.series.time_zone, job.series.frame.schedule
+    reading, notice = parse_moment(_with_plus(text), "UTC"), ""
+    try:
+        asked = moment_of(job, text)
+    except BadInput:  # it is a time, as UTC has shown, so a clock change is to blame
+        asked = int(from_wall_clock(np.array([reading]), zone)[0])
+        notice = "The clocks skip that time, so this is the gate at the change."
+        if wall_clock(np.array([asked]), zone)[0] == reading:
+            notice = (
+                "The clocks show that time twice. This is the first; Later leads to the second."
+            )
+    if is_date(text) and first - DAY < asked <= latest:
+        following = schedule.gate_after(max(asked, first) - 1)
+        if local_dates(np.array([following]), zone)[0] == reading:
+            return following, ""
+    typed = text.strip().replace("T", " ")
+    if asked < first:
+        return first, f"The store has no gate as early as {typed}. This is its first."
+    if asked >= schedule.gate_after(latest) or (is_date(text) and asked > latest):
+        return latest, f"No gate has been issued for {typed} yet. This is the latest."
+    if (gate := schedule.gate_by(asked)) != asked:
+        notice = (
+            f"There is no gate {'on' if is_date(text) else 'at'} {typed}. This is the one before."
+        )
+    return gate, notice
 
 
 def issued_forecast(job: Job, text: str | None) -> pd.DataFrame:

@@ -1,17 +1,17 @@
 """The pages, and the report that holds them all."""
 
-from typing import Any, Literal
+from typing import Any
 
 from fastapi import APIRouter
 from fastapi.responses import HTMLResponse
 
-from ..core.errors import StoreError
+from ..core.errors import BadInput, StoreError
 from ..core.time.moments import now
 from ..pipeline.queries import Job
-from .lookup import NamedJob, NamedOverview, StoreAt, moment_of
+from .lookup import NamedJob, NamedOverview, StoreAt, gate_to_show
 from .rendering import embedded, render
 from .views.data import data_view
-from .views.evaluation import evaluation_view
+from .views.evaluation import WINDOWS, evaluation_view
 from .views.experts import experts_view
 from .views.gate import gate_view
 from .views.overview import UNREADABLE, Overview, overviews
@@ -28,8 +28,8 @@ def all_series(store: StoreAt) -> str:
 @router.get("/series/{name}")
 def one_series(job: NamedJob, gate: str = "", expert: str = "") -> str:
     """The forecast of one gate, with the chosen expert's beside it."""
-    asked = moment_of(job, gate) if gate not in ("", "latest") else None
-    return _page(job, "forecast", gate_view(job, asked, expert))
+    shown, notice = gate_to_show(job, gate)
+    return _page(job, "forecast", gate_view(job, shown, expert), notice)
 
 
 @router.get("/series/{name}/experts")
@@ -39,8 +39,13 @@ def experts(job: NamedJob) -> str:
 
 
 @router.get("/series/{name}/evaluation")
-def evaluation(job: NamedJob, window: Literal["all", "30d", "7d"] = "all") -> str:
+def evaluation(job: NamedJob, window: str = "all") -> str:
     """The leaderboard and the charts of scores, over a window of days."""
+    if window not in WINDOWS:
+        raise BadInput(
+            f"There is no window {window[:40]!r}. Choose {', '.join(WINDOWS)}. For any other "
+            "dates, use `gridchorus evaluate` with --from and --to."
+        )
     return _page(job, "evaluation", evaluation_view(job, window))
 
 
@@ -58,6 +63,8 @@ def data(overview: NamedOverview) -> str:
 
 def report(job: Job) -> str:
     """All pages of a series as one HTML file, which needs no server and no network."""
+    from .views.pictures import picture  # Matplotlib is slow to import, and only this needs it
+
     overview, files = Overview.of(job, now()), embedded()
     views = {
         "evaluation": evaluation_view(job, "all"),
@@ -65,9 +72,18 @@ def report(job: Job) -> str:
         "experts": experts_view(job),
         "data": data_view(job),
     }
-    return render("report.html", series=job.series, overview=overview, views=views, files=files)
+    return render(
+        "report.html",
+        series=job.series,
+        overview=overview,
+        views=views,
+        files=files,
+        picture=picture,
+    )
 
 
-def _page(job: Job, tab: str, view: Any) -> str:
+def _page(job: Job, tab: str, view: Any, notice: str = "") -> str:
     overview = Overview.of(job, now())
-    return render("series.html", series=job.series, overview=overview, tab=tab, view=view)
+    return render(
+        "series.html", series=job.series, overview=overview, tab=tab, view=view, notice=notice
+    )

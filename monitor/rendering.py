@@ -26,7 +26,9 @@ NOTHING = "–"
 
 def render(template: str, **values: Any) -> str:
     """Fill a template. It also gets the present time, as `clock`."""
-    return _TEMPLATES.get_template(template).render(clock=now(), **values)
+    return _TEMPLATES.get_template(template).render(
+        {"clock": now(), "picture": None, "notice": ""} | values
+    )
 
 
 @cache
@@ -49,6 +51,15 @@ def local(moment: int | None, zone: str, pattern: str = "%d %b %Y, %H:%M") -> st
     time = datetime.fromtimestamp(moment, ZoneInfo(zone))
     name = re.sub(r"^(?=[+-])", "UTC", time.strftime("%Z"))
     return time.strftime(pattern.replace("%d", str(time.day)).replace("%Z", name))
+
+
+def clock_time(moment: int, zone: str, pattern: str) -> str:
+    """As `local`, with the zone's name after a time that the clocks show twice."""
+    time = datetime.fromtimestamp(moment, ZoneInfo(zone))
+    is_repeated = (
+        "%H" in pattern and time.replace(fold=1 - time.fold).utcoffset() != time.utcoffset()
+    )
+    return local(moment, zone, pattern + " %Z" * is_repeated)
 
 
 def duration(seconds: float | None) -> str:
@@ -93,4 +104,4 @@ _TEMPLATES.filters |= {one.__name__: one for one in (local, duration, number, pe
 _TEMPLATES.filters |= {"iso": format_moment, "chance": chance_in_words, "money": money}
 _TEMPLATES.globals.update(version=__version__, kinds=KINDS, presentations=PRESENTATIONS)
 _TEMPLATES.globals.update(score_warnings=score_warnings, comparison=comparison, rules=RULE_NAMES)
-_TEMPLATES.globals.update(risk_verdict=risk_verdict)
+_TEMPLATES.globals.update(risk_verdict=risk_verdict, clock_time=clock_time)

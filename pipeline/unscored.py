@@ -37,7 +37,7 @@ def score_again(state: State, start: int, end: int) -> None:
     if state.first_gate is not None and state.last_gate is not None:
         first = min(max(start, state.first_gate), state.last_gate) // DAY * DAY
         state.unscored = sorted(
-            {*state.unscored, *range(first, min(end, state.last_gate + 1), DAY)}
+            {*state.unscored, *range(first, max(min(end, state.last_gate + 1), first + 1), DAY)}
         )
 
 

@@ -49,13 +49,18 @@ class Commit:
             self.replace(table, at, at, rows)
 
     def replace(self, table: str, start: int, end: int, rows: pa.Table) -> None:
-        """Put `rows` in place of those in [start, end), which must lie within one file."""
-        period = periods(np.array([start]), file_unit(table, self._rows_per_day))[0]
-        path = file_of(table, period)
-        if (start, end) != extent(period) and (old := self._current(path)) is not None:
-            moments = moments_in(old, str(TABLES[table].time))
-            rows = _joined([old.filter(moments < start), rows, old.filter(moments >= end)])
-        self.write(path, rows)
+        """Put `rows` in place of those in [start, end)."""
+        column, unit = str(TABLES[table].time), file_unit(table, self._rows_per_day)
+        first, last = periods(np.array([start, max(end - 1, start)]), unit)
+        for period in np.arange(first, last + 1):
+            path, (opens, closes) = file_of(table, period), extent(period)
+            own = rows if first == last else between(rows, column, opens, closes)
+            if (opens < start or end < closes) and (old := self._current(path)) is not None:
+                moments = moments_in(old, column)
+                own = _joined([old.filter(moments < start), own, old.filter(moments >= end)])
+            elif not len(own) and first < last and self._current(path) is None:
+                continue
+            self.write(path, own)
 
     def replace_whole(self, table: str, rows: pa.Table) -> None:
         """Put `rows` in place of a table that is one file, such as the leaderboard."""

@@ -41,6 +41,8 @@ PATHS_TABLE = "_paths"
 """What each gate's paths are drawn again from."""
 RECONCILIATION = "_reconciliation"
 """What joining its totals or members did to a series' forecasts. One series cannot replay that."""
+WEATHER_MISSES = "_weather_misses"
+"""How far the observed weather would have moved each median. It is derived, like the scores."""
 
 TABLES = {
     "observations": Layout("start", "Y"),
@@ -58,6 +60,7 @@ TABLES = {
     "level_weights": Layout("issued_at", bulky=True),
     "scores": Layout("issued_at", bulky=True),
     "period_scores": Layout("issued_at"),
+    WEATHER_MISSES: Layout("issued_at", bulky=True, public=False),
     "leaderboard": Layout(None),
     "evaluation": Layout(None),
     "pinball": Layout(None),
@@ -72,6 +75,8 @@ OBSERVATIONS = "observations/*/*.parquet"
 PUBLIC = [name for name, layout in TABLES.items() if layout.public]
 BESIDE_FORECASTS = (PATHS_TABLE, RECONCILIATION, "periods", "chances", "risk", "explanations")
 """The tables that are published together with `forecasts`, and are as final."""
+BY_DAY = tuple(name for name, layout in TABLES.items() if layout.time == "day")
+"""The sums of the scores. Their `day` is the local date of the gates, written as a UTC midnight."""
 
 
 def file_unit(table: str, rows_per_day: int) -> Unit:

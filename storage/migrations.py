@@ -20,7 +20,7 @@ from ..core.time.moments import DAY
 from ..core.time.schedule import Schedule
 from .commit import Commit, published_rows
 from .faults import NO_CONTENT, files_present, record_of
-from .layout import FORMAT, PUBLISHED_COPY, TABLES, file_of, periods, table_of_file
+from .layout import BY_DAY, FORMAT, PUBLISHED_COPY, TABLES, file_of, periods, table_of_file
 from .parquet import dates, labels, moments_in
 from .state import FileRecord
 from .store import STATE, Store
@@ -112,7 +112,10 @@ def _rewrite_for_format_2(store: Store, grid: Grid, commit: Commit, path: str) -
 
 
 def _to_format_3(store: Store, schedule: Schedule) -> None:
-    """Format 3 has more columns. The forecasts get them here, and the scores when made again."""
+    """Format 3 has more columns. The forecasts get them here, and the scores when made again.
+
+    The scores are also summed by local days now, and no longer by UTC days.
+    """
     records = store.committed(store.roll_forward())
     paths = sorted(path for path in records if table_of_file(path) in ("forecasts", PUBLISHED_COPY))
     for _, of_month in groupby(paths, lambda path: path.rpartition("/")[0]):
@@ -126,6 +129,8 @@ def _to_format_3(store: Store, schedule: Schedule) -> None:
     commit = Commit(store, schedule.rows_per_day)
     if (first := commit.state.first_gate) is not None and (last := commit.state.last_gate):
         commit.state.unscored = list(range(first // DAY * DAY, last + 1, DAY))
+    for path in (path for table in BY_DAY for path in store.files(table)):
+        commit.remove(path)
     commit.finish()
 
 

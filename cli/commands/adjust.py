@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.time.moments import NEVER, format_moment
+from ...core.time.moments import format_moment
 from ...pipeline.fleet.adjust import append_adjustment
 from ...pipeline.summary import listed
 
@@ -16,7 +16,7 @@ def adjust_and_report(file: Path, store: str, settings: dict[str, Any], only: st
     series, last_gate = jobs[0].series, jobs[0].store.state().last_gate or 0
     zone, schedule = series.time_zone, series.frame.schedule
     change = f"{new.add:+g} {series.unit}".strip() if new.times == 1 else f"times {new.times:g}"
-    end = "on" if new.end == NEVER else f"up to {format_moment(new.end, zone)}"
+    end = f"up to {format_moment(new.end, zone)}" if new.has_end else "on"
     first = schedule.gate_after(max(new.known_at - 1, last_gate))
     print(
         f"Added to {file}, for {listed([job.series.name for job in jobs])}: {change} from "

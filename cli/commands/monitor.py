@@ -60,6 +60,11 @@ def write_report(path: Path, store: str, file: Path) -> None:
     """Write the pages of one series as a single HTML file."""
     from ...monitor.pages import report
 
+    if file.suffix.lower() not in (".html", ".htm", ""):
+        raise BadInput(
+            f"--out {file}: The report is a web page, so end the name in .html. For a PDF, print "
+            "that page from a browser."
+        )
     job = one_job(path, store, load_experts=False)
     last_issued(job)
     check_folder(file)

@@ -55,13 +55,17 @@ def parse_moment(text: str, zone: str) -> int:
         ) from None
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=ZoneInfo(zone))
-        is_date = len(text.strip()) <= len("2026-03-01")
-        if moment.utcoffset() != moment.replace(fold=1).utcoffset() and not is_date:
+        if moment.utcoffset() != moment.replace(fold=1).utcoffset() and not is_date(text):
             raise BadInput(
                 f"{text!r} is skipped or repeated by a clock change in {zone}. "
                 f"Add its offset, as in {moment.isoformat(timespec='minutes')}."
             )
     return int(moment.timestamp())
+
+
+def is_date(text: str) -> bool:
+    """Whether a time that `parse_moment` reads is a date alone."""
+    return len(text.strip()) <= len("2026-03-01")
 
 
 def period(start: str | None, end: str | None, zone: str) -> tuple[int, int]:
@@ -131,3 +135,8 @@ def month_start(moments: Times) -> Times:
     """The moment at which each moment's UTC month starts."""
     months = moments.astype("datetime64[s]").astype("datetime64[M]")
     return months.astype("datetime64[s]").astype(np.int64)
+
+
+def local_dates(moments: Times, zone: str) -> Times:
+    """Each moment's date in `zone`, written as the UTC midnight of that date."""
+    return wall_clock(moments, zone) // DAY * DAY

@@ -2,26 +2,42 @@
 
 function drawCharts() {
   for (const box of document.querySelectorAll(".chart")) {
-    const { data, layout } = JSON.parse(box.firstElementChild.textContent);
-    if (box.clientWidth < 450) {
-      layout.font.size = 10;
-      layout.xaxis.nticks = data[0].type === "heatmap" ? 3 : 5;
-    }
+    const { data, layout, opens_gates } = JSON.parse(box.querySelector("script").textContent);
+    if (box.clientWidth < 450) layout.font.size = 10;
     Plotly.newPlot(box, data, layout, { responsive: true, displayModeBar: false });
+    addTicks(box);
+    if (opens_gates && location.pathname.endsWith("/evaluation")) {
+      const home = location.pathname.replace(/\/evaluation$/, "");
+      box.on("plotly_click", ({ points }) => location.assign(`${home}?gate=${points[0].x}`));
+    }
   }
 }
 
-// The reader keeps their place: what they have opened, and how far they have scrolled.
+// On a narrow chart Plotly may settle for a single tick, from which no scale can be read.
+function addTicks(box) {
+  for (const nticks of [4, 5, 6, 8, 10, 14]) {
+    if (box.querySelectorAll(".xtick").length >= 3) return;
+    Plotly.relayout(box, { "xaxis.nticks": nticks });
+  }
+}
+
+// The reader keeps their place: what they have opened, their focus, and how far they have scrolled.
 function replaceMain(fresh) {
   const all = (selector) => [...document.querySelectorAll(selector)];
   const opened = all("details[open]").map((one) => one.id);
   const scrolled = all(".scroll").map((one) => one.scrollTop);
+  // Rows change their order, so a link is found again by its row and its address.
+  const keyOf = (one) => `${one.closest("[id]")?.id} ${one.tagName} ${one.getAttribute("href")}`;
+  const alike = (key) => all("main *").filter((one) => keyOf(one) === key);
+  const focused = keyOf(document.activeElement);
+  const nth = alike(focused).indexOf(document.activeElement);
   const { scrollX, scrollY } = window;
   all(".chart").forEach((box) => Plotly.purge(box));
   document.querySelector("main").replaceWith(fresh);
   drawCharts();
   all("details").forEach((one) => (one.open ||= opened.includes(one.id)));
   all(".scroll").forEach((one, place) => (one.scrollTop = scrolled[place] ?? 0));
+  alike(focused)[nth]?.focus({ preventScroll: true });
   window.scrollTo(scrollX, scrollY);
 }
 

@@ -1,17 +1,19 @@
 """Plotly figures as plain data. Building them with Plotly's classes would take most of a page."""
 
 import html
+from datetime import datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Times
-from ...core.time.moments import wall_clock
+from ...core.time.moments import DAY, wall_clock
 
 Figure = dict[str, Any]
 INK, OURS, COMPARED, GREY, LIMIT = "#1c2430", "#0b62a4", "#c2570c", "#8a94a3", "#b42318"
-BID = "#17703f"
+BID, ADJUSTED = "#17703f", "#6b5b95"
 # Okabe and Ito's colours, which stay apart for the colour-blind.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#b8a900", "#6b5b95"]
 DASHES = ["solid", "dash", "dot"] * 2
@@ -50,6 +52,34 @@ def axis(title: str = "", **more: Any) -> Figure:
         "exponentformat": "none",
     }
     return {"title": label} | plain | more
+
+
+def day_axis(days: list[str], **more: Any) -> Figure:
+    """An axis of dates. Over a few days, Plotly would put its ticks at hours."""
+    daily = {"dtick": 1000 * DAY * (1 + len(days) // 5), "tickformat": "%-d %b"}
+    is_short = np.ptp(np.array(days, "datetime64[D]")).astype(int) < 10
+    return axis(type="date", **(daily if is_short else {}), **more)
+
+
+def time_axis(moments: Times, zone: str, pattern: str) -> tuple[Times, Figure]:
+    """Where increasing moments stand on an axis of local time, in seconds, and that axis.
+
+    If the clocks go back, the first offset is kept, or one hour would be drawn over another.
+    """
+    readings = wall_clock(moments, zone)
+    if (np.diff(readings) > 0).all():
+        return readings, axis(type="date", hoverformat=pattern)
+    name = datetime.fromtimestamp(int(moments[0]), ZoneInfo(zone)).strftime("%Z")
+    title = f"The clocks go back. All times here are {name}"
+    return moments + (readings - moments)[0], axis(
+        title, type="date", hoverformat=f"{pattern} {name}"
+    )
+
+
+def bars(name: str, x: list[Any], y: ArrayLike, colour: str, **more: Any) -> Figure:
+    """A trace of bars."""
+    look = {"marker": {"color": colour}, "meta": {"shape": "area", "colour": colour}}
+    return {"type": "bar", "name": name, "x": x, "y": rounded(y)} | look | more
 
 
 def line(

@@ -55,12 +55,28 @@ def data_view(job: Job) -> SimpleNamespace:
             irregularities = _irregularities(job, flagged, revised, missing)
     return SimpleNamespace(
         days=days,
-        variables=variables,
+        variables=variables
+        + [_forecast(job, name, start, end) for name in job.series.forecast_sources],
         chart=chart,
         irregularities=irregularities,
         history=history,
         stations=_stations(job, start, end),
     )
+
+
+def _forecast(job: Job, name: str, start: int, end: int) -> dict[str, Any]:
+    """The counts for an input's forecast. A newer vintage is no revision, so none is counted."""
+    grid, schedule = job.series.frame.grid, job.series.frame.schedule
+    rows, _ = observations(job, name, start, end + schedule.longest_lead * grid.step)
+    latest = rows.sort_values(["dated_at", "version"]).drop_duplicates("start", keep="last")
+    slots = grid.slot(latest["start"].to_numpy())
+    return {
+        "name": name,
+        "newest": int(grid.end(slots).max()) if len(slots) else None,
+        "values": len(slots),
+        "missing": int(np.ptp(slots)) + 1 - len(slots) if len(slots) else 0,
+        "flagged": int((latest["flag"] != "").sum()),
+    }
 
 
 def _stations(job: Job, start: int, end: int) -> list[dict[str, Any]]:

@@ -1,19 +1,25 @@
 """How good the forecasts were: the leaderboard in plain words, calibration, leads and regret."""
 
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...core.names import PUBLISHED, UNIFORM
-from ...core.time.moments import seconds_of
+from ...core.time.moments import from_wall_clock, seconds_of
 from ...pipeline.queries import Job, leaderboard
+from ...pipeline.queries.meanings import meanings
 from ...pipeline.queries.periods import period_scores
+from ...pipeline.queries.presentation import number_format
 from ...pipeline.queries.risk import risk_evaluation
+from ...pipeline.queries.worst_days import errors_by_day, worst_days
 from . import charts
 from .charts import COLOURS, COMPARED, DASHES, GREY, OURS, Figure
 
+WINDOWS = {"all": "All", "30d": "30 days", "7d": "7 days"}
 MOST_REGRET_LINES = 5
+WORST_DAYS = 5
 
 
 def evaluation_view(job: Job, window: str) -> SimpleNamespace | None:
@@ -26,7 +32,7 @@ def evaluation_view(job: Job, window: str) -> SimpleNamespace | None:
     board, daily = found["leaderboard"], found["daily_scores"]
     main = leaderboard.without_panel_members(job, board)
     rows = {row["forecaster"]: row for row in board.to_dict("records")}
-    others = [name for name in main["forecaster"] if name not in (PUBLISHED, UNIFORM)]
+    others = [name for name in main["forecaster"] if name not in leaderboard.OUR_OWN]
     shown = {PUBLISHED: (OURS, "solid"), UNIFORM: (GREY, "dash")}
     # A chart of means is fair only beside a distribution that answered nearly as often.
     alike = main[(main["n"] >= 0.9 * rows[PUBLISHED]["n"]) & (main["compared_by"] == "crps")]
@@ -41,7 +47,9 @@ def evaluation_view(job: Job, window: str) -> SimpleNamespace | None:
         return charts.figure(traces, across, charts.axis(title + unit, rangemode="tozero"))
 
     levels = charts.axis("Level", tickformat=".0%")
+    errors = errors_by_day(daily)
     figures = {
+        "days": _by_day(errors, f"Error{unit}"),
         "calibration": _calibration(found["pit"]),
         "regret": _regret(daily, [*others[:MOST_REGRET_LINES], UNIFORM], f"Summed CRPS{unit}"),
         "levels": lines(found["pinball"], "level", "loss", levels, "Pinball loss"),
@@ -57,12 +65,17 @@ def evaluation_view(job: Job, window: str) -> SimpleNamespace | None:
         if (part := splits[splits["split"] == split])["key"].nunique() > 1:
             steps = {"dtick": 1} if part["key"].nunique() <= 10 else {}
             figures[split] = lines(part, "key", "crps", charts.axis(title, **steps), "CRPS")
-    first, last = seconds_of(daily["day"])[[0, -1]].tolist()
+    first, last = from_wall_clock(seconds_of(daily["day"])[[0, -1]], job.series.time_zone).tolist()
     of_periods, period_means = period_scores(job, first)
     if len(of_periods) and (calibration := _period_calibration(of_periods)):
         figures["periods"] = calibration
     return SimpleNamespace(
         window=window,
+        windows=WINDOWS,
+        summary=_summary(job, rows[PUBLISHED]),
+        worst=worst_days(job, errors, WORST_DAYS),
+        meanings=meanings(job, main["forecaster"]),
+        member_count=sum(bool(member.panel) for member in job.pool),
         first_day=first,
         last_day=last,
         ours=rows[PUBLISHED],
@@ -75,6 +88,21 @@ def evaluation_view(job: Job, window: str) -> SimpleNamespace | None:
         charts=figures,
         bound=board["regret_bound"].max(),
     )
+
+
+def _summary(job: Job, ours: dict[Any, Any]) -> str:
+    error = f"{ours['mae']:{number_format(10 * ours['mae'])}} {job.series.unit}".strip()
+    text = f"The median was off by {error} on average"
+    if np.isfinite(ours["coverage_90"]):
+        text += f", and the 90% band held {ours['coverage_90']:.0%} of the outcomes"
+    return f"{text}."
+
+
+def _by_day(errors: pd.Series, title: str) -> Figure:
+    days = pd.DatetimeIndex(errors.index).strftime("%Y-%m-%d").tolist()
+    trace = charts.bars("Error", days, errors, OURS, hovertemplate="%{y:,.4~r}<extra></extra>")
+    across, up = charts.day_axis(days, hoverformat="%a %d %b %Y"), charts.axis(title)
+    return charts.figure([trace], across, up, bargap=0.15) | {"opens_gates": True}
 
 
 def _calibration(pit: pd.DataFrame) -> Figure:
@@ -114,4 +142,4 @@ def _regret(daily: pd.DataFrame, names: list[str], title: str) -> Figure:
         if name in sums
     ]
     up, zero = charts.axis(title, tickformat=",~r"), charts.reference_line("y", 0)
-    return charts.figure(traces, charts.axis(type="date"), up, 320, shapes=[zero])
+    return charts.figure(traces, charts.day_axis(days), up, 320, shapes=[zero])

@@ -9,6 +9,7 @@ import pandas as pd
 from ...core.quantiles import level_name
 from ...core.time.moments import DAY
 from ...pipeline.queries import Job
+from ...pipeline.queries.meanings import meanings
 from ...pipeline.queries.tables import read_table, run_history
 from . import charts
 from .charts import COLOURS, Figure
@@ -50,6 +51,7 @@ def experts_view(job: Job) -> SimpleNamespace | None:
     specialists = [name for name in names if name in confidences and confidences[name].min() < 0.99]
     return SimpleNamespace(
         experts=[about(str(name)) for name in lately.index],
+        meanings=meanings(job, map(str, lately.index)),
         members=list(map(about, members)),
         over_time=_over_time(weights[[name for name in names if name in weights]]),
         across_levels=_across_levels(job, state.last_gate or 0, list(lately.index)),
@@ -71,12 +73,13 @@ def _over_time(weights: pd.DataFrame) -> Figure:
         for name, colour in zip(weights, COLOURS, strict=False)
     ]
     up = charts.axis("Weight", tickformat=".0%", range=[0, 1])
-    return charts.figure(traces, charts.axis(type="date"), up, 320)
+    return charts.figure(traces, charts.day_axis(days), up, 320)
 
 
 def _by_day(shares: pd.DataFrame) -> Figure:
     shares = _thinned(shares)
-    return charts.heatmap(_days(shares), list(shares.columns), shares.T, charts.axis(type="date"))
+    days = _days(shares)
+    return charts.heatmap(days, list(shares.columns), shares.T, charts.day_axis(days))
 
 
 def _across_levels(job: Job, last_gate: int, order: list[str]) -> Figure | None:

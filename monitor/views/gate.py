@@ -11,11 +11,13 @@ from ...core.history import TARGET
 from ...core.quantiles import crps, level_name
 from ...core.time.moments import seconds_of
 from ...pipeline.queries import Job, forecasts
+from ...pipeline.queries.explanation import stored_explanation
 from ...pipeline.queries.health import stored_job
+from ...pipeline.queries.meanings import meanings
 from ...pipeline.queries.periods import outlooks
 from ...pipeline.queries.presentation import PRESENTATIONS
 from ...pipeline.queries.tables import read_table, values_of
-from .gate_charts import daily_chart, fan_chart
+from .gate_charts import daily_chart, fan_chart, parts_chart
 
 FAR_DAYS_SHOWN = 3
 """Of a horizon of over a week, so many days are shown interval by interval."""
@@ -35,13 +37,20 @@ def gate_view(job: Job, asked: int | None, expert: str) -> SimpleNamespace | Non
     if (rows := forecasts.published_forecast(job, gate)).empty:
         return None
     slots, ours = grid.slot(seconds_of(rows["target_start"])), _scored(job, rows)
-    ours["bid"] = rows["bid"]
+    ours[["bid", "adjustment"]] = rows[["bid", "adjustment"]]
     times = PRESENTATIONS[job.series.kind].times(grid, slots)
     said = _experts(job, gate)
     chosen = said[said["expert"] == expert]
     shown = slice(FAR_DAYS_SHOWN * grid.per_day if schedule.is_far else None)
     status, reason = forecasts.status_and_reason(rows)
+    explanation, by_expert = stored_explanation(job, gate), _by_expert(said, len(rows))
     return SimpleNamespace(
+        explanation=explanation,
+        parts_chart=explanation and parts_chart(explanation, shown),
+        adjustments=job.series.known_changes.in_force(gate, slots)
+        if rows["adjustment"].any()
+        else [],
+        meanings=meanings(job, by_expert["expert"]),
         gate=gate,
         earlier=schedule.gate_by(gate - 1) if gate > first else None,
         later=schedule.gate_after(gate) if gate < latest else None,
@@ -59,7 +68,7 @@ def gate_view(job: Job, asked: int | None, expert: str) -> SimpleNamespace | Non
         shown_expert=expert if len(chosen) else "",
         leads=ours.assign(start=times, status=rows["status"])[shown].to_dict("records"),
         lead_count=len(rows),
-        experts=_by_expert(said, len(rows)).to_dict("records"),
+        experts=by_expert.to_dict("records"),
         ours=ours[_MEANS].mean().to_dict(),
     )
 

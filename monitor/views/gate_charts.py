@@ -7,13 +7,20 @@ from ...core.arrays import Floats, Ints
 from ...core.history import TARGET, TEMPERATURE, forecast_of
 from ...core.time.moments import seconds_of
 from ...pipeline.queries import Job
+from ...pipeline.queries.explanation import Explanation
 from ...pipeline.queries.forecasts import MAIN_LEVELS, quantiles_at
 from ...pipeline.queries.presentation import PRESENTATIONS
 from ...pipeline.queries.tables import read_table, values_of
 from . import charts
-from .charts import BID, COMPARED, GREY, INK, LIMIT, OURS, Figure
+from .charts import ADJUSTED, BID, COLOURS, COMPARED, GREY, INK, LIMIT, OURS, Figure
 
 _WIDE, _NARROW = "rgba(11,98,164,0.16)", "rgba(11,98,164,0.30)"
+_CAUSES = {
+    "weather": ("Weather", COLOURS[1]),
+    "calendar": ("Calendar", COLOURS[2]),
+    "adjustment": ("Adjustment", ADJUSTED),
+    "recent": ("Recent level", COLOURS[4]),
+}
 
 
 def fan_chart(job: Job, gate: int, slots: Ints, ours: pd.DataFrame, theirs: pd.DataFrame) -> Figure:
@@ -23,7 +30,8 @@ def fan_chart(job: Job, gate: int, slots: Ints, ours: pd.DataFrame, theirs: pd.D
     before = np.clip(len(slots), fewest * grid.per_day, most * grid.per_day)
     around = np.arange(grid.slot(np.array([gate]))[0] - before, slots[-1] + 1)
     moments = presentation.times(grid, around)
-    times = np.array(charts.local_times(moments, grid.zone, "D" if trading else "m"))
+    places, across = charts.time_axis(moments, grid.zone, "%a %d %b" + presentation.time_of_day)
+    times = np.array(charts.local_times(places, "UTC", "D" if trading else "m"))
     x, is_past = times[slots - around[0]].tolist(), grid.end(around) <= gate
     known, outcomes = values_of(job, TARGET, around, gate), values_of(job, TARGET, around)
     past = times[is_past].tolist(), known[is_past]
@@ -33,21 +41,50 @@ def fan_chart(job: Job, gate: int, slots: Ints, ours: pd.DataFrame, theirs: pd.D
         *_expert(x, ours, theirs),
         *_limits(job, times[[0, -1]].tolist()),
     ]
+    if ours["adjustment"].any():
+        without = ours["q50"] - ours["adjustment"]
+        traces.append(charts.line("Before adjustments", x, without, ADJUSTED, "dash", width=1.5))
     if ours["bid"].notna().any():
         traces.append(charts.line("Bid", x, ours["bid"], BID, "dash", width=1.5))
     if (came_later := np.isnan(known) & np.isfinite(outcomes)).any():
         later = times[came_later].tolist(), outcomes[came_later]
         traces.append(charts.dots("Outcome", *later, INK, "circle", 5))
-    across = charts.axis(type="date", hoverformat="%a %d %b" + presentation.time_of_day)
     if trading:
         across["rangebreaks"] = [{"bounds": ["sat", "mon"]}]
     up = charts.axis(job.series.unit or job.series.kind.title(), tickformat=",~r")
-    at = past[0][-1] if trading else charts.local_times(np.array([gate]), grid.zone)[0]
+    last = int(is_past.sum())
+    at = past[0][-1] if trading else charts.local_times(gate + (places - moments)[[last]], "UTC")[0]
     layout: Figure = {"shapes": [charts.reference_line("x", at)], "barmode": "overlay"}
     if weather := _weather(job, gate, around, times.tolist()):
         up, across = up | {"domain": [0.3, 1]}, across | {"anchor": "y2"}
         layout["yaxis2"] = charts.axis("Temperature", domain=[0, 0.22], nticks=4)
     return charts.figure(traces + weather, across, up, 430 if weather else 340, **layout)
+
+
+def parts_chart(explanation: Explanation, shown: slice) -> Figure:
+    """Chart how far each median is from a usual day, as the stacked bars of its causes."""
+    series, parts = explanation.series, explanation.parts[shown]
+    places, across = charts.time_axis(
+        seconds_of(parts["target_start"]), series.time_zone, "%a %d %b %H:%M"
+    )
+    x = charts.local_times(places, "UTC")
+    traces = [
+        charts.bars(title, x, parts[name], colour, hovertemplate="%{y:+,.3~r}")
+        for name, (title, colour) in _CAUSES.items()
+        if parts[name].any()
+    ]
+    traces.append(
+        charts.line(
+            "All together",
+            x,
+            parts["q50"] - parts["usual"],
+            INK,
+            width=1.5,
+            hovertemplate="%{y:+,.3~r}",
+        )
+    )
+    up = charts.axis(f"{series.unit} above a usual day".strip(), tickformat=",~r")
+    return charts.figure(traces, across, up, 240, barmode="relative", bargap=0.1)
 
 
 def daily_chart(job: Job, gate: int, rows: pd.DataFrame, outcomes: Floats) -> Figure | None:

@@ -7,7 +7,14 @@ from ...core.history import TARGET
 from ...core.time.moments import DAY, NEVER, now
 from ...storage.commit import Commit
 from ...storage.faults import files_present, record_of, set_aside
-from ...storage.layout import PUBLISHED_COPY, STATUSES, TABLES, covers, table_of_file
+from ...storage.layout import (
+    PUBLISHED_COPY,
+    STATUSES,
+    TABLES,
+    WEATHER_MISSES,
+    covers,
+    table_of_file,
+)
 from ...storage.migrations import migrate, stored_format
 from ...storage.observations import stored_versions
 from ...storage.parquet import moments_in
@@ -26,7 +33,9 @@ def files_of_next_run(store: Store, state: State) -> list[str]:
             return False
         if layout.time is None or layout.unit == "Y":
             return True
-        return covers(path, since - 62 * DAY * (table == "daily_details"), NEVER)
+        # A local day may begin on the UTC day before.
+        back = {"daily_details": 62 * DAY, WEATHER_MISSES: 40 * DAY}.get(table, DAY)
+        return covers(path, since - back, NEVER)
 
     # After a restore there may be files that are newer than the state.
     watched = ("forecasts", PUBLISHED_COPY, "events")

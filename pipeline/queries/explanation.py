@@ -10,12 +10,12 @@ import pandas as pd
 from ...configs.series import Series
 from ...core.arrays import Floats, Ints
 from ...core.history import TARGET
-from ...core.time.moments import DAY, NEVER, now, seconds_of, wall_clock
-from ...storage.observations import as_versions, stored_versions
+from ...core.time.moments import DAY, now, seconds_of, wall_clock
+from ...storage.layout import WEATHER_MISSES
 from ..job import Job
 from ..summary import listed
 from .presentation import number_format
-from .tables import read_table
+from .tables import read_table, values_of
 
 PARTS = ("usual", "calendar", "weather", "recent", "adjustment")
 """They add up to the median."""
@@ -30,11 +30,28 @@ def stored_parts(job: Job, gate: int) -> pd.DataFrame:
     return read_table(job, "explanations", gate, gate + 1)
 
 
-def outcomes_of(job: Job, slots: Ints) -> Floats:
-    """The outcomes of some increasing slots, as they are scored. NaN where there is none."""
-    grid = job.series.frame.grid
-    rows = stored_versions(job.store, TARGET, *grid.start(slots[[0, -1]] + [0, 1]).tolist())
-    return as_versions(rows, grid, scoring=True).at(np.array(NEVER), slots)
+def with_outcomes(job: Job, gate: int, parts: pd.DataFrame) -> pd.DataFrame:
+    """Once any outcome is in, add `outcome` and the parts of the miss, if they are stored."""
+    slots = job.series.frame.grid.slot(seconds_of(parts["target_start"]))
+    if np.isnan(outcomes := values_of(job, TARGET, slots)).all():
+        return parts
+    of_weather = np.full(len(parts), np.nan if job.series.forecast_weather else 0.0)
+    if len(stored := read_table(job, WEATHER_MISSES, gate, gate + 1)) == len(parts):
+        of_weather = stored["miss_weather"].to_numpy(float)
+    return with_miss_split(parts.assign(outcome=outcomes), of_weather)
+
+
+def with_miss_split(parts: pd.DataFrame, of_weather: Floats) -> pd.DataFrame:
+    """Add `miss_weather` and `miss_other`, which add up to the outcome less the median."""
+    miss = parts["outcome"] - parts["q50"]
+    of_weather = np.where(miss.isna(), np.nan, of_weather)
+    return parts.assign(miss_weather=of_weather, miss_other=miss - of_weather)
+
+
+def stored_explanation(job: Job, gate: int) -> "Explanation | None":
+    """What the store has of a gate's explanation. None if it has none."""
+    parts = stored_parts(job, gate)
+    return Explanation(job.series, gate, with_outcomes(job, gate, parts)) if len(parts) else None
 
 
 @dataclass(frozen=True)
@@ -60,7 +77,7 @@ class Explanation:
     @property
     def in_unit(self) -> str:
         """The format of a load, and of its parts."""
-        return number_format(10 * float(self.parts["q50"].abs().max()))
+        return number_format(float(self.parts["q50"].abs().max()))
 
     @property
     def sentences(self) -> list[str]:
@@ -153,13 +170,8 @@ class Explanation:
             f"{start:%A} at {start:%H:%M}, when the load was {self._amount(miss)} "
             f"{'higher' if miss >= 0 else 'lower'}."
         )
-        if (
-            "miss_other" not in known
-            or not self.series.input_origins.keys() - self.series.inputs.keys()
-        ):
+        if not self.series.forecast_weather or (split := known.dropna(subset="miss_other")).empty:
             return text
-        if (split := known.dropna(subset="miss_other")).empty:
-            return f"{text} The observed weather is not in yet."
         whole, other = misses[split.index].abs().mean(), split["miss_other"].abs().mean()
         blame = "The weather forecast is not to blame"
         if other < (1 - LEAST_SHARE) * whole:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.names import PUBLISHED, UNIFORM
+from ...core.names import PUBLISHED, UNADJUSTED, UNIFORM
 from ...core.time.moments import NEVER, seconds_of
 from ...evaluation.bounds import RegretBound
 from ...evaluation.leaderboard import in_window, leaderboard
@@ -20,6 +20,8 @@ from .tables import read_table
 LEAST_COVERAGE, MOST_COVERAGE = 0.80, 0.98
 """Of the 90% band."""
 AS_DELIVERED = "as delivered"
+OUR_OWN = (PUBLISHED, UNIFORM, UNADJUSTED)
+"""The mix and its variants, none of which is a single forecaster."""
 
 
 def read_leaderboard(job: Job, start: int = 0, end: int = NEVER) -> pd.DataFrame:
@@ -31,7 +33,9 @@ def read_leaderboard(job: Job, start: int = 0, end: int = NEVER) -> pd.DataFrame
     for path in job.store.files("scores", start, end):
         if scores := between(job.store.read_file(path), "issued_at", start, end):
             scores = scores.to_pandas()
-            parts.append(daily_totals(scores, terms(scores, job.series.baseline)))
+            parts.append(
+                daily_totals(scores, terms(scores, job.series.baseline), job.series.time_zone)
+            )
     if not parts:
         return pd.DataFrame()
     board = leaderboard(pd.concat(parts), "selected", job.overlap_days, RegretBound(()))
@@ -60,7 +64,9 @@ def evaluation_tables(job: Job, window: str) -> dict[str, pd.DataFrame]:
     """The tables of scores by name, cut to a window such as "30d". Empty until all are written."""
     tables = {n: read_table(job, n) for n in ("evaluation", "pinball", "pit")}
     tables["leaderboard"] = stored_leaderboard(job)
-    daily = read_table(job, "daily_scores", columns=["day", "forecaster", "regret"])
+    daily = read_table(
+        job, "daily_scores", columns=["day", "forecaster", "regret", "n", "absolute_error"]
+    )
     if daily.empty or any(rows.empty for rows in tables.values()):
         return {}
     tables = {name: rows[rows["window"] == window] for name, rows in tables.items()}
@@ -74,7 +80,7 @@ def without_panel_members(job: Job, board: pd.DataFrame) -> pd.DataFrame:
 
 def best_single_forecaster(board: pd.DataFrame) -> str | None:
     """The expert or baseline that did best beside us, each judged on the forecasts that it gave."""
-    return next((name for name in board["forecaster"] if name not in (PUBLISHED, UNIFORM)), None)
+    return next((name for name in board["forecaster"] if name not in OUR_OWN), None)
 
 
 def comparison(row: Mapping[Any, Any]) -> str:
@@ -104,6 +110,12 @@ def verdict(board: pd.DataFrame) -> str:
             sentences.append(
                 f"As delivered, {name.removesuffix('_delivered')} {_beside_ours(row, total)}."
             )
+    if row := rivals.get(UNADJUSTED):
+        sentences.append(
+            f"The adjustments {'helped' if row['relative'] > 1 else 'did not help'}: on the "
+            f"{row['n']:,} forecasts that had one, the forecast without them "
+            f"{_beside_ours(row, row['n'])}."
+        )
     return " ".join(sentences)
 
 

@@ -78,12 +78,16 @@ def commit_span(job: Job, span: Span, learned: Learned, drawn: Drawn, published:
     FitCache(job.store.folder).prune(keys, span.last, EARLIER_FITS + 1)
 
 
-def commit_evaluation(job: Job, evaluated: Evaluated | None) -> None:
-    """Finish what `evaluate` has staged, with the alerts on drift and the retention."""
+def commit_evaluation(job: Job, evaluated: Evaluated | None, problem: str = "") -> None:
+    """Finish what `evaluate` has staged, with the alerts on drift and the retention.
+
+    `problem` says why the misses could not be explained.
+    """
     if evaluated is None:
         return
     commit, conditions = evaluated.staged, Conditions(evaluated.staged.state)
     watch_drift(job.series.traits, evaluated.daily_totals, conditions, commit.state.last_gate or 0)
+    conditions.set("step misses", "step_failed", problem, commit.state.last_gate or 0)
     # Retention drops the experts' old forecasts, which are most of a store. Our own always stay.
     if (kept_for := job.series.retention.expert_forecasts) and commit.state.last_gate:
         for table in ("expert_forecasts", "reference_forecasts", "level_weights"):

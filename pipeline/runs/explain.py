@@ -1,35 +1,25 @@
 """`explain`: the parts of one gate's forecast, of its miss, and of a what-if. It stores nothing."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ...configs.series import Series
-from ...core.arrays import Floats
 from ...core.errors import BadInput, suggest
-from ...core.history import TEMPERATURE, forecast_of
-from ...core.time.moments import DAY, NEVER, format_moment, now, parse_moment
-from ...core.versions import Change
+from ...core.history import TEMPERATURE
+from ...core.time.moments import DAY, format_moment, is_date, now, parse_moment
 from ...storage.store import DESCRIPTION
 from ..job import Job
-from ..plan import Span, make_plan
-from ..queries.explanation import PARTS, Explanation, outcomes_of, stored_parts
+from ..queries.explanation import PARTS, Explanation, stored_parts, with_miss_split, with_outcomes
 from ..queries.forecasts import published_forecast, quantiles_at
-from ..queries.tables import read_table
-from ..requests import Replay, Run
-from ..results import Fits, SpanInputs
-from ..steps.explaining.again import MixAgain
-from ..steps.explaining.changes import Raised, Replaced, variables_of
-from ..steps.explaining.parts import explanations_table, find_parts, usual_days
-from ..steps.retrain import retrain
+from ..requests import Run
+from ..steps.explaining.changes import Raised, variables_of
+from ..steps.explaining.parts import explanations_table, find_parts
+from .issued_gates import IssuedGates
 from .preview import FURTHEST_AHEAD, issued_in_copies
-
-_REPLACED_PAST = 40 * DAY
-"""Experts correct a weather forecast by its recent bias, which a perfect one does not have."""
 
 
 def explain_gate(jobs: list[Job], when: str | None, what_if: list[str]) -> Explanation:
@@ -58,8 +48,8 @@ def _issued(jobs: list[Job], when: str | None) -> Iterator[tuple[Job, int]]:
         gate = schedule.gate_after(last) if last else None
     else:
         asked = parse_moment(when, zone)
-        gate, is_date = schedule.gate_after(asked - 1), len(when.strip()) <= len("2026-03-01")
-        if gate > asked and not (is_date and gate < asked + DAY):
+        gate = schedule.gate_after(asked - 1)
+        if gate > asked and not (is_date(when) and gate < asked + DAY):
             near = (format_moment(one, zone) for one in (schedule.gate_by(asked), gate))
             raise BadInput(f"There is no gate at {when}. The nearest are {' and '.join(near)}.")
     if gate and first and gate < first:
@@ -105,8 +95,8 @@ class _Gate:
 
     def __init__(self, job: Job, gate: int) -> None:
         self._job, self._gate = job, gate
-        plan = make_plan(job, Replay(gate, gate + 1), job.store.state())
-        self._inputs = SpanInputs.read(job, Span(np.array([gate]), plan))
+        self._issued = IssuedGates(job, np.array([gate]))
+        self._inputs = self._issued.inputs
         self._published = published_forecast(job, gate)
         if len(self._published) != len(self._inputs.rows):
             raise BadInput(
@@ -116,33 +106,19 @@ class _Gate:
 
     def explanation(self, shifts: dict[str, float], is_published: bool) -> Explanation:
         """The parts, with those of the miss if outcomes are in and no input is changed."""
-        series, rows = self._job.series, self._inputs.rows
+        series = self._job.series
         parts = stored_parts(self._job, self._gate)
         parts = before = parts if len(parts) else self._parts_made_now()
-        if shifts:
-            parts = self._what_if(parts, shifts)
-        elif np.isfinite(outcomes := outcomes_of(self._job, rows.slots)).any():
-            miss, of_weather = outcomes - parts["q50"], self._miss_of_weather()
-            of_weather[np.isnan(outcomes)] = np.nan
-            parts = parts.assign(
-                outcome=outcomes, miss_weather=of_weather, miss_other=miss - of_weather
-            )
+        parts = (
+            self._what_if(parts, shifts) if shifts else with_outcomes(self._job, self._gate, parts)
+        )
+        if "outcome" in parts and parts["miss_weather"].isna().all():
+            parts = with_miss_split(parts, self._issued.miss_of_weather())
         return Explanation(series, self._gate, parts, is_published, shifts, before["q50"].max())
-
-    @cached_property
-    def _fits(self) -> Fits:
-        return retrain(self._job, self._inputs, Fits(), saves=False)
-
-    @cached_property
-    def _mix(self) -> MixAgain:
-        rows = read_table(self._job, "weights", self._gate, self._gate + 1)
-        of_experts = rows.groupby("expert", observed=True)["weight"] if len(rows) else ()
-        weights = {str(name): values.to_numpy() for name, values in of_experts}
-        return MixAgain(self._job, self._inputs, self._fits, weights)
 
     def _parts_made_now(self) -> pd.DataFrame:
         job, published = self._job, self._published
-        found = find_parts(job, self._inputs, self._fits, self._mix)
+        found = find_parts(job, self._inputs, self._issued.fits, self._issued.mix)
         median = quantiles_at(job.series, published, [0.5])["q50"].to_numpy()
         adjustment = published["adjustment"].to_numpy()
         table = explanations_table(job.series, self._inputs.rows, found, median, adjustment)
@@ -161,38 +137,9 @@ class _Gate:
         factor[parts["adjustment"] == 0] = 1  # it was not known when the gate was issued
         for name, amount in shifts.items():
             changes |= dict.fromkeys(variables_of(history, name), Raised(rows.slots[0], amount))
-            moved = self._moved_by(changes) - so_far
+            moved = self._issued.moved_by(changes) - so_far
             parts["weather" if name in series.roles.values() else "recent"] += moved
             parts["adjustment"] += (factor - 1) * moved
             parts["temperature"] += amount * (name == series.roles.get(TEMPERATURE))
             so_far += moved
         return parts.assign(q50=parts[list(PARTS)].sum(axis=1))
-
-    def _miss_of_weather(self) -> Floats:
-        """How far the observed weather would have moved the median. NaN until it is observed."""
-        series, history, rows = self._job.series, self._inputs.history, self._inputs.rows
-        slots = np.append(
-            history.frame.grid.slots_between(self._gate - _REPLACED_PAST, self._gate), rows.slots
-        )
-        slots = np.arange(slots[0], slots[-1] + 1)
-        names = [n for n in series.roles.values() if forecast_of(n) in series.forecast_sources]
-        changes: dict[str, Change] = {
-            variable: Replaced(int(slots[0]), history.observed(NEVER, slots, observed))
-            for name in names
-            for variable, observed in variables_of(history, name).items()
-            if variable != observed
-        }
-        if not changes:
-            return np.zeros(len(rows))
-        factor, _ = series.known_changes.terms(rows.gates, rows.slots)
-        observed = np.isfinite([history.observed(NEVER, rows.slots, n) for n in names]).any(axis=0)
-        return np.where(observed, self._moved_by(changes) * factor, np.nan)
-
-    def _moved_by(self, changes: Mapping[str, Change]) -> Floats:
-        """By the experts, or where none can say, by the regression of the usual day."""
-        history, slots = self._inputs.history, self._inputs.rows.slots
-        moved = self._mix.change(changed := history.changed(changes))
-        for usual, _ in usual_days(self._job, self._inputs, self._fits):
-            after, before = (usual.of_weather(one, self._gate, slots) for one in (changed, history))
-            moved = np.where(np.isnan(moved), after - before, moved)
-        return moved

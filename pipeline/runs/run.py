@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 
 from ...core.errors import describe
 from ...core.time.moments import now
+from ...storage.commit import Commit
 from ..conditions import updating_conditions
 from ..job import Job
 from ..operations.delivery import deliver
@@ -18,6 +19,7 @@ from ..steps.retrain import retrain
 from ..summary import Summary
 from .ahead import working_ahead
 from .commits import commit_evaluation, commit_observations
+from .issued_gates import stage_weather_misses
 from .steps import DIRECT, Steps
 from .workers import Workers
 
@@ -78,7 +80,17 @@ def deliver_and_evaluate(job: Job, steps: Steps) -> None:
     with _failure_as_alert(job, "delivery"):
         deliver(job)
     with _failure_as_alert(job, "evaluation"):
-        commit_evaluation(job, steps.evaluate(job))
+        if evaluated := steps.evaluate(job):
+            commit_evaluation(job, evaluated, _try_to_split_misses(job, evaluated.staged))
+
+
+def _try_to_split_misses(job: Job, commit: Commit) -> str:
+    """Return what went wrong, if anything. The scores do not depend on it."""
+    try:
+        stage_weather_misses(job, commit)
+    except Exception as error:
+        return f"The misses of {job.series.name} could not be explained: {describe(error)}"
+    return ""
 
 
 @contextmanager

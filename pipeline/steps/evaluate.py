@@ -7,11 +7,19 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Times
 from ...core.history import TARGET
 from ...core.names import PUBLISHED
 from ...core.quantiles import at_levels, cdf, pinball
-from ...core.time.moments import DAY, HOUR, NEVER, month_start, wall_clock
+from ...core.time.moments import (
+    DAY,
+    HOUR,
+    NEVER,
+    from_wall_clock,
+    local_dates,
+    month_start,
+    wall_clock,
+)
 from ...core.versions import Versions
 from ...evaluation.bounds import RegretBound
 from ...evaluation.details import Details, daily_details, evaluation_table, pinball_table, pit_table
@@ -21,6 +29,7 @@ from ...storage import parquet
 from ...storage.commit import Commit
 from ...storage.layout import extent, file_unit, periods
 from ...storage.observations import as_versions, stored_versions
+from ...storage.state import State
 from ..job import Job
 from ..results import Evaluated
 from .tables.bid_scores import bid_scores
@@ -32,7 +41,7 @@ _SHOWN_LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
 class _Sums(NamedTuple):
-    """What the days in [start, end) add to the tables that have few rows a day."""
+    """What the local days in [start, end) add to the tables that have few rows a day."""
 
     start: int
     end: int
@@ -45,23 +54,28 @@ class _Sums(NamedTuple):
 def evaluate(job: Job) -> Evaluated | None:
     """Stage the scores of the days in `State.unscored`. None if there is no such day."""
     commit, series = job.commit(), job.series
-    if not len(days := np.array(commit.state.unscored)):
+    if not len(days := _local_days(commit.state, series.time_zone)):
         return None
     outcomes = as_versions(
-        stored_versions(job.store, TARGET, days[0] - 32 * DAY), series.frame.grid, scoring=True
+        stored_versions(job.store, TARGET, days[0] - 33 * DAY), series.frame.grid, scoring=True
     )
     filed = periods(days, file_unit("scores", series.frame.schedule.rows_per_day))
     months = periods(days, "M")
     for month in np.unique(months):
-        if not (published := job.store.read("forecasts", *extent(month))):
+        of_month = days[months == month]
+        if not (
+            published := job.store.read(
+                "forecasts", *_moments(job, of_month[0], of_month[-1] + DAY)
+            )
+        ):
             continue
         sums = []
         for period in np.unique(filed[months == month]):
             start, end = int(days[filed == period][0]), int(days[filed == period][-1]) + DAY
             scores, of_days = score_days(job, published, outcomes, start, end)
-            commit.replace("scores", start, end, scores)
+            commit.replace("scores", *_moments(job, start, end), scores)
             sums.append(of_days)
-        _keep_sums(commit, sums)
+        _keep_sums(job, commit, sums)
         whole = _details(commit.read("daily_details", *extent(month))).by_month()
         commit.replace("monthly_details", *extent(month), _as_table(whole))
     totals = commit.read("daily_scores").to_pandas()
@@ -70,10 +84,24 @@ def evaluate(job: Job) -> Evaluated | None:
     return Evaluated(commit, totals)
 
 
+def _local_days(state: State, zone: str) -> Times:
+    """The local dates on which the gates of the unscored UTC days may fall."""
+    days = np.array(state.unscored, np.int64)
+    ends = np.clip([days, days + DAY - 1], state.first_gate or 0, state.last_gate or NEVER)
+    return np.unique(local_dates(ends, zone))
+
+
+def _moments(job: Job, first_day: int, end_day: int) -> tuple[int, int]:
+    """When two local dates begin."""
+    start, end = from_wall_clock(np.array([first_day, end_day]), job.series.time_zone).tolist()
+    return start, end
+
+
 def score_days(
-    job: Job, published: pa.Table, outcomes: Versions, start: int, end: int
+    job: Job, published: pa.Table, outcomes: Versions, first_day: int, end_day: int
 ) -> tuple[pa.Table, _Sums]:
-    """Score our forecasts, and every other forecaster's, of the gates in [start, end)."""
+    """Score all forecasters at the gates of the local dates in [first_day, end_day)."""
+    start, end = _moments(job, first_day, end_day)
     published = parquet.between(published, "issued_at", start, end)
     name = parquet.labels([PUBLISHED], np.zeros(len(published), int))
     sure = pa.array(np.ones(len(published), np.float32))
@@ -83,9 +111,14 @@ def score_days(
             said.append(rows.rename_columns({title: "forecaster"}))
     scored = (_scores(job, rows, outcomes, published) for rows in said)
     parts, losses = map(list, zip(*scored, strict=True))
-    if len(said) == 1 and (old := job.store.read("scores", start, end)):
+    with_others = [parquet.moments_in(rows, "issued_at") for rows in said[1:]]
+    bare = np.setdiff1d(
+        parquet.moments_in(published, "issued_at"), np.concatenate([[0], *with_others])
+    )
+    if len(bare) and (old := job.store.read("scores", start, end)):
         # Retention has removed the others' forecasts, so their scores stay as they are.
-        parts.append(old.filter(old["forecaster"].to_numpy() != PUBLISHED))
+        is_bare = np.isin(parquet.moments_in(old, "issued_at"), bare)
+        parts.append(old.filter(is_bare & (old["forecaster"].to_numpy() != PUBLISHED)))
         losses.append(np.full((len(parts[-1]), losses[0].shape[1]), np.nan))
     scores = pa.concat_tables(parts, promote_options="default")
     frame = scores.to_pandas()
@@ -94,7 +127,8 @@ def score_days(
     details = _daily_details(job, scores, added, np.concatenate(losses))
     weights = _daily_weights(job, said, start, end)
     of_periods = score_periods(job, published, outcomes, start, end)
-    sums = _Sums(start, end, daily_totals(frame, added), details, weights, of_periods)
+    totals = daily_totals(frame, added, job.series.time_zone)
+    sums = _Sums(first_day, end_day, totals, details, weights, of_periods)
     return scores.sort_by(order), sums
 
 
@@ -136,7 +170,7 @@ def _daily_details(job: Job, scores: pa.Table, added: dict[str, Floats], losses:
     # What `run` published before a rebuild may have longer leads.
     leads = np.minimum(scores["lead"].to_numpy()[wanted], longest)
     return daily_details(
-        parquet.moments_in(scores, "issued_at")[wanted] // DAY * DAY,
+        local_dates(parquet.moments_in(scores, "issued_at")[wanted], frame.grid.zone),
         names[wanted],
         (-(-leads // per_cell), hours),
         -(-longest // per_cell),
@@ -152,7 +186,7 @@ def _daily_weights(job: Job, said: list[pa.Table], start: int, end: int) -> pa.T
     if weights := job.store.read("weights", start, end, ["issued_at", "expert", "weight"]):
         parts.append(weights.rename_columns({"expert": "forecaster"}))
     rows = pa.concat_tables(parts, promote_options="permissive")
-    gate_days = parquet.moments_in(rows, "issued_at") // DAY * DAY
+    gate_days = local_dates(parquet.moments_in(rows, "issued_at"), job.series.time_zone)
     row, days, names = groups(gate_days, rows["forecaster"].to_pandas())
     published = np.sort(gate_days[: len(said[0])])
     counts = np.searchsorted(published, days, "right") - np.searchsorted(published, days)
@@ -166,7 +200,7 @@ def _daily_weights(job: Job, said: list[pa.Table], start: int, end: int) -> pa.T
     )
 
 
-def _keep_sums(commit: Commit, sums: list[_Sums]) -> None:
+def _keep_sums(job: Job, commit: Commit, sums: list[_Sums]) -> None:
     """Days in a row go in together, as each change rewrites a whole file."""
     breaks = [i for i in range(1, len(sums)) if sums[i].start != sums[i - 1].end]
     for first, stop in pairwise([0, *breaks, len(sums)]):
@@ -175,9 +209,10 @@ def _keep_sums(commit: Commit, sums: list[_Sums]) -> None:
             "daily_scores": [parquet.table_of(one.totals) for one in run],
             "daily_details": [_as_table(one.details) for one in run],
             "daily_weights": [one.weights for one in run],
-            "period_scores": [one.period_scores for one in run],
         }.items():
             commit.replace(table, run[0].start, run[-1].end, pa.concat_tables(parts))
+        of_periods = pa.concat_tables([one.period_scores for one in run])
+        commit.replace("period_scores", *_moments(job, run[0].start, run[-1].end), of_periods)
 
 
 def _renew_windows(job: Job, commit: Commit, totals: pd.DataFrame) -> None:

@@ -14,6 +14,9 @@ from ...job import Job
 from ...results import Fits, SpanInputs
 from ..asking import Asker
 
+LEAST_SHARE = 0.02
+"""An expert with less of a gate's weight is not asked again. It may be a slow one."""
+
 
 class MixAgain:
     """The mix of one span, with the weights that it had.
@@ -40,6 +43,10 @@ class MixAgain:
         self._shares = np.tile(np.array(can_be_asked, float), (len(inputs.rows), 1))
         self._medians = self._ask(inputs.history, True) if medians is None else medians
         self._shares *= self._shares_of_members(weights)
+        edges = inputs.rows.edges
+        of_gate = np.add.reduceat(self._shares, edges[:-1])
+        matters = of_gate >= LEAST_SHARE * of_gate.sum(axis=1, keepdims=True)
+        self._shares *= np.repeat(matters, np.diff(edges), axis=0)
 
     def change(self, history: History, rows: Mask | bool = True) -> Floats:
         """How far the median moves with another history: (row,), NaN where no expert can say."""

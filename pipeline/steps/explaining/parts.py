@@ -42,9 +42,8 @@ def find_parts(job: Job, inputs: SpanInputs, fits: Fits, mix: MixAgain) -> Expla
         if special.any():
             both = -mix.change(usual.history_with_usual_weather(ordinary_days=True), special)
             calendar[special] = (both - weather)[special]
-        for gate in np.unique(rows.gates[here & np.isnan(weather)]).tolist():
-            unsaid = (rows.gates == gate) & np.isnan(weather)
-            weather[unsaid] = usual.of_weather(history, gate, rows.slots[unsaid])
+        unsaid = here & np.isnan(weather)
+        weather[unsaid] = usual.of_weather(history, rows, unsaid)
         found.usual[here], found.weather[here] = usual.load(slots), weather[here]
         found.calendar[here] = np.where(
             np.isnan(calendar[here]), usual.of_calendar(slots), calendar[here]

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....configs.series import Series
-from ....core.arrays import Floats, Ints, Mask
+from ....core.arrays import Floats, Ints, Mask, Times
 from ....core.history import TARGET, TEMPERATURE, Frame, History
 from ....core.time.moments import DAY, YEAR
 from ....core.time.schedule import Rows
@@ -43,10 +43,7 @@ class UsualDay:
         ]
         self._known_at = frame.grid.end(self._slots) + max([frame.delay, *waits])
 
-        observed = {
-            one.name: history.values(self._known_at, self._slots, one.name).clip(*one.limits)
-            for one in self._weather
-        }
+        observed = self._weather_in(history, self._known_at)
         self._with_usual_weather = self._expected(frame, {})
         self._usual = self._expected(self._ordinary, {})
         self._of_weather = self._expected(frame, observed) - self._with_usual_weather
@@ -64,14 +61,14 @@ class UsualDay:
         """What special days add, by the regression alone."""
         return self._in_unit(self._with_usual_weather, slots) - self.load(slots)
 
-    def of_weather(self, history: History, gate: int, slots: Ints) -> Floats:
-        """What the weather that `history` has for a gate adds, by the regression alone."""
-        weather = {
-            one.name: history.values(gate, self._slots, one.name).clip(*one.limits)
-            for one in self._weather
-        }
-        expected = self._expected(history.frame, weather)
-        return self._in_unit(expected, slots) - self._in_unit(self._with_usual_weather, slots)
+    def of_weather(self, history: History, rows: Rows, wanted: Mask) -> Floats:
+        """For some rows, what the weather in `history` adds, by the regression alone."""
+        gates, slots = rows.gates[wanted], rows.slots[wanted]
+        effects = -self._in_unit(self._with_usual_weather, slots)
+        for gate in np.unique(gates).tolist():
+            expected = self._expected(history.frame, self._weather_in(history, gate))
+            effects[gates == gate] += self._in_unit(expected, slots[gates == gate])
+        return effects
 
     def temperature(self, slots: Ints) -> Floats:
         """The usual temperature, or NaN if there is none."""
@@ -108,6 +105,12 @@ class UsualDay:
         mean = history.observed(at, slots, name)
         gaps = {one: history.observed(at, slots, one) - mean for one in history.stations(name)}
         return {one: np.nansum(gap) / max(np.isfinite(gap).sum(), 1) for one, gap in gaps.items()}
+
+    def _weather_in(self, history: History, moments: Times | int) -> dict[str, Floats]:
+        return {
+            one.name: history.values(moments, self._slots, one.name).clip(*one.limits)
+            for one in self._weather
+        }
 
     def _expected(self, frame: Frame, weather: dict[str, Floats]) -> Floats:
         """On the regression's scale. An input that is not given, or is NaN, is at its normal."""
