@@ -65,7 +65,10 @@ def _table(found: Explanation) -> list[Block]:
         return "" if np.isnan(value) else format(value, sign + found.in_unit)
 
     cells = [
-        [f"{row['start']:%a %d %b %H:%M}", *(cell(name, row[name]) for name in shown)]
+        [
+            f"{row['start']:{'%d %b' if is_long else '%a'} %H:%M}",
+            *(cell(name, row[name]) for name in shown),
+        ]
         for row in rows.to_dict("records")
     ]
     headings = ["peak of" if is_long else "from", *(_HEADINGS.get(name, name) for name in shown)]

@@ -58,7 +58,8 @@ def day_axis(days: list[str], **more: Any) -> Figure:
     """An axis of dates. Over a few days, Plotly would put its ticks at hours."""
     daily = {"dtick": 1000 * DAY * (1 + len(days) // 5), "tickformat": "%-d %b"}
     is_short = np.ptp(np.array(days, "datetime64[D]")).astype(int) < 10
-    return axis(type="date", **(daily if is_short else {}), **more)
+    monthly = {"tickformatstops": [{"dtickrange": ["M1", None], "value": "%b\n%Y"}]}
+    return axis(type="date", **(daily if is_short else monthly), **more)
 
 
 def time_axis(moments: Times, zone: str, pattern: str) -> tuple[Times, Figure]:

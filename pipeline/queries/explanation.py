@@ -118,7 +118,7 @@ class Explanation:
             days_ahead, f"on {start:%A} {start.day} {start:%B %Y}"
         )
         text = (
-            f"The forecast peaks at {peak['q50']:{self.in_unit}} {self.series.unit}".strip()
+            f"The median forecast peaks at {peak['q50']:{self.in_unit}} {self.series.unit}".strip()
             + f", {day} at {start:%H:%M}. That is {self._amount(excess)} "
             f"{'above' if excess >= 0 else 'below'} a usual {start:%A} at this time of year"
         )
