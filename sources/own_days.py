@@ -17,7 +17,10 @@ from .reader.times.dates import NONE, read_days
 MOST_KINDS = 12
 """Each kind adds features to every expert."""
 LONGEST_STRETCH = 366
-_COLUMNS = 'Name its columns "date" and "kind", or "from", "to" and "kind".'
+_COLUMNS = (
+    'Name its columns "date" and "kind", or "from", "to" and "kind", and see that the row below '
+    "them has a valid date."
+)
 
 
 def read_own_days(path: str) -> ListedDays:
@@ -29,7 +32,9 @@ def read_own_days(path: str) -> ListedDays:
         raise BadInput(f"{path}: The archive has several tables. Unpack the one with the days.")
     names = {folded(name): name for name in cells.columns}
     if "kind" not in names or not ("date" in names or {"from", "to"} <= set(names)):
-        raise BadInput(f"{cells.name}: Its columns are {', '.join(cells.columns)}. {_COLUMNS}")
+        raise BadInput(
+            f"{cells.name}: Its header seems to be {', '.join(cells.columns)}. {_COLUMNS}"
+        )
     dates = _dates(cells, {key: names[key] for key in ("date", "from", "to") if key in names})
     found: dict[str, set[tuple[date, date]]] = defaultdict(set)
     for row, kind in enumerate(cells.text(names["kind"]).to_pylist()):

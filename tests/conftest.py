@@ -8,6 +8,7 @@ from pathlib import Path
 
 import httpx
 import pytest
+from browsing import browser, page  # noqa: F401
 from economies import collect_garbage_less_often, compile_each_loop_once
 from helpers import BIN, ROOT, Site, free_port, lacking
 from hypothesis import settings

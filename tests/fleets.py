@@ -42,7 +42,7 @@ def assert_same_stores(one, other, names=NAMES):
     for name in names:
         for table in TABLES.keys() - {"events", "_published"}:
             if not any(Store(str(store), name).files(table) for store in (one, other)):
-                assert table in ("chances", "_reconciliation")
+                assert table in ("chances", "risk", "_reconciliation", "_weather_misses")
                 continue
             left, right = (
                 Store(str(store), name)

@@ -1,39 +1,15 @@
 """Every page, in a real browser."""
 
-import shutil
-
 import pandas as pd
 import pytest
-from helpers import ZONE, command, feed, lacking, stamp
+from browsing import cells, number
+from helpers import ZONE, command, feed, stamp
 from monitored import HOSTILE, LAST, cut_short, degraded, healthy, monitor, stop_the_clock
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from gridchorus.core.errors import BadInput
 
 TABS = ["", "/experts", "/evaluation", "/data"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
-        lacking("Chromium is not on the PATH.")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
-
-
-@pytest.fixture
-def page(browser, monkeypatch):
-    """It fails a test in which the console has an error, or a request goes elsewhere."""
-    stop_the_clock(monkeypatch)
-    page, page.faults = browser.new_page(), []
-    page.on("console", lambda said: said.type == "error" and page.faults.append(said.text))
-    page.on("pageerror", lambda error: page.faults.append(error))
-    page.on("dialog", lambda dialog: page.faults.append(dialog))
-    own = ("http://127.0.0.1:", "data:", "blob:", "file:")
-    page.on("request", lambda asked: asked.url.startswith(own) or page.faults.append(asked.url))
-    yield page
-    page.close()
-    assert page.faults == []
 
 
 @pytest.fixture(scope="module")
@@ -54,22 +30,11 @@ def tour(page, url):
     return found
 
 
-def cells(page, table):
-    rows = page.locator(f"#{table} tbody tr").evaluate_all(
-        "rows => rows.map(row => [...row.children].map(cell => cell.innerText))"
-    )
-    return {name: rest for name, *rest in rows}
-
-
-def number(text):
-    return float(text.strip("▲▼ %").replace(",", "").replace("−", "-"))
-
-
 def test_a_healthy_store(page, well):
     with monitor(well.store) as url:
         found = tour(page, url)
     assert "All forecasts are out" in found["/"][0]
-    assert [charts for _, charts in found.values()] == [0, 1, 3, 6, 1]
+    assert [charts for _, charts in found.values()] == [0, 2, 3, 7, 1]
     month = well.table("leaderboard").query("window == '30d' and forecaster == 'gridchorus'")
     assert f"{month['coverage_90'].item():.0%}" in found["/"][0]
 
@@ -82,7 +47,7 @@ def test_a_past_gate_shows_what_the_tables_hold(page, well):
         page.click("[rel=prev]")
         expect(page.locator("#gate")).to_have_text("Sun 31 Mar 2024, 01:00 CET")
         page.click("#said >> text=climatology")
-        expect(page.locator(".legend")).to_contain_text("climatology")
+        expect(page.locator(".legend").first).to_contain_text("climatology")
         page.wait_for_load_state()
         drawn = {t["name"]: t for t in page.evaluate("document.querySelector('.chart').data")}
         leads, said = cells(page, "leads"), cells(page, "said")
@@ -94,7 +59,7 @@ def test_a_past_gate_shows_what_the_tables_hold(page, well):
         well.table(name).query("issued_at == @gate", local_dict={"gate": gate})
         for name in ("forecasts", "scores", "weights")
     )
-    assert list(leads) == ["Sun 01:00", "Sun 03:00", "Sun 04:00"]
+    assert list(leads) == [f"Sun 31 Mar 0{hour}:00" for hour in (1, 3, 4)]
     assert (
         drawn["Median"]["x"]
         == ours["target_start"].dt.tz_convert(ZONE).dt.strftime("%FT%R").tolist()
@@ -127,7 +92,12 @@ def test_the_leaderboard_and_the_weights_are_those_of_the_tables(page, well):
         assert number(row[0]) == pytest.approx(right["crps"][name], rel=1e-3)
         assert number(row[-1]) == right["n"][name]
     weights = well.table("weights").query("expert == 'gmm'")
-    lately = weights.groupby(weights["issued_at"].dt.floor("D"))["weight"].mean().tail(7).mean()
+    lately = (
+        weights.groupby(weights["issued_at"].dt.tz_convert(ZONE).dt.date)["weight"]
+        .mean()
+        .tail(7)
+        .mean()
+    )
     assert number(experts["gmm"][1]) == pytest.approx(100 * lately, abs=0.051)
 
 
@@ -200,6 +170,6 @@ def test_a_series_whose_first_run_failed_has_a_row_and_a_page(page, site):
 def test_the_report_is_one_file(page, well, tmp_path):
     command("report", well.series, "--out", tmp_path / "report.html", "--store", well.store)
     page.goto((tmp_path / "report.html").as_uri())
-    expect(page.locator(".chart .main-svg:first-child")).to_have_count(11)
+    expect(page.locator(".chart .main-svg:first-child")).to_have_count(13)
     crps = well.table("scores").query("forecaster == 'gridchorus'")["crps"].mean()
     assert number(page.inner_text("#crps").split()[0]) == pytest.approx(crps, rel=1e-3)
