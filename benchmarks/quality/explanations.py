@@ -6,6 +6,7 @@ python benchmarks/quality/explanations.py [step] [weather]
 import json
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -21,74 +22,99 @@ add = {STEP}
 reason = "a new customer"
 known_at = "2011-03-01"
 """
+SPOILED_BY = 5
+"""Degrees, added to the temperature forecast on the 15th of each month."""
 
 
 def explained(series, store, gate):
     return json.loads(command("explain", series, "--gate", gate, "--json", "--store", store)[0])
 
 
-def with_step(store):
-    """The task's series file, on a copy of its data that is higher from one day on."""
-    source, text = SHARED / "data/gefcom2014_load.csv", task_text("gefcom_l_day")
-    rows = pd.read_csv(source)
-    # Each stamp ends its hour.
-    rows["LOAD"] += STEP * (pd.to_datetime(rows.iloc[:, 0]) > STEP_DAY)
-    rows.to_csv(store / "stepped.csv", index=False)
-    return text.replace(str(source), str(store / "stepped.csv"))
+def backfill_all(store, texts, task, start, end):
+    """Backfill variants of a task in pairs, so that the first two have the same machine."""
+    for name, text in texts.items():
+        (store / f"{name}.toml").write_text(text.replace(task, name))
+    first = store / f"{next(iter(texts))}.toml"
+    backfill(first, store / "compiling", start, f"{start}T01:00")
+    with ThreadPoolExecutor(2) as pool:
+        costs = list(
+            pool.map(lambda name: backfill(store / f"{name}.toml", store, start, end), texts)
+        )
+    print(f"Explaining adds {costs[0][0] / costs[1][0] - 1:+.1%} to the CPU time of {task}.")
+
+
+def on_changed_copy(store, text, file, change):
+    """A task's series file, on a copy of its data that `change` has changed."""
+    change(rows := pd.read_csv(SHARED / "data" / file))
+    rows.to_csv(store / file, index=False)
+    return text.replace(str(SHARED / "data" / file), str(store / file))
 
 
 def step(store):
-    plain, stepped = task_text("gefcom_l_day"), with_step(store)
+    def raised(rows):
+        rows["LOAD"] += STEP * (pd.to_datetime(rows["hour_ending"]) > STEP_DAY)
+
+    stepped = on_changed_copy(
+        store, plain := task_text("gefcom_l_day"), "gefcom2014_load.csv", raised
+    )
     texts = {
         "no_step": plain,
         "not_explained": f"explain = false\n{plain}",
-        "step_announced": stepped + ANNOUNCED,
-        "step_unannounced": stepped,
+        "announced": stepped + ANNOUNCED,
+        "unannounced": stepped,
     }
-    rows, seconds = [], {}
-    for name, text in texts.items():
-        (series := store / f"{name}.toml").write_text(text.replace("gefcom_l_day", name))
-        seconds[name], _ = backfill(series, store, "2010-10-01", "2012-01-01")
-        periods = [("2011-01-01", "2012-01-01"), (STEP_DAY, "2011-03-24")]
-        boards = (standings(series, store, *period) for period in periods)
+    backfill_all(store, texts, "gefcom_l_day", "2010-10-01", "2012-01-01")
+    rows, periods = [], [("2011-01-01", "2012-01-01"), (STEP_DAY, "2011-03-24")]
+    for name in ("no_step", "announced", "unannounced"):
+        boards = (standings(store / f"{name}.toml", store, *period) for period in periods)
         rows.append([name, *(f"{board['crps']['gridchorus']:.3f}" for board in boards)])
     print(markdown(["run", "CRPS in 2011", "in the two weeks from the step"], rows))
-    print(f"Explaining adds {seconds['no_step'] / seconds['not_explained'] - 1:+.1%} CPU time.")
     print(explained(store / "no_step.toml", store, "2011-07-22")["sentence"], "\n", flush=True)
 
 
+def misses(store, name):
+    rows = pd.read_parquet(store / name / "scores", filters=[("forecaster", "=", "gridchorus")])
+    if (folder := store / name / "_weather_misses").exists():
+        rows = rows.merge(pd.read_parquet(folder), on=["issued_at", "lead"])
+    return rows[rows["issued_at"] >= "2025-05-01"].set_index("target_start")
+
+
 def weather(store):
-    """The days are ranked by the error of their temperature forecast, and not by our miss."""
-    seconds, text = {}, task_text("nsw_day")
-    for name, top in [("not_explained_nsw", "explain = false\n"), ("nsw_day", "")]:
-        (series := store / f"{name}.toml").write_text(top + text.replace("nsw_day", name))
-        seconds[name], _ = backfill(series, store, "2025-02-01", "2026-05-01")
-    rows = pd.read_parquet(store / "nsw_day/scores", filters=[("forecaster", "=", "gridchorus")])
-    rows = rows.merge(pd.read_parquet(store / "nsw_day/_weather_misses"), on=["issued_at", "lead"])
-    data = pd.read_csv(SHARED / "data/nsw.csv")
-    data["target_start"] = pd.to_datetime(data.iloc[:, 0], utc=True)
-    rows = rows[rows["issued_at"] >= "2025-05-01"].merge(data, on="target_start")
-    miss, error = (
-        rows["outcome"] - rows["median"],
-        rows["temperature"] - rows["temperature_forecast"],
-    )
-    sizes = {"degrees": error, "miss": miss, "left": miss - rows["miss_weather"]}
-    days = pd.DataFrame(sizes).abs().groupby(rows["issued_at"]).mean().sort_values("degrees")
+    """The days are chosen by the error of their temperature forecast, and not by our miss."""
+
+    def spoil(rows):
+        days = pd.to_datetime(rows["time"]).dt.tz_convert("Australia/Sydney").dt.day
+        rows["temperature_forecast"] += SPOILED_BY * (days == 15)
+
+    text = task_text("nsw_day")
+    forecast = text[text.index("[inputs.temperature.forecast]") : text.index("[schedule]")]
+    texts = {
+        "real": text,
+        "real_not_explained": f"explain = false\n{text}",
+        "spoiled": on_changed_copy(store, text, "nsw.csv", spoil),
+        "true_weather": text.replace(forecast, 'known = "ahead"\n'),
+    }
+    backfill_all(store, texts, "nsw_day", "2025-02-01", "2026-05-01")
+    real, spoiled, true = (misses(store, name) for name in ("real", "spoiled", "true_weather"))
+    data = pd.read_csv(SHARED / "data/nsw.csv", index_col="time", parse_dates=True)
+    errors = (data["temperature"] - data["temperature_forecast"]).abs().reindex(real.index)
+    rank = errors.groupby(real["issued_at"]).mean().rank(pct=True)[real["issued_at"]].to_numpy()
     table = []
-    for title, some in [
-        ("the 10 worst", days[-10:]),
-        ("the 36 worst", days[-36:]),
-        ("the best half", days[: len(days) // 2]),
+    for title, rows in [
+        ("the best half of the real forecasts", real[rank <= 0.5]),
+        ("the worst tenth", real[rank > 0.9]),
+        (
+            f"made {SPOILED_BY} degrees too warm",
+            spoiled[spoiled.index.tz_convert("Australia/Sydney").day == 15],
+        ),
     ]:
-        degrees, whole, left = some.mean()
-        table.append(
-            [title, f"{degrees:.1f}", f"{whole:.0f}", f"{left:.0f}", f"{1 - left / whole:.0%}"]
-        )
-    headings = ["days", "error of the temperature", "our MAE", "with the observed weather", "share"]
-    print(markdown(headings, table))
-    print(f"Explaining adds {seconds['nsw_day'] / seconds['not_explained_nsw'] - 1:+.1%} CPU time.")
-    for gate in days.index[-3:]:
-        print(explained(series, store, gate.isoformat())["sentence"])
+        miss = rows["outcome"] - rows["median"]
+        sizes = (miss, rows["miss_weather"], miss - rows["miss_weather"])
+        table.append([title, *(f"{size.abs().mean():.0f}" for size in sizes)])
+    print(markdown(["weather forecast", "miss", "`miss_weather`", "`miss_other`"], table))
+    agreement = real["miss_weather"].corr(true["median"] - real["median"])
+    print(f"Correlation with what a backfill on the true weather changes: {agreement:.2f}.")
+    print(explained(store / "spoiled.toml", store, "2026-01-15")["sentence"])
 
 
 if __name__ == "__main__":

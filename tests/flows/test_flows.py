@@ -122,7 +122,7 @@ both()
 
 def test_a_passing_fault_is_retried_and_bad_input_is_not(prefect_env):
     said = subprocess.check_output([sys.executable, "-c", RETRIES], env=prefect_env, text=True)
-    steps = "ingest retrain forecast learn postprocess draw_paths publish commit evaluate"
+    steps = "ingest retrain forecast learn explain postprocess draw_paths publish commit evaluate"
     assert said.strip() == f"OSError OSError BadInput {steps}"
 
 
