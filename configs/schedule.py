@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
@@ -61,7 +61,7 @@ class ScheduleSettings(Table):
     """The time between gates, in seconds. Give either this or `at`."""
     at: TimesOfDay | None = None
     """The local times of each day's gates; or, with gates every week or month, their time."""
-    horizon: Annotated[int | str, BeforeValidator(_horizon)]
+    horizon: Annotated[int | Literal["next_day", "rest_of_day"] | str, BeforeValidator(_horizon)]
     """A number of steps, a duration, or all of the next local day, or the rest of this."""
     deadline: Annotated[Duration, Field(gt=0)] | None = None
     """How long a run may take before it publishes what it has."""

@@ -15,6 +15,7 @@ from .views.evaluation import WINDOWS, evaluation_view
 from .views.experts import experts_view
 from .views.gate import gate_view
 from .views.overview import UNREADABLE, Overview, overviews
+from .views.pictures import picture
 
 router = APIRouter(default_response_class=HTMLResponse)
 
@@ -63,8 +64,6 @@ def data(overview: NamedOverview) -> str:
 
 def report(job: Job) -> str:
     """All pages of a series as one HTML file, which needs no server and no network."""
-    from .views.pictures import picture  # Matplotlib is slow to import, and only this needs it
-
     overview, files = Overview.of(job, now()), embedded()
     views = {
         "evaluation": evaluation_view(job, "all"),

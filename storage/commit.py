@@ -58,8 +58,8 @@ class Commit:
             if (opens < start or end < closes) and (old := self._current(path)) is not None:
                 moments = moments_in(old, column)
                 own = _joined([old.filter(moments < start), own, old.filter(moments >= end)])
-            elif not len(own) and first < last and self._current(path) is None:
-                continue
+            elif not len(own) and (len(rows) or period < last) and self._current(path) is None:
+                continue  # one file without rows is enough for the table to open
             self.write(path, own)
 
     def replace_whole(self, table: str, rows: pa.Table) -> None:

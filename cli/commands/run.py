@@ -12,6 +12,7 @@ from ...pipeline.fleet.demo import write_demo
 from ...pipeline.fleet.series_files import Fleet
 from ...pipeline.fleet.totals import units
 from ...pipeline.job import Job
+from ...pipeline.queries.explanation import stored_explanation
 from ...pipeline.queries.export import joined
 from ...pipeline.queries.files import as_delivered, check_out, records, write
 from ...pipeline.queries.forecasts import first_and_latest_gate, published_forecast
@@ -131,6 +132,8 @@ def _print_forecasts(done: list[tuple[Job, Summary]], store: str) -> None:
                 rows = published_forecast(job, gates[1])
                 print_report(forecast_report(job.series, rows) + outlook_report(job, rows))
                 print_report(position_report(job, gates[1]))
+                if explanation := stored_explanation(job, gates[1]):
+                    print_report([" ".join(explanation.sentences)])
                 out.print(f"{job.series.name}: stored in {job.store.folder}/forecasts")
             print_report(delivery_report(job, just_issued=summary.gates > 0 and not many))
         except GridchorusError as error:  # the forecasts are out, whatever becomes of the report

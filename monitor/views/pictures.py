@@ -1,4 +1,7 @@
-"""Charts as pictures, for a report that is opened where scripts do not run, as in a mail."""
+"""Charts as pictures, for a report that is opened where scripts do not run, as in a mail.
+
+Matplotlib is imported at first use, since it is slow to load and needs a folder to write to.
+"""
 
 import base64
 import html
@@ -6,8 +9,6 @@ import io
 from typing import Any
 
 import numpy as np
-from matplotlib import dates, ticker
-from matplotlib.figure import Figure as Canvas
 
 from .charts import INK, Figure
 
@@ -17,6 +18,9 @@ _MARKERS = {"circle": "o", "square": "s", "diamond": "D", "triangle-up": "^"}
 
 def picture(chart: Figure, is_wide: bool) -> str:
     """One of the monitor's charts as a PNG, in a `data:` address."""
+    from matplotlib import dates
+    from matplotlib.figure import Figure as Canvas
+
     layout = chart["layout"]
     canvas = Canvas(((11 if is_wide else 5.4), layout["height"] / 100), layout="constrained")
     shares = [3, 1] if "yaxis2" in layout else [1]
@@ -51,7 +55,7 @@ def _draw(plot: Any, trace: Figure, x: np.ndarray, stacks: dict[str, np.ndarray]
         mesh = plot.pcolormesh(
             x, rows, shares, cmap="Blues", vmin=0, vmax=trace["zmax"], shading="nearest"
         )
-        plot.figure.colorbar(mesh, format=ticker.PercentFormatter(1), pad=0.01)
+        plot.figure.colorbar(mesh, format="{x:.0%}", pad=0.01)
         plot.set_yticks(rows, trace["y"])
         plot.invert_yaxis()
         return
@@ -81,6 +85,8 @@ def _draw(plot: Any, trace: Figure, x: np.ndarray, stacks: dict[str, np.ndarray]
 
 
 def _label(axis: Any, settings: Figure) -> None:
+    from matplotlib import dates, ticker
+
     # A unit is the user's text, and dollar signs in it must not start a formula.
     axis.set_label_text(html.unescape(settings["title"]["text"]), parse_math=False, size=9)
     axis.set_tick_params(labelsize=9)

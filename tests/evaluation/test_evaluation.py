@@ -36,7 +36,7 @@ def plainly(site, window):
     rows = rows.merge(
         rows.query("expert == 'gridchorus'")[[*keys, "crps"]], on=keys, suffixes=("", "_ours")
     )
-    rows["day"] = rows["issued_at"].dt.floor("D")
+    rows["day"] = rows["issued_at"].dt.tz_convert(ZONE).dt.tz_localize(None).dt.floor("D")
     rows["hour"] = rows["target_start"].dt.tz_convert(ZONE).dt.hour
     return rows[
         (rows["day"].max() - rows["day"]).dt.days < {"all": 999, "30d": 30, "7d": 7}[window]

@@ -1,5 +1,7 @@
 """The contract that every kind of expert keeps. A new kind is picked up by itself."""
 
+from dataclasses import replace
+from functools import partial
 from typing import get_args
 
 import lightgbm
@@ -8,7 +10,7 @@ import pandas as pd
 import pytest
 from helpers import ZONE, at
 
-from gridchorus.configs.experts import Adaptive, DomainSettings, PriceExpert, Ridge
+from gridchorus.configs.experts import Adaptive, DomainSettings, FarRegression, PriceExpert, Ridge
 from gridchorus.core.errors import NotEnoughHistory
 from gridchorus.core.history import Window
 from gridchorus.core.quantiles import crps
@@ -35,6 +37,7 @@ VARIANTS = {
     "ridge_seasonal": Ridge(seasonal=True, log=False),
     "adaptive": Adaptive(),
     "adaptive_fast": Adaptive(fast=True),
+    **{kind: FarRegression(kind=kind) for kind in ("recency", "additive", "past_years")},
 }
 
 
@@ -43,7 +46,8 @@ def case(request):
     name = request.param
     settings = VARIANTS.get(name)
     expert = WITH_SETTINGS[settings.kind](settings) if settings else EXPERTS[name]()
-    return contract_case(expert, "price" if name in PRICE_KINDS else "load")
+    case = contract_case(expert, "price" if name in PRICE_KINDS else "load")
+    return replace(case, history=partial(case.history, days=420)) if name == "last_year" else case
 
 
 def test_only_kinds_with_a_suite_of_their_own_are_left_out():

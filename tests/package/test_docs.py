@@ -12,6 +12,7 @@ from typer.main import get_command
 
 from gridchorus.cli.main import app
 from gridchorus.pipeline.alert_kinds import KINDS
+from gridchorus.pipeline.runs.run import from_experts_to_paths
 from gridchorus.pipeline.runs.steps import DIRECT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -118,10 +119,11 @@ def test_a_forecast_passes_through_the_functions_that_the_architecture_names():
     functions = [
         getattr(import_module(f"gridchorus.{file.replace('/', '.')}"), name) for name, file in named
     ]
-    assert 5 <= len(functions) <= 10
+    assert 5 <= len(functions) <= 11
 
     first, *called = functions
     fields = {function: f"steps.{field}" for field, function in vars(DIRECT).items()}
-    source = inspect.getsource(first)
+    middle = inspect.getsource(from_experts_to_paths)
+    source = inspect.getsource(first).replace("from_experts_to_paths(", middle)
     places = [source.index(f"{fields.get(one, one.__name__)}(") for one in called]
     assert places == sorted(places)
