@@ -226,10 +226,15 @@ class Series(Table):
         return {**self.inputs, **forecasts}
 
     @property
+    def named_origins(self) -> dict[str, OriginSettings]:
+        """Every file and feed that is read, by the name of its variable or its expert."""
+        vendors = {expert.label: expert.source for expert in self.vendors}
+        return {**self.sources, **self.forecast_sources, **vendors}
+
+    @property
     def origins(self) -> list[OriginSettings]:
-        """Every file and feed that is read."""
-        vendors = [expert.source for expert in self.vendors]
-        return [*self.sources.values(), *self.forecast_sources.values(), *vendors]
+        """The same, without the names."""
+        return list(self.named_origins.values())
 
     @property
     def has_feeds(self) -> bool:

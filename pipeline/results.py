@@ -14,7 +14,7 @@ from ..core.paths import Ranks
 from ..core.time.schedule import Rows
 from ..experts.base import Fitted
 from ..storage.commit import Commit
-from ..storage.state import State
+from ..storage.state import ReadFiles, State
 from .conditions import Conditions
 from .job import Job
 from .plan import Span
@@ -29,6 +29,8 @@ class Ingested:
     conditions: Conditions
     spans: list[Span]
     """The gates to issue, now that it is known how far the data reach."""
+    sources: dict[str, ReadFiles] | None = None
+    """The state's new record of the files that have been read, unless it stays the same."""
 
     @property
     def count(self) -> int:

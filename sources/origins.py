@@ -1,5 +1,6 @@
 """Read one source, from its files, its feed or its database."""
 
+import time
 from functools import lru_cache, partial
 from importlib import import_module
 from pathlib import Path
@@ -13,6 +14,8 @@ from .reader.formats.packing import find_files, read_file
 from .reader.readings import Extract, Readings, Rules, mean_of_columns, read_readings
 
 _FEED_TABLES = ReaderSettings(decimal=".", duplicates="last")
+_FINE_TICK_NS, _COARSE_TICK_NS = 50_000_000, 2_000_000_000
+"""Longer than a step of a file's time stamp, where that has fractions of a second and where not."""
 
 
 def read_source(
@@ -73,6 +76,20 @@ def file_tables(
 ) -> list[Cells]:
     """Return the tables in the files of some paths or globs. Unchanged files come from a cache."""
     return _cached(tuple(map(_fingerprint, find_files(patterns))), sheet, encoding)
+
+
+def version_of_files(patterns: str | tuple[str, ...]) -> str | None:
+    """A text that changes whenever the files of some paths or globs do, found without reading them.
+
+    None if any is missing, or so new that a further change might get the same time stamp.
+    """
+    try:
+        files = list(map(_fingerprint, find_files(patterns)))
+    except (BadInput, OSError):
+        return None
+    changed = max(max(modified, touched) for _, _, modified, touched, _ in files)
+    tick = _FINE_TICK_NS if changed % 10**9 else _COARSE_TICK_NS
+    return repr(files) if abs(time.time_ns() - changed) > tick else None
 
 
 def _fingerprint(path: Path) -> tuple[Path, int, int, int, int]:

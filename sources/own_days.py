@@ -39,7 +39,7 @@ def read_own_days(path: str) -> ListedDays:
     found: dict[str, set[tuple[date, date]]] = defaultdict(set)
     for row, kind in enumerate(cells.text(names["kind"]).to_pylist()):
         day, first, last = (dates.get((key, row)) for key in ("date", "from", "to"))
-        if not (kind := " ".join(kind.split()).lower()):
+        if not (kind := " ".join(kind.replace("\0", "").split()).lower()):
             raise cells.error(row, "The kind is empty. Name one, such as school.")
         if day and not (first or last):
             first = last = day

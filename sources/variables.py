@@ -1,7 +1,7 @@
 """Everything that a series' sources say, by variable, on the series' grid."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -52,7 +52,18 @@ class SourceData:
     variables: dict[str, Variable] = field(default_factory=dict)
     problems: dict[str, str] = field(default_factory=dict)
     """The sources that could not be read."""
-    findings: Findings = field(default_factory=Findings)
+    findings_of: dict[str, Findings] = field(default_factory=dict)
+    """For each source that was read, by the name of its variable or its expert."""
+    withheld_until: dict[str, int] = field(default_factory=dict)
+    """For a source with values of intervals that are still running, when the first of them ends."""
+
+    @property
+    def findings(self) -> Findings:
+        """Those of all sources together."""
+        together = Findings()
+        for own in self.findings_of.values():
+            together.add(own)
+        return together
 
 
 @sharing_feeds()
@@ -62,28 +73,30 @@ def read_sources(
     held_until: HeldUntil = lambda _: None,
     changed: Sequence[OriginSettings] = (),
     summed: Callable[[], Variable] | None = None,
+    skipped: Container[str] = (),
 ) -> SourceData:
     """Read the target, the inputs, the costs and all outside forecasts of a series.
 
     If `forgiving`, a bad cell becomes a gap, and a source that cannot be read is left out and named
     in `problems`. Otherwise both are refused. `changed` are the sources whose settings differ from
     the last run's. Such a query is read whole, or the history would mix old and new results.
-    `summed` gives the target of a total, which has no source.
+    `summed` gives the target of a total, which has no source. The sources named in `skipped` are
+    not read.
     """
     reader = _Reader(series, forgiving, held_until, changed, SourceData())
-    for name in series.sources:
+    for name, source in series.named_origins.items():
+        if name in skipped:
+            continue
         with reader.noting_failure(name):
-            if not series.sources[name].is_sum:
+            if name in series.sources and not series.sources[name].is_sum:
                 reader.read_observed(name)
-            elif summed:
+            elif name in series.sources and summed:
                 reader.data.variables[name] = summed()
-    for name, source in series.forecast_sources.items():
-        with reader.noting_failure(name):
-            is_input = name in series.input_origins
-            reader.read_forecasts(name, source, station_columns if is_input else mean_of_columns)
-    for expert in series.vendors:
-        with reader.noting_failure(expert.label):
-            reader.read_forecasts(expert.label + ".{}", expert.source, forecast_columns)
+            elif name in series.forecast_sources:
+                extract = station_columns if name in series.input_origins else mean_of_columns
+                reader.read_forecasts(name, series.forecast_sources[name], extract)
+            elif isinstance(source, ForecastSettings):
+                reader.read_forecasts(name + ".{}", source, forecast_columns)
     return reader.data
 
 
@@ -114,7 +127,7 @@ class _Reader:
         extract = station_columns if name in self.series.inputs else mean_of_columns
         request = self._request(source, name)
         readings = read_source(request, grid.zone, rules, extract)
-        self.data.findings.add(readings.findings)
+        self._findings(name).add(readings.findings)
         for rows in readings.variables.values():
             rows = on_grid(rows, readings.ends, source.origin, grid, is_target)
             rows = _wanted(rows, request)
@@ -123,7 +136,11 @@ class _Reader:
             elif isinstance(source, CostSource) and source.known_at:  # it may be set in advance
                 self.data.variables[name] = Variable(rows)
             else:  # an interval that is still running has no outcome yet
-                rows = rows[rows["start"] < grid.start(grid.slot(np.array([now()])))[0]]
+                is_over = rows["start"] < grid.start(grid.slot(np.array([now()])))[0]
+                if not is_over.all():
+                    running = grid.slot(rows["start"][~is_over].to_numpy())
+                    self.data.withheld_until[name] = int(grid.end(running).min())
+                rows = rows[is_over]
                 rows = rows.assign(known_at=rows["known_at"] + source.delay)
                 self.data.variables[name] = Variable(rows)
 
@@ -131,10 +148,10 @@ class _Reader:
         """Add a source's forecasts to `data`. A {} in `name` is filled with each column's name."""
         grid, request = self.series.frame.grid, self._request(source, name)
         if source.covers_only_today:
-            self._warn_of_same_day_forecast(source)
+            self._warn_of_same_day_forecast(source, self._findings(name).doubts)
         rules = Rules(vintages=True, forgiving=self.forgiving)
         readings = read_source(request, grid.zone, rules, extract)
-        self.data.findings.add(readings.findings)
+        self._findings(name).add(readings.findings)
         for column, rows in readings.variables.items():
             undated = source.lead is None and "dated_at" not in rows
             if "{}" in name and (source.path or source.query) and undated:
@@ -147,9 +164,11 @@ class _Reader:
                 _wanted(dated.rows, request), dated.timing
             )
 
-    def _warn_of_same_day_forecast(self, source: ForecastSettings) -> None:
+    def _findings(self, name: str) -> Findings:
+        return self.data.findings_of.setdefault(name.removesuffix(".{}"), Findings())
+
+    def _warn_of_same_day_forecast(self, source: ForecastSettings, doubts: list[str]) -> None:
         comes = f"{source.origin}: Its forecast comes in the morning, and covers only that day"
-        doubts = self.data.findings.doubts
         if source.lead is not None:
             doubts.append(f"{comes}. So lead would leak the future, and is not used. Remove it.")
         if self.series.schedule.horizon == "next_day":

@@ -42,6 +42,21 @@ class Fault(BaseModel):
     """`set_aside` waits for its source or for a replay. `lost` cannot be made again."""
 
 
+class ReadFiles(BaseModel):
+    """What it takes to pass over a source whose files are as they were when they were last read."""
+
+    version: str
+    """Of the files, the settings and the release."""
+    valid_until: int
+    """Then an interval ends whose value is in the files already."""
+    forgiving: bool
+    """They were read by a live run, which lets faults pass that a backfill refuses."""
+    faults: list[str] = []
+    doubts: list[str] = []
+    extent: tuple[int, int] | None = None
+    """For the target: from when it allows a first gate, and where it ends."""
+
+
 class State(BaseModel, extra="forbid"):
     """Where a series stands."""
 
@@ -69,6 +84,8 @@ class State(BaseModel, extra="forbid"):
     """The gates whose forecast the receiver has refused."""
     conditions: dict[str, Condition] = {}
     """What has been reported and still holds, by subject."""
+    sources: dict[str, ReadFiles] = {}
+    """The files of which the store has everything, by the name of their variable or expert."""
     committed_at: int = 0
     """When the last commit was made, by the real clock."""
     files: dict[str, FileRecord | None] = {}
@@ -82,11 +99,13 @@ class State(BaseModel, extra="forbid"):
 
 
 _NEW_IN_FORMAT_2 = {"reason", "chances", "parked", "committed_at", "files", "faults"}
+_NEW_IN_FORMAT_3 = {"sources"}
 
 
 def parse_state(text: bytes) -> State:
     """Read a state of any format. One that is cut off or lacks a key raises ValueError."""
     state, keys = State.model_validate_json(text), set(State.model_fields)
-    if state.model_fields_set not in (keys, keys - _NEW_IN_FORMAT_2):
+    of_format_2 = keys - _NEW_IN_FORMAT_3
+    if state.model_fields_set not in (keys, of_format_2, of_format_2 - _NEW_IN_FORMAT_2):
         raise ValueError("Keys are missing.")
     return state

@@ -54,6 +54,7 @@ def take_out(job: Job, faults: dict[str, Fault]) -> None:
     commit = job.commit()
     state, faults = commit.state, faults | _faults_of_same_months(job, commit.state, faults)
     readable: dict[str, pa.Table] = {}
+    state.sources = {}  # the store may no longer have all that the files say
     for path, fault in faults.items():
         table = table_of_file(path)
         set_aside(job.store, path)

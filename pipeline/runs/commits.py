@@ -25,9 +25,12 @@ def commit_observations(job: Job, ingested: Ingested, describe: bool = True) -> 
     if describe:
         _drop_fits_of_other_adjustments(job)
         job.store.describe(job.series.resolved())
-    if not (ingested.versions or ingested.conditions.events or ingested.conditions.changed):
+    has_news = ingested.versions or ingested.conditions.events or ingested.conditions.changed
+    if not has_news and ingested.sources is None:
         return
     commit = job.commit()
+    if ingested.sources is not None:
+        commit.state.sources = ingested.sources
     for name, new in ingested.versions.items():
         append_versions(commit, name, new)
         if name == TARGET:

@@ -30,13 +30,14 @@ from ..requests import Replay
 from ..results import Ingested
 from .flags import CHECKS_LOOK_BACK, flag_events, flags, overruled, to_check_again
 from .inputs.members import sum_of_members
+from .inputs.unchanged import UnchangedFiles
 from .inputs.versions import InputUpdate, rows_by_station
 
 log = logging.getLogger(__name__)
 
 
 def ingest(job: Job, plan: Plan) -> Ingested:
-    """Fetch every file and feed, and return the new versions, dated and checked.
+    """Fetch every feed and every changed file, and return the new versions, dated and checked.
 
     A value that is revised, or that an issued gate should have seen, counts as known from the last
     gate of this run. So a replay sees what the runs saw.
@@ -47,8 +48,10 @@ def ingest(job: Job, plan: Plan) -> Ingested:
     before = stored_series(job) or series
     edited = [source for source in series.origins if source not in before.origins]
     held_until, summed = partial(_held_until, job, plan), partial(sum_of_members, job)
-    sources = read_sources(series, plan.forgiving, held_until, edited, summed)
-    spans = spans_of(job, plan, _extent(series, sources, state))
+    files = UnchangedFiles(series, plan)
+    sources = read_sources(series, plan.forgiving, held_until, edited, summed, files.skipped)
+    extent = files.extent or _extent(series, sources, state)
+    spans = spans_of(job, plan, extent)
     if spans and not plan.is_rebuild:
         this_run = spans[-1].last
     else:  # with no gate to issue, news first counts at the next one
@@ -75,8 +78,9 @@ def ingest(job: Job, plan: Plan) -> Ingested:
     at = plan.clock if plan.clock and plan.forgiving else this_run
     problems = _by_cause(sources.problems) | _problem_of_own_days(series, plan)
     conditions.replace("unreadable_source", problems, at)
-    _report(sources.findings, conditions, at)
-    return Ingested(versions, conditions, spans)
+    _report(files.with_findings(sources).findings, conditions, at)
+    records = files.records(sources, extent)
+    return Ingested(versions, conditions, spans, None if records == state.sources else records)
 
 
 def _problem_of_own_days(series: Series, plan: Plan) -> dict[str, str]:
