@@ -32,7 +32,7 @@ def print_explanation(
                 "series": job.series.name,
                 "issued_at": records(found.parts[["issued_at"]][:1])[0]["issued_at"],
                 "published": found.is_published,
-                "what_if": found.shifts,
+                "what_if": found.what_if.shifts if found.what_if else {},
                 "parts": records(parts),
                 "peak": peak,
                 "sentence": " ".join(found.sentences),

@@ -2,15 +2,17 @@
 
 import json
 import shutil
+from datetime import datetime
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from ...configs.adjustments import AdjustmentSettings
 from ...configs.messages import validated
 from ...core.adjustments import Adjustment
 from ...core.errors import BadInput, suggest
-from ...core.time.moments import format_moment, now
+from ...core.time.moments import now
 from ...sources.series_file import read_template, read_text
 from ..job import Job
 from .series_files import Fleet
@@ -19,7 +21,7 @@ from .series_files import Fleet
 def append_adjustment(
     file: Path, location: str, settings: dict[str, Any], only: str | None
 ) -> tuple[list[Job], Adjustment]:
-    """Add an `[[adjustments]]` table, and return the series that it changes, and it.
+    """Add an `[[adjustments]]` table. Return the series that it changes, and the adjustment.
 
     In a fleet, `only` is the label or the name of one series, or "*" for each of them. The file
     changes only if it is valid afterwards.
@@ -31,7 +33,8 @@ def append_adjustment(
         raise BadInput(f"--only is for a file with many series, and {file} has one. Remove it.")
     zone = before[0].series.time_zone
     settings = {key: value for key, value in settings.items() if value is not None}
-    settings.setdefault("known_at", format_moment(now(), zone))
+    # To the second, or a gate that was issued in this minute would seem to have known of it.
+    settings.setdefault("known_at", datetime.fromtimestamp(now(), ZoneInfo(zone)).isoformat())
     new = validated(AdjustmentSettings, settings, "").in_zone(zone)
 
     table = f"overrides.{_toml(label)}.adjustments" if label else "adjustments"

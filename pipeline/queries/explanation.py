@@ -1,8 +1,9 @@
 """The explanation of one gate, as it is stored, and what it says in words."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,17 @@ def stored_explanation(job: Job, gate: int) -> "Explanation | None":
     return Explanation(job.series, gate, with_outcomes(job, gate, parts)) if len(parts) else None
 
 
+class WhatIf(NamedTuple):
+    """A question about changed inputs."""
+
+    shifts: Mapping[str, float]
+    """The amount that was added to each input."""
+    peak_before: float
+    """The highest median without the change."""
+    beyond_record: list[str]
+    """The inputs that it takes outside all their past values."""
+
+
 @dataclass(frozen=True)
 class Explanation:
     """Why one gate's median is what it is."""
@@ -64,10 +76,8 @@ class Explanation:
     """As in `explanations`. Once outcomes are in, it may have `outcome` and the miss's parts."""
     is_published: bool = True
     """False for a coming gate."""
-    shifts: Mapping[str, float] = field(default_factory=dict)
-    """For a what-if, the amount that was added to each input."""
-    peak_before: float = np.nan
-    """For a what-if, the highest median without it."""
+    what_if: WhatIf | None = None
+    """The question, if `parts` are those of a changed forecast."""
 
     @property
     def peak(self) -> pd.Series:
@@ -100,15 +110,15 @@ class Explanation:
         return f"{abs(value):{self.in_unit}} {self.series.unit}".strip()
 
     def _of_what_if(self) -> str:
-        if not self.shifts:
+        if not self.what_if:
             return ""
-        how = (
-            f"{name} {abs(x):g} {'higher' if x >= 0 else 'lower'}"
-            for name, x in self.shifts.items()
-        )
-        rise = self.peak["q50"] - self.peak_before
+        shifts, peak_before, beyond_record = self.what_if
+        how = (f"{name} {abs(x):g} {'higher' if x >= 0 else 'lower'}" for name, x in shifts.items())
+        rise = self.peak["q50"] - peak_before
         change = f"{self._amount(rise)} {'higher' if rise >= 0 else 'lower'}"
-        return f"With {' and '.join(how)}, the peak would be {change}."
+        text = f"With {' and '.join(how)}, the peak would be {change}."
+        doubt = f" That {listed(beyond_record)} is beyond all on record, so this is a rough guess."
+        return text + doubt * bool(beyond_record)
 
     def _of_peak(self) -> str:
         peak, zone = self.peak, self.series.time_zone

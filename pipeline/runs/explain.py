@@ -10,16 +10,25 @@ import pandas as pd
 from ...configs.series import Series
 from ...core.errors import BadInput, suggest
 from ...core.history import TEMPERATURE
-from ...core.time.moments import DAY, format_moment, is_date, now, parse_moment
+from ...core.time.moments import DAY, YEAR, format_moment, is_date, now, parse_moment
 from ...storage.store import DESCRIPTION
 from ..job import Job
-from ..queries.explanation import PARTS, Explanation, stored_parts, with_miss_split, with_outcomes
+from ..queries.explanation import (
+    PARTS,
+    Explanation,
+    WhatIf,
+    stored_parts,
+    with_miss_split,
+    with_outcomes,
+)
 from ..queries.forecasts import published_forecast, quantiles_at
 from ..requests import Run
 from ..steps.explaining.changes import Raised, variables_of
 from ..steps.explaining.parts import explanations_table, find_parts
 from .issued_gates import IssuedGates
 from .preview import FURTHEST_AHEAD, issued_in_copies
+
+_SHIFT = re.compile(r"\s*([\w-]+)\s*=\s*([+-]\d{0,9}[.,]?\d{1,9})\s*")
 
 
 def explain_gate(jobs: list[Job], when: str | None, what_if: list[str]) -> Explanation:
@@ -67,11 +76,7 @@ def _parse_what_if(series: Series, texts: list[str]) -> dict[str, float]:
     """By input, the amount that is added to it."""
     shifts = {}
     for text in texts:
-        if not (
-            match := re.fullmatch(
-                r"\s*([\w-]+)\s*=\s*([+-]\d{0,9}[.,]?\d{1,9})\s*", text.replace("\u2212", "-")
-            )
-        ):
+        if not (match := _SHIFT.fullmatch(text.replace("\u2212", "-"))):
             raise BadInput(
                 f"--what-if {text[:60]!r}: Give an input and a change with its sign, such as "
                 "temperature=+3 or temperature=-1.5."
@@ -106,15 +111,29 @@ class _Gate:
 
     def explanation(self, shifts: dict[str, float], is_published: bool) -> Explanation:
         """The parts, with those of the miss if outcomes are in and no input is changed."""
-        series = self._job.series
-        parts = stored_parts(self._job, self._gate)
-        parts = before = parts if len(parts) else self._parts_made_now()
-        parts = (
-            self._what_if(parts, shifts) if shifts else with_outcomes(self._job, self._gate, parts)
-        )
+        job, gate = self._job, self._gate
+        if (parts := stored_parts(job, gate)).empty:
+            parts = self._parts_made_now()
+        if shifts:
+            question = WhatIf(shifts, parts["q50"].max(), self._beyond_record(shifts))
+            return Explanation(
+                job.series, gate, self._what_if(parts, shifts), is_published, question
+            )
+        parts = with_outcomes(job, gate, parts)
         if "outcome" in parts and parts["miss_weather"].isna().all():
             parts = with_miss_split(parts, self._issued.miss_of_weather())
-        return Explanation(series, self._gate, parts, is_published, shifts, before["q50"].max())
+        return Explanation(job.series, gate, parts, is_published)
+
+    def _beyond_record(self, shifts: dict[str, float]) -> list[str]:
+        """The inputs that a what-if takes outside all their past values."""
+        history, found = self._inputs.history, []
+        past = history.frame.grid.slots_between(self._gate - 6 * YEAR, self._gate)
+        for name, amount in shifts.items():
+            seen = history.observed(self._gate, past, name)
+            asked = history.values(self._gate, self._inputs.rows.slots, name) + amount
+            if ((asked < np.fmin.reduce(seen)) | (asked > np.fmax.reduce(seen))).any():
+                found.append(name)
+        return found
 
     def _parts_made_now(self) -> pd.DataFrame:
         job, published = self._job, self._published

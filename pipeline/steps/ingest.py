@@ -71,10 +71,8 @@ def ingest(job: Job, plan: Plan) -> Ingested:
             versions |= update.versions(rows, versions.get(input_of(name)), conditions.events)
         elif len(new := _new_versions(job, name, variable, dated, this_run, conditions.events)):
             versions[name] = new
-    if series.known_changes and len(
-        new := _checked_again(job, before, versions.get(TARGET), state, this_run)
-    ):
-        versions[TARGET] = new
+    if series.known_changes:
+        versions |= _checked_again(job, before, versions.get(TARGET), state, this_run)
     at = plan.clock if plan.clock and plan.forgiving else this_run
     problems = _by_cause(sources.problems) | _problem_of_own_days(series, plan)
     conditions.replace("unreadable_source", problems, at)
@@ -99,16 +97,17 @@ def _problem_of_own_days(series: Series, plan: Plan) -> dict[str, str]:
 
 def _checked_again(
     job: Job, before: Series, new: pd.DataFrame | None, state: State, this_run: int
-) -> pd.DataFrame:
-    """The target's `new` versions, and one more for each flagged value that is now adjusted."""
+) -> dict[str, pd.DataFrame]:
+    """If any flagged value is now adjusted: the target's `new` versions, and one more for each."""
     stored = stored_versions(job.store, TARGET, 0)
     new = stored[:0] if new is None else new
     both = pd.concat([stored, new[stored.columns]], ignore_index=True)
     if (again := to_check_again(job.series, before, both, this_run)).empty:
-        return new
+        return {}
     again["known_at"] = again["known_at"].clip(lower=(state.last_gate or -1) + 1)
     again["version"] = again["start"].map(both.groupby("start")["version"].max()) + 1
-    return pd.concat([new, again.assign(flag=flags(job.series, again, both))], ignore_index=True)
+    again["flag"] = flags(job.series, again, both)
+    return {TARGET: pd.concat([new, again], ignore_index=True)}
 
 
 def _selection(source: OriginSettings) -> tuple:

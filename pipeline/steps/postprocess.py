@@ -51,15 +51,13 @@ def postprocess(job: Job, inputs: SpanInputs, pool: PoolForecasts, learned: Lear
         pool.scenario_ranks,
         adjustment=np.zeros(len(rows)),
     )
-    status[list(without_costs)] = np.maximum(status[list(without_costs)], _DEGRADED)
-    _report("missing_cost", without_costs, rows.gates, processed)
-    untaught = unlearned(job, inputs.history, rows, conditions)
-    status[list(untaught)] = np.maximum(status[list(untaught)], _DEGRADED)
-    _report("unlearned_input", untaught, rows.gates, processed)
-    of_base = adjustments.taken_off(limits, rows.gates[:, None], rows.slots[:, None])
-    np.clip(
-        quantiles, np.minimum(floor, of_base[0]), np.maximum(ceiling, of_base[1]), out=quantiles
+    _degrade("missing_cost", without_costs, rows.gates, processed)
+    _degrade(
+        "unlearned_input", unlearned(job, inputs.history, rows, conditions), rows.gates, processed
     )
+    # Until the adjustments are put back, leave room for what they will add or take off.
+    lowest, highest = adjustments.taken_off(limits, rows.gates[:, None], rows.slots[:, None])
+    np.clip(quantiles, np.minimum(floor, lowest), np.maximum(ceiling, highest), out=quantiles)
     if _is_load(series):
         _doubt_vendors(job, inputs, pool, issued.experts, processed)
         _follow_new_level(inputs, processed)
@@ -106,8 +104,7 @@ def _adjust(
                 f"The adjustment for {listed([one.reason for one in causes])} takes the forecast "
                 f"to {median[row]:.6g}, and {plausible.record_in_words(row)}."
             )
-            processed.status[row] = max(processed.status[row], _DEGRADED)
-    _report("large_adjustment", sentences, rows.gates, processed)
+    _degrade("large_adjustment", sentences, rows.gates, processed)
 
 
 def _doubt_vendors(
@@ -151,8 +148,7 @@ def _doubt_vendors(
                 f"where the other experts say {ours[rows[worst]]:.6g}."
             )
             sentences |= dict.fromkeys(rows.tolist(), sentence)
-            processed.status[rows] = np.maximum(processed.status[rows], _DEGRADED)
-    _report("vendor_far_off", sentences, gates, processed)
+    _degrade("vendor_far_off", sentences, gates, processed)
 
 
 def _follow_new_level(inputs: SpanInputs, processed: Processed) -> None:
@@ -201,6 +197,13 @@ def _mend_absurd_rows(inputs: SpanInputs, processed: Processed, plausible: Plaus
         processed.status[row] = max(processed.status[row], _DEGRADED)
     quantiles[:] = plausible.clipped(quantiles)
     _report("absurd_forecast", sentences, rows.gates, processed)
+
+
+def _degrade(kind: str, sentences: dict[int, str], gates: Times, processed: Processed) -> None:
+    """`_report`, and make those rows at least `degraded`."""
+    rows = list(sentences)
+    processed.status[rows] = np.maximum(processed.status[rows], _DEGRADED)
+    _report(kind, sentences, gates, processed)
 
 
 def _report(kind: str, sentences: dict[int, str], gates: Times, processed: Processed) -> None:

@@ -89,6 +89,9 @@ def test_what_if_and_a_coming_gate_store_nothing(winter):
     assert colder["recent"].tolist() == plain["recent"].tolist() and "outcome" not in colder
     assert found["peak"]["q50"] == colder["q50"].max()
     assert found["sentence"].startswith("With temperature 3 lower, the peak would be")
+    assert (
+        "beyond all on record" in explained(winter, "--what-if", "temperature=-30")[1]["sentence"]
+    )
     for gate in ("next", "2024-01-28"):
         parts, found = explained(winter, "--gate", gate)
         assert not found["published"] and len(parts) == 24
