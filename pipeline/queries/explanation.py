@@ -177,7 +177,7 @@ class Explanation:
         start = start.tz_convert(self.series.time_zone)
         text = (
             f"The forecast was off by {self._amount(misses.abs().mean())} on average, and most on "
-            f"{start:%A} at {start:%H:%M}, when the load was {self._amount(miss)} "
+            f"{start.day} {start:%B} at {start:%H:%M}, when the load was {self._amount(miss)} "
             f"{'higher' if miss >= 0 else 'lower'}."
         )
         if not self.series.forecast_weather or (split := known.dropna(subset="miss_other")).empty:
