@@ -4,6 +4,7 @@ python benchmarks/speed/unchanged_source.py
 """
 
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -28,13 +29,18 @@ schedule = { every = "1h", horizon = 24 }
 """
 
 
-def idle_run(folder, years, stations):
-    """The CPU seconds and gigabytes of a second run for the same gate."""
+def write_data(folder, years, stations):
     end = parse_moment(END, "UTC")
     rows = simulated_load(end - years * YEAR // DAY * DAY, end, end, Calendar("UTC"))
     noise = np.random.default_rng(0).normal(size=(len(rows), stations))
     weather = pd.DataFrame(rows.pop("temperature").to_numpy()[:, None] + noise).round(1)
     rows.join(weather.add_prefix("w")).to_csv(folder / "data.csv", index=False)
+
+
+def idle_run(folder, years, stations):
+    """The CPU seconds and gigabytes of a second run for the same gate."""
+    with ProcessPoolExecutor(1) as apart:  # a child's peak memory starts from its parent's
+        apart.submit(write_data, folder, years, stations).result()
     (series := folder / "large.toml").write_text(SETTINGS)
     shared = (series, "--direct", "--store", folder / "store")
     command("backfill", *shared, "--from", "2024-12-31T22:00")
