@@ -21,7 +21,7 @@ lint: install
 	$(BIN)/lint-imports
 
 # Install the lowest versions that pyproject.toml allows, and try the demo (through Prefect), the
-# monitor and the readers on them.
+# report, the monitor and the readers on them.
 floors: LOWEST := $(CURDIR)/.venv/lowest
 floors: install
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
@@ -34,6 +34,7 @@ floors: install
 	env -u PREFECT_API_URL PREFECT_HOME=$(LOWEST)/prefect \
 		$(LOWEST)/bin/gridchorus demo --store $(LOWEST)/store 2>&1 | tee $(LOWEST)/demo.log
 	grep -q "The tables are in" $(LOWEST)/demo.log && ! grep "without Prefect" $(LOWEST)/demo.log
+	$(LOWEST)/bin/gridchorus report demo_load --store $(LOWEST)/store --out $(LOWEST)/report.html
 	$(LOWEST)/bin/pytest -q tests/monitor/test_api.py tests/sources/test_reading.py \
 		tests/sources/test_forms.py
 

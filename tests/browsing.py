@@ -5,11 +5,12 @@ import shutil
 import pytest
 from helpers import lacking
 from monitored import stop_the_clock
-from playwright.sync_api import sync_playwright
 
 
 @pytest.fixture(scope="module")
 def browser():
+    from playwright.sync_api import sync_playwright  # `make floors` loads this file without it
+
     if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
         lacking("Chromium is not on the PATH.")
     with sync_playwright() as playwright:
