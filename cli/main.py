@@ -348,13 +348,14 @@ def explain(
     what_if: Annotated[
         list[str] | None, Option(metavar="temperature=+3", help="Change an input's forecast.")
     ] = None,
+    only: Annotated[str | None, Option(metavar="LABEL", help="In a fleet: which series.")] = None,
     store: options.StoreFolder = options.DEFAULT_STORE,
     json: options.Json = False,
 ) -> None:
     """Say why a forecast is what it is, and why it missed."""
     from .commands.explain import print_explanation
 
-    print_explanation(series, store, gate, what_if or [], json)
+    print_explanation(series, only, store, gate, what_if or [], json)
 
 
 @app.command()

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ...core.time.moments import WEEK, format_moment
-from ...pipeline.fleet.series_files import one_job
+from ...pipeline.fleet.series_files import job_with_members
 from ...pipeline.queries.explanation import PARTS, Explanation
 from ...pipeline.queries.files import records
 from ...pipeline.queries.report import Block, Caution, TextTable
@@ -16,14 +16,18 @@ _HEADINGS = {"q50": "median", "adjustment": "adjust.", "miss_weather": "weather'
 
 
 def print_explanation(
-    series: Path, store: str, gate: str | None, what_if: list[str], as_json: bool
+    series: Path, only: str | None, store: str, gate: str | None, what_if: list[str], as_json: bool
 ) -> None:
     """Print the parts of one gate's median, and then what they say in words."""
-    job = one_job(series, store)
-    members = [one_job(name, store) for name in job.series.members]
+    *members, job = job_with_members(series, only, store)
     with showing_progress():
         found = explain_gate([*members, job], gate, what_if)
     zone, caveats = job.series.time_zone, job.series.caveats
+    if not (found.is_published or series.is_file()):
+        caveats.append(
+            "This has the settings of the last run. For later edits and adjustments, give the "
+            "series file, and in a fleet --only."
+        )
     if as_json:
         parts = found.parts.drop(columns="issued_at")
         (peak,) = records(parts.loc[[found.peak.name], ["target_start", "q50"]])

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...configs.fleet import PLACE, FleetKeys, Template
-from ...core.errors import BadInput, GridchorusError
+from ...core.errors import BadInput, GridchorusError, suggest
 from ...sources.fleet_labels import find_labels, is_fleet, may_be_fleet, series_selector
 from ...sources.series_file import read_template, series_files
 from ...storage.backends.location import absolute
@@ -207,3 +207,17 @@ def one_job(path_or_name: str | Path, location: str, load_experts: bool = True) 
             f"as {fleet.jobs[0].series.name}."
         )
     return fleet.jobs[0]
+
+
+def job_with_members(path_or_name: str | Path, only: str | None, location: str) -> list[Job]:
+    """One series, after its members if it is a total. In a fleet, `only` is its label or name."""
+    if only is None:
+        job = one_job(path_or_name, location)
+        return [*(one_job(name, location) for name in job.series.members), job]
+    fleet = Fleet.read([path_or_name], location, with_retired=True)
+    jobs = {job.series.name: job for job in fleet.jobs}
+    if not (job := jobs.get(only) or jobs.get(read_template(Path(path_or_name)).name_of(only))):
+        if fleet.refused:
+            raise fleet.refusal()
+        raise BadInput(f"--only: There is no series {only!r}. {suggest(only, jobs)}")
+    return [*(jobs[name] for name in job.series.members if name in jobs), job]

@@ -109,6 +109,10 @@ class Explanation:
     def _amount(self, value: float) -> str:
         return f"{abs(value):{self.in_unit}} {self.series.unit}".strip()
 
+    def _shows(self, value: float) -> bool:
+        """Whether it is more than 0 when it is rounded for print."""
+        return bool(format(value, self.in_unit).strip("-0."))
+
     def _of_what_if(self) -> str:
         if not self.what_if:
             return ""
@@ -127,10 +131,11 @@ class Explanation:
         day = {0: "today", 1: "tomorrow"}.get(
             days_ahead, f"on {start:%A} {start.day} {start:%B %Y}"
         )
+        distance = f"{self._amount(excess)} {'above' if excess >= 0 else 'below'}"
         text = (
             f"The median forecast peaks at {peak['q50']:{self.in_unit}} {self.series.unit}".strip()
-            + f", {day} at {start:%H:%M}. That is {self._amount(excess)} "
-            f"{'above' if excess >= 0 else 'below'} a usual {start:%A} at this time of year"
+            + f", {day} at {start:%H:%M}. That is {distance if self._shows(excess) else 'as on'} "
+            f"a usual {start:%A} at this time of year"
         )
         causes = {
             self._weather_in_words(): peak["weather"],
@@ -142,7 +147,7 @@ class Explanation:
         clauses = [
             f"{cause} {'adds' if size > 0 else 'takes off'} {abs(size):{self.in_unit}}"
             for cause, size in sorted(causes.items(), key=lambda one: -abs(one[1]))
-            if abs(size) >= least and format(size, self.in_unit).strip("-0.")
+            if abs(size) >= least and self._shows(size)
         ]
         if len(clauses) > 1:
             clauses[-1] = f"and {clauses[-1]}"

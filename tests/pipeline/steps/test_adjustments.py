@@ -175,6 +175,10 @@ def test_a_total_has_the_adjustments_of_its_members(tmp_path):
     ):
         assert gridchorus_here(*words, *change).returncode == 0
     carry_out(file, store, Backfill("2024-03-04T22:00", "2024-03-05T01:00"))
+    asked = ["--gate", "next", "--json", "--store", store]
+    coming = json.loads(gridchorus_here("explain", file, "--only", "N.Y.C.", *asked).stdout)
+    assert [part["adjustment"] for part in coming["parts"]] == [80] * 3
+    assert "settings of the last run" in gridchorus_here("explain", "zone_all", *asked).stdout
     *members, total = (pd.read_parquet(store / name / "forecasts") for name in [*NAMES, "zone_all"])
     assert [one["adjustment"].iloc[-1] for one in members[:3]] == [10, 10, 80]
     for column in ("adjustment", "mean"):
