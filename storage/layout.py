@@ -43,6 +43,8 @@ RECONCILIATION = "_reconciliation"
 """What joining its totals or members did to a series' forecasts. One series cannot replay that."""
 WEATHER_MISSES = "_weather_misses"
 """How far the observed weather would have moved each median. It is derived, like the scores."""
+WAIT_FOR_WEATHER = 40 * DAY
+"""A gate whose weather is observed later than this gets no rows there."""
 
 TABLES = {
     "observations": Layout("start", "Y"),

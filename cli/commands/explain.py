@@ -19,9 +19,10 @@ def print_explanation(
     series: Path, only: str | None, store: str, gate: str | None, what_if: list[str], as_json: bool
 ) -> None:
     """Print the parts of one gate's median, and then what they say in words."""
-    *members, job = job_with_members(series, only, store)
+    jobs = job_with_members(series, only, store)
+    job = jobs[-1]
     with showing_progress():
-        found = explain_gate([*members, job], gate, what_if)
+        found = explain_gate(jobs, gate, what_if)
     zone, caveats = job.series.time_zone, job.series.caveats
     if not (found.is_published or series.is_file()):
         caveats.append(

@@ -9,6 +9,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from ...configs.adjustments import AdjustmentSettings
+from ...configs.fleet import Template
 from ...configs.messages import validated
 from ...core.adjustments import Adjustment
 from ...core.errors import BadInput, suggest
@@ -26,9 +27,10 @@ def append_adjustment(
     In a fleet, `only` is the label or the name of one series, or "*" for each of them. The file
     changes only if it is valid afterwards.
     """
-    before, label = _jobs(file, location), None
-    if before[0].series.name != read_template(file).data.get("name"):
-        label = _label(file, location, only)
+    fleet, template = _opened(file, location), read_template(file)
+    before, label = fleet.jobs, None
+    if before[0].series.name != template.data.get("name"):
+        label = _label(file, template, fleet, only)
     elif only:
         raise BadInput(f"--only is for a file with many series, and {file} has one. Remove it.")
     zone = before[0].series.time_zone
@@ -47,7 +49,7 @@ def append_adjustment(
     ) as draft:
         draft.write((text + added).encode(encoding, "backslashreplace"))
     try:
-        changed = _changed(before, _jobs(Path(draft.name), location), new)
+        changed = _changed(before, _opened(Path(draft.name), location).jobs, new)
         shutil.copymode(file, draft.name)
         Path(draft.name).replace(file.resolve())
     except BadInput as error:
@@ -57,19 +59,17 @@ def append_adjustment(
     return changed, new
 
 
-def _jobs(file: Path, location: str) -> list[Job]:
+def _opened(file: Path, location: str) -> Fleet:
     fleet = Fleet.read([file], location, load_experts=False, with_retired=True)
     if fleet.refused or not fleet.jobs:
         raise fleet.refusal()
-    return fleet.jobs
+    return fleet
 
 
-def _label(file: Path, location: str, only: str | None) -> str | None:
+def _label(file: Path, template: Template, fleet: Fleet, only: str | None) -> str | None:
     """The label whose overrides get the adjustment. None for all series."""
-    template = read_template(file)
-    found = Fleet.read([file], location, load_experts=False, with_retired=True).labels
     labels = [
-        *map(str, template.keys.series or found.get(template.name, {}).values()),
+        *map(str, template.keys.series or fleet.labels.get(template.name, {}).values()),
         *template.keys.totals,
     ]
     if only is None:

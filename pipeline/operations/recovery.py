@@ -11,6 +11,7 @@ from ...storage.layout import (
     PUBLISHED_COPY,
     STATUSES,
     TABLES,
+    WAIT_FOR_WEATHER,
     WEATHER_MISSES,
     covers,
     table_of_file,
@@ -34,7 +35,7 @@ def files_of_next_run(store: Store, state: State) -> list[str]:
         if layout.time is None or layout.unit == "Y":
             return True
         # A local day may begin on the UTC day before.
-        back = {"daily_details": 62 * DAY, WEATHER_MISSES: 40 * DAY}.get(table, DAY)
+        back = {"daily_details": 62 * DAY, WEATHER_MISSES: WAIT_FOR_WEATHER}.get(table, DAY)
         return covers(path, since - back, NEVER)
 
     # After a restore there may be files that are newer than the state.

@@ -10,7 +10,7 @@ from ...core.arrays import Floats, Times
 from ...core.time.moments import DAY, NEVER, seconds_of
 from ...core.versions import Change
 from ...storage.commit import Commit
-from ...storage.layout import WEATHER_MISSES
+from ...storage.layout import WAIT_FOR_WEATHER, WEATHER_MISSES
 from ...storage.parquet import moments_in, optional, timestamps
 from ..job import Job
 from ..plan import Span, make_plan
@@ -24,8 +24,6 @@ from ..steps.retrain import retrain
 
 REPLACED_PAST = 100 * DAY
 """Experts correct a weather forecast by its recent bias, which a perfect one does not have."""
-WAIT_FOR_WEATHER = 40 * DAY
-"""A gate whose weather is observed later than this gets no row in `_weather_misses`."""
 
 
 class IssuedGates:
@@ -58,13 +56,12 @@ class IssuedGates:
         """
         history, rows = self.inputs.history, self.inputs.rows
         moved = self.mix.change(changed := history.changed(changes))
-        for usual, here in (
-            usual_days(self._job, self.inputs, self.fits) if np.isnan(moved).any() else ()
-        ):
-            after, before = (
-                usual.of_weather(one, rows, here & np.isnan(moved)) for one in (changed, history)
-            )
-            moved[here & np.isnan(moved)] = after - before
+        if not np.isnan(moved).any():
+            return moved
+        for usual, here in usual_days(self._job, self.inputs, self.fits):
+            unsaid = here & np.isnan(moved)
+            after, before = (usual.of_weather(one, rows, unsaid) for one in (changed, history))
+            moved[unsaid] = after - before
         return moved
 
     def miss_of_weather(self) -> Floats:

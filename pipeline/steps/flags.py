@@ -21,7 +21,7 @@ CHECKS_LOOK_BACK = 100 * DAY
 
 def overruled(series: Series, stored: pd.DataFrame) -> pd.DataFrame:
     """The stored values whose flag no longer agrees with the operator's settings."""
-    latest = stored.sort_values(["dated_at", "version"]).drop_duplicates("start", keep="last")
+    latest = _latest_versions(stored)
     excluded, trusted = _excluded_and_trusted(series, latest)
     was_excluded = latest["flag"] == EXCLUDED
     return latest[(excluded != was_excluded) | (trusted & ~excluded & (latest["flag"] != ""))]
@@ -33,7 +33,7 @@ def to_check_again(series: Series, before: Series, stored: pd.DataFrame, now: in
     Each gets as `known_at` the moment from which the new verdict counts. `before` are the settings
     of the last run.
     """
-    latest = stored.sort_values(["dated_at", "version"]).drop_duplicates("start", keep="last")
+    latest = _latest_versions(stored)
     latest = latest[~latest["flag"].isin(["", EXCLUDED])]
     grid, checked_at = series.frame.grid, latest["known_at"].to_numpy()
     slots, due = grid.slot(latest["start"].to_numpy()), np.full(len(latest), NEVER)
@@ -105,6 +105,10 @@ def describe_sudden_changes(series: Series, history: History, gates: Times) -> l
 
     found = sudden_changes(history, gates, is_trusted)
     return [in_words(found[gate]) if gate in found else "" for gate in gates.tolist()]
+
+
+def _latest_versions(stored: pd.DataFrame) -> pd.DataFrame:
+    return stored.sort_values(["dated_at", "version"]).drop_duplicates("start", keep="last")
 
 
 def _excluded_and_trusted(series: Series, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
