@@ -14,9 +14,11 @@ _MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
 
 
 def refit_times(gates: Times, cadence: Cadence, frame: Frame, history_start: Times) -> Times:
-    """The refit that serves each gate: the latest local midnight that starts a period.
+    """For each gate, up to when the fit that serves it is trained.
 
-    For trading days it is that day's gate instead, so that a daily fit has the day's price.
+    A fit serves from the local midnight that starts its period, and is trained up to the midnight
+    before, so that it can be made between gates. A daily fit is trained up to the start of its
+    day. For trading days that is the day's gate, so that the fit has the day's price.
 
     While the history is shorter than two periods a finer cadence is used. Otherwise a young series
     would wait months for a fit that could be made today.
@@ -27,9 +29,19 @@ def refit_times(gates: Times, cadence: Cadence, frame: Frame, history_start: Tim
     times = from_wall_clock(days * DAY + time_of_day, zone)
     cadences: tuple[Cadence, ...] = get_args(Cadence)
     for coarser in cadences[1 : cadences.index(cadence) + 1]:
-        starts = from_wall_clock(_period_start(days, coarser) * DAY + time_of_day, zone)
-        times = np.where(starts - history_start >= 2 * _DAYS[coarser] * DAY, starts, times)
+        last_day = _period_start(days, coarser) - days_in_advance(frame)
+        ends = from_wall_clock(last_day * DAY + time_of_day, zone)
+        times = np.where(ends - history_start >= 2 * _DAYS[coarser] * DAY, ends, times)
     return times
+
+
+def days_in_advance(frame: Frame) -> int:
+    """How long before it serves a fit can be made.
+
+    Its data are final once a later gate is issued. Weekly and monthly gates have none so soon,
+    and the price experts are quick to fit.
+    """
+    return int(frame.schedule.every <= DAY and frame.grid.step < DAY)
 
 
 def _period_start(days: Ints, cadence: Cadence) -> Ints:

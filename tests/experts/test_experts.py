@@ -179,14 +179,14 @@ def test_a_domain_picks_the_training_rows():
 
 @pytest.mark.parametrize(
     ("began", "expected"),
-    [("2020-01-01", "01-01"), ("2023-06-01", "04-01"), ("2024-01-01", "05-01"),
-     ("2024-04-10", "05-13"), ("2024-05-05", "05-16")],
+    [("2020-01-01", "2023-12-31"), ("2023-06-01", "2024-03-31"), ("2024-01-01", "2024-04-30"),
+     ("2024-04-10", "2024-05-12"), ("2024-05-05", "2024-05-16")],
 )  # fmt: skip
 def test_a_young_series_refits_more_often(began, expected):
     found = refit_times(
         np.array([at("2024-05-16T10:00")]), "yearly", simulated_frame("load"), np.array([at(began)])
     )
-    assert format_moment(int(found[0]), ZONE)[:16] == f"2024-{expected}T00:00"
+    assert format_moment(int(found[0]), ZONE)[:16] == f"{expected}T00:00"
 
 
 def test_a_band_of_volatility():
