@@ -28,10 +28,10 @@ def unnest(prefix: str, arrays: Arrays) -> Arrays:
     return {name[len(head) :]: array for name, array in arrays.items() if name.startswith(head)}
 
 
-def pack(arrays: Arrays) -> memoryview:
-    """Named arrays as the bytes of an uncompressed `.npz` file."""
+def pack(arrays: Arrays, compressed: bool = False) -> memoryview:
+    """Named arrays as the bytes of an `.npz` file."""
     buffer = io.BytesIO()
-    np.savez(buffer, allow_pickle=False, **arrays)
+    (np.savez_compressed if compressed else np.savez)(buffer, allow_pickle=False, **arrays)
     return buffer.getbuffer()
 
 

@@ -1,16 +1,14 @@
 """How loops are compiled. Fused multiply-add is allowed; assuming that there is no NaN is not."""
 
-import os
-import stat
-import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from contextvars import ContextVar
-from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import config
+
+from .caches import private_folder
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 _njit: Any = numba.njit
@@ -26,26 +24,11 @@ def cached(**options: Any) -> Decorator:
         with suppress(RuntimeError):
             return _njit(cache=True, **options)(function)
         with suppress(RuntimeError, OSError):
-            _config.CACHE_DIR = str(_private_folder())
+            _config.CACHE_DIR = str(private_folder("numba"))
             return _njit(cache=True, **options)(function)
         return _njit(**options)(function)
 
     return decorate
-
-
-def _private_folder() -> Path:
-    """A folder that only this user can write, since numba runs whatever it finds in its cache."""
-    from_systemd = os.environ.get("CACHE_DIRECTORY", "").partition(":")[0]
-    parent = Path(from_systemd or tempfile.gettempdir())
-    folder = parent / f"gridchorus-numba-{os.getuid()}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    found, above = folder.lstat(), parent.stat().st_mode
-    others_write = stat.S_IWGRP | stat.S_IWOTH
-    is_ours = stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid()
-    replaceable = above & others_write and not above & stat.S_ISVTX
-    if not is_ours or found.st_mode & others_write or replaceable:
-        raise PermissionError(f"Others could write in {folder}.")
-    return folder
 
 
 compiled: Decorator = cached(nogil=True, no_cfunc_wrapper=True, **_FLAGS)

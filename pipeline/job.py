@@ -49,9 +49,9 @@ class Job:
     def chain(self) -> Chain | NearAndFar:
         """The learners, before they have learned anything."""
         settings, frame = self.series.aggregator, self.series.frame
-        mixed = [member for member in self.pool if member.mixed]
         if not frame.schedule.is_far:
-            return Chain(settings, frame, list(map(_role, mixed)))
+            return Chain(settings, frame, self.roles)
+        mixed = [member for member in self.pool if member.mixed]
         far = [member for member in mixed if member.reach == "far"]
         # Vendors and users' own experts may know the first days best, too.
         near = [
@@ -59,6 +59,11 @@ class Job:
         ]
         near = near if len(far) < len(mixed) else []
         return NearAndFar(settings, frame, list(map(_role, near)), list(map(_role, far)))
+
+    @property
+    def roles(self) -> list[Role]:
+        """The experts that are mixed, as the learners know them."""
+        return [_role(member) for member in self.pool if member.mixed]
 
     @property
     def models(self) -> list[PoolMember]:

@@ -115,9 +115,10 @@ class Learned(NamedTuple):
     keeps_level_weights: Mask
     """(row,): the rows whose weights are kept for every level."""
     learners: Arrays
-    """Their state after the span."""
-    checkpoint: Arrays | None
-    """Their state before it, if it begins a month."""
+    """Their state after the span, or their journal."""
+    checkpoint: tuple[Arrays, int] | None
+    """If the span begins a month: their state as it was last saved, and its last gate."""
+    is_journal: bool = False
 
 
 class Explained(NamedTuple):

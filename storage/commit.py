@@ -1,17 +1,37 @@
 """The staged commit: stage files under hidden names, write the state, then move them into place."""
 
+import fnmatch
+from contextlib import suppress
+
 import numpy as np
 import pyarrow as pa
 
 from ..core.arrays import Arrays, pack
 from ..core.time.moments import NEVER, now
-from .layout import PUBLISHED_COPY, TABLES, covers, extent, file_of, file_unit, period_of, periods
+from .layout import (
+    PUBLISHED_COPY,
+    TABLES,
+    UNITS,
+    Unit,
+    covers,
+    extent,
+    file_of,
+    file_unit,
+    number_of,
+    period_of,
+    periods,
+    table_of_file,
+)
 from .parquet import between, encode, moments_in
 from .state import FileRecord, State
-from .store import LEARNERS, MANIFEST, RECORDS, STATE, Store
+from .store import JOURNAL, LEARNERS, MANIFEST, RECORDS, Store
 
 MOST_RECORDS_IN_STATE = 100
 """Beyond this they move to the manifest, so that the state stays small however long the store."""
+SMALL_FILE = 70_000
+"""Files of under so many bytes are staged as one bundle, which on S3 saves a request for each."""
+FULL_FILE_ROWS, APPENDS_TO_A_FILE = 2500, 100
+"""A file of observations is full when it has this many rows, and this many times what is added."""
 
 
 def published_rows(forecasts: pa.Table) -> pa.Table:
@@ -31,6 +51,7 @@ class Commit:
         self.state = state or store.roll_forward()
         self._removals: set[str] = set()
         self._staged: dict[str, str] = {}
+        self._small: Arrays = {}
         self._tables: dict[str, pa.Table] = {}
 
     def append(self, table: str, rows: pa.Table, part: str = "", at: int | None = None) -> None:
@@ -39,26 +60,46 @@ class Commit:
         A gate that the table has already stays as it is. So nothing is changed or doubled when
         gates are issued a second time, as they are after an older state has been restored.
         """
-        moments = moments_in(rows, str(TABLES[table].time))
-        filed = periods(moments, file_unit(table, self._rows_per_day))
-        for period in np.unique(filed):
-            added = self._add(table, file_of(table, period, part), rows.filter(filed == period))
+        filed = periods(moments_in(rows, str(TABLES[table].time)), self._unit(table))
+        distinct, place = np.unique(filed, return_inverse=True)
+        paths = np.array(self._files_for(table, distinct))
+        for path in dict.fromkeys(paths.tolist()):
+            own = rows.filter((paths == path)[place])
+            added = self.append_to(self._last_of_part(path, part, len(own)) if part else path, own)
             if table == "forecasts":
                 self.append(PUBLISHED_COPY, published_rows(added))
         if at is not None and not len(rows) and not self._store.files(table):
             self.replace(table, at, at, rows)
 
+    def append_to(self, path: str, rows: pa.Table) -> pa.Table:
+        """Add rows to one file, and return those that were new to it."""
+        if (old := self._current(path)) is None:
+            self.write(path, rows)
+            return rows
+        in_order = True
+        if TABLES[table_of_file(path)].time == "issued_at":
+            had, new = moments_in(old, "issued_at"), moments_in(rows, "issued_at")
+            if not (in_order := had.max(initial=0) < new.min()):
+                rows = rows.filter(~np.isin(new, had))
+        if len(rows):
+            whole = _joined([old, rows])
+            self.write(path, whole if in_order else whole.sort_by("issued_at"))
+        return rows
+
     def replace(self, table: str, start: int, end: int, rows: pa.Table) -> None:
         """Put `rows` in place of those in [start, end)."""
-        column, unit = str(TABLES[table].time), file_unit(table, self._rows_per_day)
-        first, last = periods(np.array([start, max(end - 1, start)]), unit)
-        for period in np.arange(first, last + 1):
-            path, (opens, closes) = file_of(table, period), extent(period)
-            own = rows if first == last else between(rows, column, opens, closes)
-            if (opens < start or end < closes) and (old := self._current(path)) is not None:
+        column = str(TABLES[table].time)
+        first, last = periods(np.array([start, max(end - 1, start)]), self._unit(table))
+        paths = list(dict.fromkeys(self._files_for(table, np.arange(first, last + 1))))
+        for path in paths:
+            opens, closes = extent(period_of(path))
+            own = rows if len(paths) == 1 else between(rows, column, opens, closes)
+            is_begun = self._record(path) is not None
+            if (opens < start or end < closes) and is_begun:
+                old = _joined([self._current(path)])
                 moments = moments_in(old, column)
                 own = _joined([old.filter(moments < start), own, old.filter(moments >= end)])
-            elif not len(own) and (len(rows) or period < last) and self._current(path) is None:
+            elif not len(own) and (len(rows) or path != paths[-1]) and not is_begun:
                 continue  # one file without rows is enough for the table to open
             self.write(path, own)
 
@@ -68,7 +109,9 @@ class Commit:
 
     def write(self, path: str, rows: pa.Table) -> None:
         """Put `rows` in place of one file."""
-        self._stage(path, encode(rows := rows.combine_chunks()), len(rows))
+        data = encode(rows := rows.combine_chunks())
+        if path in self._tables or not self._is_there(path, FileRecord.of(data, len(rows))):
+            self._stage(path, data, len(rows))
         self._tables[path] = rows
 
     def read(self, table: str, start: int = 0, end: int = NEVER) -> pa.Table:
@@ -82,7 +125,7 @@ class Commit:
 
     def keep_learners(self, arrays: Arrays, last_gate: int, path: str = LEARNERS) -> None:
         """Save the learners' state, as it is after `last_gate`."""
-        self._stage(path, pack(arrays | {"last_gate": np.array(last_gate)}))
+        self._stage(path, pack(arrays | {"last_gate": np.array(last_gate)}, path == JOURNAL))
 
     def adopt(self, folder: str, files: dict[str, FileRecord], unrecorded: list[str]) -> None:
         """Move in files from below the series' folder. `folder` must never be used again."""
@@ -108,29 +151,42 @@ class Commit:
             self._write_manifest()
         state.removals, state.committed_at = sorted(self._removals), now()
         state.moves = {staged: target for target, staged in self._staged.items()}
-        if self._staged or self._removals:
+        state.bundle = store.folder.stage(pack(self._small)) if self._small else None
+        if self._staged or self._small or self._removals:
             store.written = {}
-        store.folder.write(STATE, state.model_dump_json().encode())
-        store.roll_forward()
+        store.write_state(state)
+        store.put_in_place(state, state.moves, self._small)
         store.written |= self._tables
         if state.removals:  # or a backup of this state would remove later files of those names
-            state.removals, state.moves = [], {}
-            store.folder.write(STATE, state.model_dump_json().encode())
+            state.removals, state.moves, state.bundle = [], {}, None
+            store.write_state(state)
+            store.put_in_place(state, (), {})
 
-    def _add(self, table: str, path: str, rows: pa.Table) -> pa.Table:
-        """Append to one file, and return the rows that were new to it."""
-        if (old := self._current(path)) is None:
-            self.write(path, rows)
-            return rows
-        in_order = True
-        if TABLES[table].time == "issued_at":
-            had, new = moments_in(old, "issued_at"), moments_in(rows, "issued_at")
-            if not (in_order := had.max(initial=0) < new.min()):
-                rows = rows.filter(~np.isin(new, had))
-        if len(rows):
-            whole = _joined([old, rows])
-            self.write(path, whole if in_order else whole.sort_by("issued_at"))
-        return rows
+    def _unit(self, table: str) -> Unit:
+        return file_unit(table, self._rows_per_day)
+
+    def _files_for(self, table: str, filed: np.ndarray) -> list[str]:
+        """The file of each period, unless an earlier format has begun a longer one around it."""
+        unit, longest = UNITS.index(self._unit(table)), UNITS.index(TABLES[table].unit)
+        paths = [file_of(table, period) for period in filed]
+        for longer in UNITS[unit + 1 : longest + 1]:
+            around = [file_of(table, period) for period in filed.astype(f"datetime64[{longer}]")]
+            begun = self._begun()
+            paths = [old if old in begun else own for old, own in zip(around, paths, strict=True)]
+        return paths
+
+    def _last_of_part(self, path: str, part: str, added: int) -> str:
+        """The part's last file in the period of `path` or, if that is full, the next."""
+        table, period, begun = table_of_file(path), period_of(path), self._begun()
+        own = fnmatch.filter(begun, path.replace(".parquet", f"*.{part}.parquet"))
+        last = file_of(table, period, part, number := max(map(number_of, own), default=0))
+        record = begun.get(last)
+        is_full = record and record.rows >= max(FULL_FILE_ROWS, APPENDS_TO_A_FILE * added)
+        return file_of(table, period, part, number + 1) if is_full else last
+
+    def _begun(self) -> dict[str, FileRecord | None]:
+        """The files as this commit leaves them. One that is still to be mended has no record."""
+        return dict.fromkeys(self.state.faults) | self._store.committed(self.state)
 
     def _paths(self, table: str, start: int, end: int) -> list[str]:
         recorded = self._store.committed_in(self.state, table)
@@ -140,10 +196,23 @@ class Commit:
     def _current(self, path: str) -> pa.Table | None:
         if path in self._tables:
             return self._tables[path]
-        record = self.state.files.get(path) or self._store.committed(self.state).get(path)
+        record = self._record(path)
         if path in self._removals or not (record or self._store.folder.exists(path)):
             return None
         return self._store.read_file(path, record=record)
+
+    def _is_there(self, path: str, record: FileRecord) -> bool:
+        """Whether a file has this content already, as most have whose day is scored again."""
+        if self._record(path) != record:
+            return False
+        with suppress(FileNotFoundError):
+            return record.matches(self._store.read_bytes(path, record))
+        return False
+
+    def _record(self, path: str) -> FileRecord | None:
+        if path in self.state.files:
+            return self.state.files[path]
+        return self._store.committed(self.state).get(path)
 
     def _write_manifest(self) -> None:
         records = self._store.committed(self.state)
@@ -153,8 +222,14 @@ class Commit:
 
     def _stage(self, path: str, data: bytes | memoryview, rows: int = 0) -> None:
         if path in self._staged:
-            self._store.folder.remove(self._staged[path])
-        self._staged[path] = self._store.folder.stage(data)
+            self._store.folder.discard(self._staged.pop(path))
+        self._small.pop(path, None)
+        if len(data) < SMALL_FILE:
+            self._small[path] = np.frombuffer(data, np.uint8)
+        else:
+            self._staged[path] = self._store.folder.stage(data)
+        if self._store.session:
+            self._store.session.copies.put(path, data)
         self._removals.discard(path)
         self.state.files[path] = FileRecord.of(data, rows)
 

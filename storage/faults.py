@@ -1,13 +1,13 @@
 """Compare a series' files with what was committed."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from ..core.arrays import unpack
-from ..core.errors import Damaged
 from ..core.time.moments import format_moment, now
-from .layout import TABLES
+from .layout import ALERTS_FILE, TABLES
+from .parquet import decode
 from .state import Fault, FileRecord
-from .store import CHECKPOINT, LEARNERS, Store
+from .store import CHECKPOINT, JOURNAL, LEARNERS, Store
 
 SET_ASIDE = "_damaged"
 NO_CONTENT = FileRecord(0, 1)
@@ -16,27 +16,34 @@ NO_CONTENT = FileRecord(0, 1)
 
 def files_present(store: Store) -> list[str]:
     """The files of all tables, and the learners' states."""
-    learners = [path for path in (LEARNERS, CHECKPOINT) if store.folder.exists(path)]
+    learners = [path for path in (LEARNERS, JOURNAL, CHECKPOINT) if store.folder.exists(path)]
     return [*(path for table in TABLES for path in store.files(table)), *learners]
 
 
 def record_of(store: Store, path: str) -> FileRecord:
     """A record for a file that has none. If the file cannot be read, it matches no content."""
-    data = store.folder.read(path)
+    return _record_for(path, store.folder.read(path))
+
+
+def _record_for(path: str, data: bytes) -> FileRecord:
     try:
         if path.endswith(".npz"):
             unpack(data)
             return FileRecord.of(data)
-        return FileRecord.of(data, len(store.read_file(path)))
-    except (Damaged, ValueError):
+        return FileRecord.of(data, len(decode(data)))
+    except ValueError:
         return NO_CONTENT
 
 
 def find_faults(
-    store: Store, records: dict[str, FileRecord], paths: Iterable[str]
+    store: Store, records: dict[str, FileRecord], paths: Iterable[str], by_copies: bool = False
 ) -> dict[str, Fault]:
-    """Read these files, and return those that are not as their records say."""
-    problems = {path: _problem(store, path, records.get(path)) for path in sorted(set(paths))}
+    """Read these files, and return those that are not as their records say.
+
+    With `by_copies`, a file on S3 is not fetched if it has a sound local copy.
+    """
+    read = store.read_bytes if by_copies else store.folder.read
+    problems = {path: _problem(read, path, records.get(path)) for path in sorted(set(paths))}
     return {
         path: Fault(problem=problem, rows=records.get(path, NO_CONTENT).rows)
         for path, problem in problems.items()
@@ -62,16 +69,15 @@ def set_aside(store: Store, path: str) -> None:
         store.folder.write(f"{SET_ASIDE}/{moment}/{name}", data)
 
 
-def _problem(store: Store, path: str, record: FileRecord | None) -> str:
+def _problem(read: Callable[[str], bytes], path: str, record: FileRecord | None) -> str:
     try:
-        data = store.folder.read(path)
+        data = read(path)
     except FileNotFoundError:
         return "is missing" if record else ""
     if record is None:
-        # Alerts are written without the lock, so outside of any commit.
-        if not path.endswith(".alerts.parquet"):
+        if not path.endswith(ALERTS_FILE):
             return "was never committed"
-        return "" if record_of(store, path).size else "cannot be read"
+        return "" if _record_for(path, data).size else "cannot be read"
     if record.matches(data):
         return ""
     if not record.size:

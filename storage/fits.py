@@ -1,9 +1,11 @@
 """The cache of fits. Any of its files may go: a missing fit is made again, the same."""
 
 from collections import defaultdict
+from collections.abc import Hashable, Mapping
+from contextlib import suppress
 
 from ..core.arrays import Arrays, pack, unpack
-from .backends.folder import Folder
+from .store import Store
 
 FITS = "_fits/*/*.npz"
 
@@ -11,31 +13,45 @@ FITS = "_fits/*/*.npz"
 class FitCache:
     """A series' saved fits, by the expert's key and the refit time `at`."""
 
-    def __init__(self, folder: Folder) -> None:
-        self._folder = folder
+    def __init__(self, store: Store) -> None:
+        self._store, self._folder = store, store.folder
 
     def get(self, key: str, at: int) -> Arrays | None:
         """A saved fit, or None if it is missing or damaged."""
-        return self._folder.read_or(f"_fits/{key}/{at}.npz", unpack, None)
+        path, session = f"_fits/{key}/{at}.npz", self._store.session
+        if not (session and self._folder.is_remote and (tag := self._saved().get(path))):
+            self._changed()  # a worker may have added it
+            return self._folder.read_or(path, unpack, None)
+        if copy := session.copies.get(name := f"{path} {tag}"):
+            with suppress(ValueError):
+                return unpack(copy)
+        with suppress(FileNotFoundError, ValueError):
+            session.copies.put(name, data := self._folder.read(path))
+            return unpack(data)
+        return None
 
     def put(self, key: str, at: int, arrays: Arrays) -> None:
         """Save a fit."""
+        self._changed()
         self._folder.write(f"_fits/{key}/{at}.npz", pack(arrays), durable=False)
 
     def drop_from(self, moment: int) -> None:
         """Forget the fits that should have seen what became known at `moment`."""
         for fits in self._by_key().values():
-            for at, path in fits:
-                if at >= moment:
-                    self._folder.remove(path)
+            self._remove([path for at, path in fits if at >= moment])
+
+    def clear(self) -> None:
+        """Forget all fits."""
+        self._changed()
+        self._folder.clear("_fits")
 
     def prune(self, keys: set[str], before: int, keep: int) -> None:
         """Forget the fits of other experts, and all but the last `keep` up to `before`."""
         for key, fits in self._by_key().items():
             if key not in keys:
+                self._changed()
                 self._folder.clear(f"_fits/{key}")
-            for _, path in sorted(fit for fit in fits if fit[0] <= before)[:-keep]:
-                self._folder.remove(path)
+            self._remove([path for at, path in sorted(fits) if at <= before][:-keep])
 
     def last_refits(self) -> dict[str, int]:
         """The latest refit time of each expert, by name."""
@@ -44,7 +60,23 @@ class FitCache:
 
     def _by_key(self) -> dict[str, list[tuple[int, str]]]:
         found = defaultdict(list)
-        for path in self._folder.find(FITS):
+        for path in self._saved():
             _, key, name = path.split("/")
             found[key].append((int(name.removesuffix(".npz")), path))
         return found
+
+    def _saved(self) -> Mapping[str, Hashable]:
+        if not (session := self._store.session):
+            return self._folder.fingerprints(FITS)
+        if session.fits is None:
+            session.fits = self._folder.fingerprints(FITS)
+        return session.fits
+
+    def _remove(self, paths: list[str]) -> None:
+        for path in paths:
+            self._changed()
+            self._folder.remove(path)
+
+    def _changed(self) -> None:
+        if self._store.session:
+            self._store.session.fits = None

@@ -34,7 +34,7 @@ def stored_format(store: Store) -> int:
     """The format that all of a series' files have reached."""
     if description := store.description():
         return description.get("migrating_from", description["format"])
-    return 1 if store.folder.exists(STATE) else FORMAT  # no step minds being run again
+    return 1 if store.has(STATE) else FORMAT  # no step minds being run again
 
 
 def migrate(store: Store, schedule: Schedule) -> None:
@@ -134,5 +134,16 @@ def _to_format_3(store: Store, schedule: Schedule) -> None:
     commit.finish()
 
 
-STEPS: dict[int, Callable[[Store, Schedule], None]] = {1: _to_format_2, 2: _to_format_3}
+def _to_format_4(store: Store, schedule: Schedule) -> None:
+    """No file changes. Format 4 begins shorter files beside the old ones, and may have a journal.
+
+    An older release would misread both.
+    """
+
+
+STEPS: dict[int, Callable[[Store, Schedule], None]] = {
+    1: _to_format_2,
+    2: _to_format_3,
+    3: _to_format_4,
+}
 """By the format that each step starts from."""

@@ -3,8 +3,11 @@
 The stations of an input share their files, and so do the stations of its forecast.
 """
 
+import weakref
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from itertools import groupby
 from typing import Any, TypeVar
 
 import numpy as np
@@ -27,6 +30,7 @@ from ..core.time.moments import NEVER
 from ..core.versions import Versions
 from .backends.folder import Folder
 from .commit import Commit
+from .layout import period_of
 from .parquet import decode, labels, moments_in, timestamps
 from .store import Store
 
@@ -105,7 +109,7 @@ class _IndexedOnUse(Versions):
 
 def stored_versions(store: Store, variable: str, start: int, end: int = NEVER) -> pd.DataFrame:
     """The versions of a variable in the years of [start, end), with times in seconds."""
-    if not (parts := _read_files(store, variable, start, end, _file)):
+    if not (parts := _read_files(store, variable, start, end, _year)):
         kinds = dict.fromkeys(_COLUMNS, np.int64) | {"value": float, "flag": object}
         return pd.DataFrame({name: np.empty(0, kind) for name, kind in kinds.items()})
     return pd.concat(parts, ignore_index=True)
@@ -114,17 +118,38 @@ def stored_versions(store: Store, variable: str, start: int, end: int = NEVER) -
 def stored_stations(store: Store, variable: str, start: int, end: int = NEVER) -> StationTable:
     """The stations of an input, or of its forecast, in the years of [start, end)."""
     return StationTable.joined(
-        _read_files(store, all_stations(variable), start, end, _station_file)
+        _read_files(store, all_stations(variable), start, end, _year_of_stations)
     )
 
 
+@dataclass(frozen=True)
+class _YearFiles:
+    """The files of one variable and year. Two are equal if they have the same content."""
+
+    folder: Folder
+    fingerprints: tuple[tuple[str, Hashable], ...]
+    store: Store = field(compare=False)
+    """A weak reference, since the caches below keep these objects."""
+
+    def read(self, columns: list[str], repeating: list[str] | None = None) -> pa.Table:
+        parts = []
+        for path, _ in self.fingerprints:
+            with self.store.reading(path, ValueError, KeyError):
+                parts.append(decode(self.store.read_bytes(path), columns, repeating))
+        return pa.concat_tables(parts)
+
+
 def _read_files(
-    store: Store, variable: str, start: int, end: int, read: Callable[[Folder, str, Hashable], T]
+    store: Store, variable: str, start: int, end: int, read: Callable[[_YearFiles], T]
 ) -> list[T]:
-    parts = []
-    for path in store.files("observations", start, end, _part(variable)) if start < end else ():
-        with store.reading(path, ValueError, KeyError):
-            parts.append(read(store.folder, path, store.folder.fingerprint(path)))
+    found, parts = (
+        store.files("observations", start, end, _part(variable)) if start < end else (),
+        [],
+    )
+    for _, of_year in groupby(found, period_of):
+        fingerprints = tuple((path, store.fingerprint(path)) for path in of_year)
+        with store.reading(fingerprints[0][0], ValueError, KeyError):
+            parts.append(read(_YearFiles(store.folder, fingerprints, weakref.proxy(store))))
     return parts
 
 
@@ -160,10 +185,11 @@ def as_versions(rows: pd.DataFrame, grid: Grid, scoring: bool = False) -> Versio
     return Versions(slots, rows["known_at"].to_numpy(), rows["value"].where(sound).to_numpy())
 
 
-def append_versions(commit: Commit, variable: str, rows: pd.DataFrame) -> None:
+def append_versions(commit: Commit, variable: str, rows: pd.DataFrame, path: str = "") -> None:
     """Add rows of start, version, value, known_at, dated_at and flag to a commit.
 
     The rows of an input's stations name their own variables, in a column `variable`.
+    `path` names the file, for rows that are to mend it.
     """
     dated_at, flags = rows["dated_at"].to_numpy(), pd.Categorical(rows["flag"])
     names, chosen = [variable], np.zeros(len(rows), np.int64)
@@ -183,22 +209,25 @@ def append_versions(commit: Commit, variable: str, rows: pd.DataFrame) -> None:
         ),
         "dated_at": timestamps(dated_at, missing=dated_at == UNDATED),
     }
-    commit.append("observations", pa.table(table), part=_part(variable))
+    if path:
+        commit.append_to(path, pa.table(table))
+    else:
+        commit.append("observations", pa.table(table), part=_part(variable))
 
 
 @lru_cache(maxsize=128)
-def _file(folder: Folder, path: str, fingerprint: Hashable) -> pd.DataFrame:
+def _year(files: _YearFiles) -> pd.DataFrame:
     """Every step of every span reads the same years, so keep them while they are unchanged."""
-    table = decode(folder.read(path), _COLUMNS)
+    table = files.read(_COLUMNS)
     times = {name: moments_in(table, name, UNDATED) for name in ("start", "known_at", "dated_at")}
     times["flag"] = table["flag"].fill_null("").to_pandas()
     return pd.DataFrame(times | {name: table[name].to_numpy() for name in ("version", "value")})
 
 
 @lru_cache(maxsize=64)
-def _station_file(folder: Folder, path: str, fingerprint: Hashable) -> StationTable:
-    """In the file, the stations of one version of an interval follow each other."""
-    table = decode(folder.read(path), ["variable", *_COLUMNS], repeating=["variable", "flag"])
+def _year_of_stations(files: _YearFiles) -> StationTable:
+    """In a file, the stations of one version of an interval follow each other."""
+    table = files.read(["variable", *_COLUMNS], repeating=["variable", "flag"])
     starts, versions = table["start"].cast(pa.int64()).to_numpy(), table["version"].to_numpy()
     begins = np.append(True, (starts[1:] != starts[:-1]) | (versions[1:] != versions[:-1]))
     firsts = table.select(KEYS).filter(begins)

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..core.arrays import Floats, Ints, Times
-from ..core.quantiles import level_name, named_level
+from ..core.quantiles import level_name
 
 _MICROSECONDS = 1_000_000  # the finest unit that Spark reads
 
@@ -73,12 +73,13 @@ def table_of(columns: Any) -> pa.Table:
 
 def encode(table: pa.Table) -> memoryview:
     """Parquet that pandas, DuckDB and Spark all read."""
-    # Quantiles rarely repeat, so a dictionary would only make them larger and slower: they are
-    # written plain. BYTE_STREAM_SPLIT would save a tenth of the size, but Spark cannot read it.
+    # Computed numbers rarely repeat, so a dictionary would only make them larger and slower: they
+    # are written plain. BYTE_STREAM_SPLIT would save a tenth of the size, but Spark cannot read it.
     others = [
         field.name
         for field in table.schema
-        if named_level(field.name) is None and not pa.types.is_fixed_size_binary(field.type)
+        if not (pa.types.is_floating(field.type) or pa.types.is_fixed_size_binary(field.type))
+        or field.name == "value"  # which is measured, to a few digits
     ]
     sink = pa.BufferOutputStream()
     pq.write_table(

@@ -1,6 +1,7 @@
 """The state of a series: one small JSON file. Writing it is what commits a change."""
 
 import zlib
+from itertools import accumulate
 from typing import Literal, NamedTuple
 
 from pydantic import BaseModel
@@ -94,18 +95,24 @@ class State(BaseModel, extra="forbid"):
     """The files that are known to be damaged or lost."""
     moves: dict[str, str] = {}
     """The staged files of the last commit, and where each belongs."""
+    bundle: str | None = None
+    """One more staged file, which holds the small files of the last commit under their paths."""
     removals: list[str] = []
     """The files that the last commit removes."""
 
 
-_NEW_IN_FORMAT_2 = {"reason", "chances", "parked", "committed_at", "files", "faults"}
-_NEW_IN_FORMAT_3 = {"sources"}
+_NEW_KEYS = {
+    2: {"reason", "chances", "parked", "committed_at", "files", "faults"},
+    3: {"sources"},
+    4: {"bundle"},
+}
+"""By the format that brought them."""
 
 
 def parse_state(text: bytes) -> State:
     """Read a state of any format. One that is cut off or lacks a key raises ValueError."""
-    state, keys = State.model_validate_json(text), set(State.model_fields)
-    of_format_2 = keys - _NEW_IN_FORMAT_3
-    if state.model_fields_set not in (keys, of_format_2, of_format_2 - _NEW_IN_FORMAT_2):
+    state = State.model_validate_json(text)
+    missing = set(State.model_fields) - state.model_fields_set
+    if missing not in accumulate(reversed(_NEW_KEYS.values()), set.union, initial=set()):
         raise ValueError("Keys are missing.")
     return state

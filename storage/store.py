@@ -1,7 +1,8 @@
 """One series' folder in the store: reading its tables, its state and its lock."""
 
+import fnmatch
 import json
-from collections.abc import Iterator
+from collections.abc import Container, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -11,14 +12,18 @@ from pydantic import TypeAdapter
 from ..core.arrays import Arrays, unpack
 from ..core.errors import Damaged, StoreError
 from ..core.time.moments import NEVER
+from .backends.folder import STAGING
 from .backends.location import open_folder
 from .layout import FORMAT, TABLES, covers, partitions, table_of_file
+from .local_copies import LocalCopies
 from .parquet import between, decode
+from .session import Session
 from .state import FileRecord, State, parse_state
 
 DESCRIPTION = "series.json"
 STATE = "_state/state.json"
 LEARNERS = "_state/learners.npz"
+JOURNAL = "_state/journal.npz"
 CHECKPOINT = "_state/checkpoint.npz"
 MANIFEST = "_state/manifest.json"
 PATIENCE = 600  # seconds to wait for another writer
@@ -40,14 +45,16 @@ class Store:
         self.patience: float = PATIENCE
         self.written: dict[str, pa.Table] = {}
         """The last commit's tables by path, while the lock is held. The next step reads them."""
+        self.session: Session | None = None
+        """While the lock is held."""
         self._manifest: tuple[FileRecord | None, dict[str, FileRecord]] = (None, {})
 
     def description(self) -> dict[str, Any] | None:
         """The format and the settings of the last run, or None for a new store."""
-        if not self.folder.exists(DESCRIPTION):
+        if (content := self._content(DESCRIPTION)) is None:
             return None
         with self.reading(DESCRIPTION, ValueError, KeyError, TypeError):
-            description = json.loads(self.folder.read(DESCRIPTION))
+            description = json.loads(content)
             if (version := description["format"]) > FORMAT:
                 raise StoreError(
                     f"{self.folder} has format {version}, and this release reads up to "
@@ -64,16 +71,25 @@ class Store:
         """Record the settings. The store must be new, or have been migrated."""
         description = {"format": FORMAT, **more, "settings": settings}
         if description != self.description():
-            self.folder.write(DESCRIPTION, json.dumps(description, indent=2).encode())
+            self._set_content(DESCRIPTION, json.dumps(description, indent=2).encode())
+
+    def drop_description(self) -> None:
+        """Remove a description that is damaged."""
+        self.folder.remove(DESCRIPTION)
+        self._forget(DESCRIPTION)
+
+    def has(self, path: str) -> bool:
+        """Whether the state, or the description, is there."""
+        return self._content(path) is not None
 
     def state(self) -> State:
         """Where the series stands. A state that is damaged or lost raises `Damaged`."""
-        if not self.folder.exists(STATE):
-            if self.files("forecasts"):
+        if (content := self._content(STATE)) is None:
+            if self._listed("forecasts", 0, NEVER, "[0-9]*.parquet"):
                 raise self.damaged(STATE)
             return State()
         with self.reading(STATE, ValueError):
-            return parse_state(self.folder.read(STATE))
+            return parse_state(content)
 
     def committed(self, state: State) -> dict[str, FileRecord]:
         """Every file that the series should have: the manifest, updated by the state."""
@@ -89,7 +105,7 @@ class Store:
     def learners(self, path: str = LEARNERS, part: str = "") -> tuple[Arrays, int]:
         """The learners' state, or the names in it that begin with `part`, and its last gate."""
         with self.reading(path, ValueError, KeyError, FileNotFoundError):
-            arrays = unpack(self.folder.read(path), (part, "last_gate"))
+            arrays = unpack(self.read_bytes(path), (part, "last_gate"))
             return arrays, int(arrays.pop("last_gate"))
 
     def files(self, table: str, start: int = 0, end: int = NEVER, part: str = "") -> list[str]:
@@ -97,8 +113,26 @@ class Store:
         if TABLES[table].time is None:
             return self.folder.find(f"{table}/*.parquet")
         name = f"[0-9]*{'.' * bool(part)}{part}.parquet"
-        found = (self.folder.find(f"{folder}/{name}") for folder in partitions(table, start, end))
-        return [path for paths in found for path in paths if covers(path, start, end)]
+        # Alerts are added to the events without the lock, and so have no records.
+        if table == "events" or not (self.session and self.session.is_checked):
+            return self._listed(table, start, end, name)
+        recorded = fnmatch.filter(self._records(), f"{table}/*=*/{name}")
+        return sorted(path for path in recorded if covers(path, start, end))
+
+    def fingerprint(self, path: str) -> Hashable:
+        """Changes whenever a table's file does."""
+        is_checked = self.session and self.session.is_checked
+        return (is_checked and self._records().get(path)) or self.folder.fingerprint(path)
+
+    def read_bytes(self, path: str, record: FileRecord | None = None) -> bytes:
+        """A file's content, from its local copy if that is what was committed."""
+        if not (self.session and self.folder.is_remote):
+            return self.folder.read(path)
+        record, copies = record or self._records().get(path), self.session.copies
+        if record and (copy := copies.get(path)) and record.matches(copy):
+            return copy
+        copies.put(path, data := self.folder.read(path))
+        return data
 
     def read_file(
         self, path: str, columns: list[str] | None = None, record: FileRecord | None = None
@@ -125,24 +159,55 @@ class Store:
     def locked(self) -> Iterator[None]:
         """Be the series' only writer, waiting up to `patience` seconds for another to finish."""
         with self.folder.locked(self.patience, fence=STATE):
+            self.session = session = Session(LocalCopies(self.folder))
             try:
                 yield
             finally:
-                self.written, self._manifest = {}, (None, {})
+                self.session, self.written, self._manifest = None, {}, (None, {})
+                if session.is_checked:
+                    session.copies.drop_unused()
+
+    def write_state(self, state: State) -> None:
+        """This makes a commit final. `put_in_place` must follow."""
+        if self.session:
+            self.session.is_settled = False
+        self._set_content(STATE, state.model_dump_json().encode())
 
     def roll_forward(self) -> State:
         """Move the files of the last commit into place, and return its state."""
-        state = self.state()
-        folders = {staged.rpartition("/")[0] for staged in state.moves}
+        state, session = self.state(), self.session
+        if session and session.is_settled:
+            return state
+        folders = {STAGING, *(staged.rpartition("/")[0] for staged in state.moves)}
         waiting = {path for folder in folders for path in self.folder.find(f"{folder}/*")}
+        if session and waiting:
+            session.has_leftovers = True
         if any(path.startswith(".rebuild/") for path in waiting) and not state.committed_at:
             waiting = waiting if self._is_swapping_in(state) else set()
+        has_bundle = state.bundle in waiting
+        small = self.folder.read_or(str(state.bundle), unpack, {}) if has_bundle else {}
+        self.put_in_place(state, waiting, small)
+        return state
+
+    def put_in_place(self, state: State, waiting: Container[str], bundled: Arrays) -> None:
+        """Move the staged files that are `waiting`, and write those of the state's bundle."""
         for staged, target in state.moves.items():
             if staged in waiting:
+                self._forget(target)
                 self.folder.move(staged, target)
+        for path, content in bundled.items():
+            self.folder.write(path, content.data)
+        if state.bundle and bundled:
+            self.folder.discard(state.bundle)
         for path in state.removals:
             self.folder.remove(path)
-        return state
+        if self.session:
+            self.session.is_settled = True
+
+    def clear_staging(self) -> None:
+        """Remove what writers have staged and never committed."""
+        if not self.session or self.session.has_leftovers:
+            self.folder.clear(STAGING)
 
     @contextmanager
     def reading(self, path: str, *signs_of_damage: type[Exception]) -> Iterator[None]:
@@ -172,7 +237,39 @@ class Store:
 
     def _read_as(self, path: str, record: FileRecord | None) -> bytes:
         with self.reading(path, FileNotFoundError):
-            data = self.folder.read(path)
+            data = self.read_bytes(path, record)
         if record and not record.matches(data):
             raise self.damaged(path)
         return data
+
+    def _listed(self, table: str, start: int, end: int, name: str) -> list[str]:
+        found = (self.folder.find(f"{folder}/{name}") for folder in partitions(table, start, end))
+        return [path for paths in found for path in paths if covers(path, start, end)]
+
+    def _records(self) -> dict[str, FileRecord]:
+        """Under the lock: every committed file, or none while the state is damaged."""
+        assert self.session
+        if self.session.records is None:
+            with suppress(Damaged):
+                self.session.records = self.committed(self.state())
+        return self.session.records or {}
+
+    def _content(self, path: str) -> bytes | None:
+        known = self.session.contents if self.session else {}
+        if path not in known:
+            try:
+                known[path] = self.folder.read(path)
+            except (FileNotFoundError, NotADirectoryError):
+                known[path] = None
+        return known[path]
+
+    def _set_content(self, path: str, content: bytes) -> None:
+        self._forget(path)  # a write that raises may have been made all the same
+        self.folder.write(path, content)
+        if self.session:
+            self.session.contents[path] = content
+
+    def _forget(self, path: str) -> None:
+        if self.session:
+            self.session.contents.pop(path, None)
+            self.session.records = None

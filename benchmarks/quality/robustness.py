@@ -39,7 +39,7 @@ def run(folder, name, text, end=END, alike_until=END):
         is_first = name != "plain" and inputs.state.last_gate is None
         for fits in folder.glob("plain/*/_fits") if is_first else ():
             shutil.copytree(fits, job.store.folder.root / "_fits")
-            FitCache(job.store.folder).drop_from(moment(alike_until).timestamp())
+            FitCache(job.store).drop_from(moment(alike_until).timestamp())
         return retrain(job, inputs, earlier)
 
     (folder / f"{name}.toml").write_text(text)

@@ -1,6 +1,6 @@
 """Fleets of GEFCom2012's zones with the default pool. Nothing else should run meanwhile.
 
-python benchmarks/speed/fleet.py [hourly] [workers] [spans] [one]
+python benchmarks/speed/fleet.py [hourly] [workers] [spans]
 """
 
 import os
@@ -13,13 +13,9 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 
 sys.path.append(str(Path(__file__).resolve().parent.parent))
-from common import ROOT, SHARED, command
+from common import SHARED, command
 
-from gridchorus.pipeline.fleet.series_files import Fleet, one_job
-from gridchorus.pipeline.requests import Backfill, Run
-from gridchorus.pipeline.runs.execute import execute
-from gridchorus.storage.backends import objects
-from gridchorus.storage.backends.location import open_folder
+from gridchorus.pipeline.fleet.series_files import Fleet
 
 SETTINGS = """
 name = "{{series}}"
@@ -28,17 +24,17 @@ step = "1h"
 target = {{ path = "zones.csv", column = "zone*", stamp = "end" }}
 inputs.temperature = {{ path = "zones.csv", column = "t1", stamp = "end" }}
 calendar.holidays = "US"
-schedule = {{ {gates}, horizon = 24 }}
+schedule = {{ {gates}, horizon = {leads} }}
 """
 
 
-def fleet(folder, zones, gates):
+def fleet(folder, zones, gates, leads=24):
     """`zones` gives each series the zone whose load it has."""
     rows = pd.read_csv(SHARED / "data/gefcom2012_zones.csv.gz", index_col=0)["2005":"2007-06-20"]
     loads = {f"zone{place:03}": rows[f"zone{zone}"] for place, zone in enumerate(zones)}
-    folder.mkdir()
+    folder.mkdir(parents=True)
     pd.DataFrame(loads | {"t1": rows["t1"]}).to_csv(folder / "zones.csv")
-    (folder / "zones.toml").write_text(SETTINGS.format(gates=gates))
+    (folder / "zones.toml").write_text(SETTINGS.format(gates=gates, leads=leads))
     return folder / "zones.toml"
 
 
@@ -86,37 +82,7 @@ def spans(folder):
     )
 
 
-def one(folder):
-    """What a refit costs one series, and what an hourly run asks of S3. It needs SeaweedFS."""
-    sys.path.append(str(ROOT / "tests"))
-    from clusters import seaweedfs
-
-    def run(store, at):
-        start = time.process_time()
-        execute(one_job(path, store), Run(at))
-        return time.process_time() - start
-
-    path, store = fleet(folder / "data", [1], 'every = "1h"'), str(folder / "disk")
-    execute(one_job(path, store), Backfill("2007-03-31", "2007-03-31T23:30"))
-    print(f"The run with a quarter's refits: {run(store, '2007-04-01'):.1f} CPU s.")
-    execute(one_job(path, store), Backfill(None, "2007-04-15T11:30"))
-    with seaweedfs(folder) as env:
-        os.environ.update(env)
-        open_folder(store).copy_to(open_folder("s3://stores"), ["*/*.json", "*/*/*.*", "*/*/*/*"])
-        requests, sent, events = [], [], objects._client().meta.events
-        events.register("before-call.s3", lambda **_: requests.append(1))
-        events.register(
-            "provide-client-params.s3.PutObject",
-            lambda params, **_: sent.append(len(params["Body"])),
-        )
-        seconds = run("s3://stores", "2007-04-15T12:00")
-    print(
-        f"An hourly run on S3: {seconds:.1f} CPU s, {len(requests)} requests, "
-        f"{sum(sent) / 1e6:.0f} MB up."
-    )
-
-
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["hourly", "workers", "spans", "one"]:
+    for name in sys.argv[1:] or ["hourly", "workers", "spans"]:
         with TemporaryDirectory() as scratch:
             globals()[name](Path(scratch))

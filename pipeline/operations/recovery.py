@@ -2,32 +2,37 @@
 
 from contextlib import suppress
 
+import numpy as np
+
 from ...core.errors import Damaged
 from ...core.history import TARGET
 from ...core.time.moments import DAY, NEVER, now
 from ...storage.commit import Commit
-from ...storage.faults import files_present, record_of, set_aside
+from ...storage.faults import files_present, find_faults, record_of, set_aside
 from ...storage.layout import (
+    ALERTS_FILE,
     PUBLISHED_COPY,
     STATUSES,
     TABLES,
     WAIT_FOR_WEATHER,
     WEATHER_MISSES,
     covers,
+    file_of,
+    periods,
     table_of_file,
 )
 from ...storage.migrations import migrate, stored_format
 from ...storage.observations import stored_versions
 from ...storage.parquet import moments_in
-from ...storage.state import FileRecord, State
+from ...storage.state import Fault, FileRecord, State
 from ...storage.store import DESCRIPTION, MANIFEST, RECORDS, STATE, Store
 from ..changes import check_changes, stored_series
 from ..job import Job
 
 
-def files_of_next_run(store: Store, state: State) -> list[str]:
-    """The files that a run will read or add to, and those that `verify` has found damaged."""
-    since = min([state.last_gate or now(), *state.unscored])
+def faults_in_the_way(store: Store, state: State) -> dict[str, Fault]:
+    """Check the files that a run will read or add to, and those that `verify` has found damaged."""
+    since, records = min([state.last_gate or now(), *state.unscored]), store.committed(state)
 
     def needed(path: str) -> bool:
         if (layout := TABLES.get(table := table_of_file(path))) is None:
@@ -38,11 +43,24 @@ def files_of_next_run(store: Store, state: State) -> list[str]:
         back = {"daily_details": 62 * DAY, WEATHER_MISSES: WAIT_FOR_WEATHER}.get(table, DAY)
         return covers(path, since - back, NEVER)
 
-    # After a restore there may be files that are newer than the state.
-    watched = ("forecasts", PUBLISHED_COPY, "events")
-    listed = [path for table in watched for path in store.files(table, since, since + 62 * DAY)]
+    # After a restore there may be files that are newer than the state, and than its local copies.
+    sizes = _sizes_from(store, since, "forecasts") | _sizes_from(store, since, "events")
+    is_as_left = all(
+        path in records and records[path].size == size
+        for path, size in sizes.items()
+        if not path.endswith(ALERTS_FILE)
+    )
     found = [path for path, fault in state.faults.items() if fault.stage == "found"]
-    return [*filter(needed, store.committed(state)), *listed, *found]
+    if not (by_copies := is_as_left and not found and store.folder.is_remote):
+        sizes |= _sizes_from(store, since, PUBLISHED_COPY)
+    return find_faults(store, records, [*filter(needed, records), *sizes, *found], by_copies)
+
+
+def _sizes_from(store: Store, since: int, table: str) -> dict[str, int]:
+    """The bytes in each of a table's files of the 62 days from `since` on."""
+    first_folder = file_of(table, periods(np.array([since]), "M")[0]).rpartition("/")[0]
+    found = store.folder.sizes(f"{table}/*=*/[0-9]*.parquet", after=first_folder)
+    return {path: size for path, size in found.items() if covers(path, since, since + 62 * DAY)}
 
 
 def open_for_writing(job: Job) -> list[str]:
@@ -53,7 +71,7 @@ def open_for_writing(job: Job) -> list[str]:
     rebuilt = [*_mend_description(job), *_mend_state(job)]
     check_changes(job, stored_series(job))
     migrate(job.store, job.series.frame.schedule)
-    if job.store.folder.exists(STATE) and not job.store.description():
+    if job.store.has(STATE) and not job.store.description():
         job.store.describe(job.series.resolved())
     return rebuilt
 
@@ -86,7 +104,7 @@ def _mend_description(job: Job) -> list[str]:
         job.store.description()
     except Damaged:
         set_aside(job.store, DESCRIPTION)
-        job.store.folder.remove(DESCRIPTION)
+        job.store.drop_description()
         return [DESCRIPTION]
     return []
 
@@ -111,5 +129,5 @@ def _mend_state(job: Job) -> list[str]:
 def _records_anew(store: Store, state: State) -> dict[str, FileRecord | None]:
     """Take the files as they are, but remember those that the manifest has and the folder lacks."""
     older = store.folder.read_or(MANIFEST, RECORDS.validate_json, {})
-    present = [path for path in files_present(store) if not path.endswith(".alerts.parquet")]
+    present = [path for path in files_present(store) if not path.endswith(ALERTS_FILE)]
     return older | {path: record_of(store, path) for path in present} | state.files

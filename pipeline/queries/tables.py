@@ -29,7 +29,7 @@ class RunHistory(NamedTuple):
 def run_history(job: Job, most_events: int) -> RunHistory:
     """The series' state, its latest events and Prefect runs, and when its experts were fitted."""
     store = job.store
-    runs, refits = flow_runs(store.folder)[:SHOWN], FitCache(store.folder).last_refits()
+    runs, refits = flow_runs(store.folder)[:SHOWN], FitCache(store).last_refits()
     return RunHistory(store.state(), recent_events(store, most_events), runs, refits)
 
 

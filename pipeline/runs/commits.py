@@ -9,7 +9,7 @@ from ...core.time.moments import DAY, NEVER
 from ...storage.fits import FitCache
 from ...storage.layout import STATUSES
 from ...storage.observations import append_versions
-from ...storage.store import CHECKPOINT
+from ...storage.store import CHECKPOINT, JOURNAL, LEARNERS
 from ..changes import stored_series
 from ..conditions import Conditions, joined_reasons
 from ..job import Job
@@ -39,7 +39,7 @@ def commit_observations(job: Job, ingested: Ingested, describe: bool = True) -> 
             note_intervals(commit.state, job.series, new["start"].to_numpy())
     if ingested.versions:
         earliest = min(int(new["known_at"].min()) for new in ingested.versions.values())
-        FitCache(job.store.folder).drop_from(earliest)
+        FitCache(job.store).drop_from(earliest)
     ingested.conditions.add_to(commit)
     commit.finish()
 
@@ -48,7 +48,7 @@ def _drop_fits_of_other_adjustments(job: Job) -> None:
     """A fit that should have seen an adjustment, or saw one that is gone, is made again."""
     before = stored_series(job) or job.series
     if edited := set(before.known_changes.listed) ^ set(job.series.known_changes.listed):
-        FitCache(job.store.folder).drop_from(min(max(one.known_at, one.start) for one in edited))
+        FitCache(job.store).drop_from(min(max(one.known_at, one.start) for one in edited))
 
 
 def commit_span(job: Job, span: Span, learned: Learned, drawn: Drawn, published: Published) -> None:
@@ -59,9 +59,10 @@ def commit_span(job: Job, span: Span, learned: Learned, drawn: Drawn, published:
         return  # a retry, after the commit had been made
     for table, rows in published.items():
         commit.append(table, rows, at=span.first)
-    if learned.checkpoint and state.last_gate:
-        commit.keep_learners(learned.checkpoint, state.last_gate, CHECKPOINT)
-    commit.keep_learners(learned.learners | drawn.dependence, span.last)
+    if learned.checkpoint:
+        commit.keep_learners(*learned.checkpoint, CHECKPOINT)
+    kept_as = JOURNAL if learned.is_journal else LEARNERS
+    commit.keep_learners(learned.learners | drawn.dependence, span.last, kept_as)
 
     if state.first_gate is None:
         state.first_gate = span.first
@@ -78,7 +79,7 @@ def commit_span(job: Job, span: Span, learned: Learned, drawn: Drawn, published:
     conditions.add_to(commit)
     commit.finish()
     keys = {fit_key(job, member) for member in job.models}
-    FitCache(job.store.folder).prune(keys, span.last, EARLIER_FITS + 1)
+    FitCache(job.store).prune(keys, span.last, EARLIER_FITS + 1)
 
 
 def commit_evaluation(job: Job, evaluated: Evaluated | None, problem: str = "") -> None:

@@ -19,7 +19,7 @@ from ...core.time.moments import DAY, now
 from ...storage.commit import published_rows
 from ...storage.events import Event, append_events
 from ...storage.faults import files_present
-from ...storage.fits import FITS
+from ...storage.fits import FITS, FitCache
 from ...storage.layout import (
     BESIDE_FORECASTS,
     OBSERVATIONS,
@@ -144,7 +144,9 @@ def _recover(job: Job) -> None:
     """A store can only be mended with the settings that made it."""
     with suppress(Damaged):
         job.store.roll_forward()  # the swap of an earlier rebuild brings its settings
-    recover(Job(stored_series(job) or job.series, job.location), _kept_files)
+    as_stored = Job(stored_series(job) or job.series, job.location)
+    as_stored.store = job.store  # which holds the lock
+    recover(as_stored, _kept_files)
 
 
 def _kept_files(store: Store, state: State) -> list[str]:
@@ -224,7 +226,7 @@ def _swap(job: Job, aside: Job, folder: str) -> State:
         aside.store.folder.copy_to(own, [*files, DESCRIPTION])  # it was built beside another series
     commit.adopt(folder, files, unrecorded=[DESCRIPTION])
     append_events(commit, [Event(now(), "info", "rebuilt", "The store was rebuilt.")])
-    job.store.folder.clear("_fits")
+    FitCache(job.store).clear()
     commit.finish()
     report_faults(job, job.commit())
     aside.store.folder.copy_to(job.store.folder, [FITS])

@@ -10,16 +10,15 @@ from tempfile import TemporaryDirectory
 
 from ...core.errors import Damaged, describe
 from ...core.time.moments import DAY, NEVER, now
-from ...storage.backends.folder import STAGING
 from ...storage.events import Event, append_events
 from ...storage.faults import files_present, find_faults
 from ...storage.fits import FITS
 from ...storage.layout import OBSERVATIONS, RECONCILIATION, table_of_file
 from ...storage.state import State
-from ...storage.store import CHECKPOINT, LEARNERS, Store
+from ...storage.store import CHECKPOINT, JOURNAL, LEARNERS, Store
 from ..job import Job
 from ..operations.damage import report_faults, take_out, times_of, waiting_for_replay
-from ..operations.recovery import files_of_next_run, open_for_writing
+from ..operations.recovery import faults_in_the_way, open_for_writing
 from ..operations.reread import reread_observations
 from ..operations.verify import Verification, faults_of_state, verify
 from ..requests import Replay
@@ -41,12 +40,19 @@ Choice = Callable[[Store, State], Iterable[str]]
 log = logging.getLogger(__name__)
 
 
-def recover(job: Job, choose: Choice = files_of_next_run) -> None:
-    """Under the lock: finish a crashed commit, migrate, and mend the files that `choose` picks."""
+def recover(job: Job, choose: Choice | None = None) -> None:
+    """Under the lock: finish a crashed commit, migrate, and mend the files that `choose` picks.
+
+    By default those are the files that a run needs.
+    """
     store = job.store
     rebuilt = open_for_writing(job)
     state = store.state()
-    if faults := find_faults(store, store.committed(state), choose(store, state)):
+    if choose:
+        faults = find_faults(store, store.committed(state), choose(store, state))
+    else:
+        faults = faults_in_the_way(store, state)
+    if faults:
         for path, fault in faults.items():
             log.warning("%s/%s %s. It is set aside.", store.folder, path, fault.problem)
         take_out(job, faults)
@@ -64,7 +70,9 @@ def recover(job: Job, choose: Choice = files_of_next_run) -> None:
         commit.finish()
     if faults or state.faults or "set aside" in state.conditions:
         report_faults(job, job.commit())
-    store.folder.clear(STAGING)
+    store.clear_staging()
+    if store.session and not (choose or faults or state.faults):
+        store.session.is_checked = True
 
 
 def repair(job: Job, accept_loss: bool = False) -> Verification:
@@ -124,15 +132,22 @@ def _mend_learners(job: Job) -> list[str]:
     commit = job.commit()
     if (last_gate := commit.state.last_gate) is None:
         return []
+    unsound = LEARNERS
     with suppress(Damaged):
-        if job.store.learners()[1] == last_gate:
+        if (saved_at := job.store.learners()[1]) == last_gate:
             return []
+        if JOURNAL in job.store.committed(commit.state):
+            unsound = JOURNAL
+            journal, until = job.store.learners(JOURNAL)
+            if (journal["since"], until) == (saved_at, last_gate):
+                return []
     with TemporaryDirectory() as scratch:
         copy = scratch_copy(job, commit.state, last_gate + 1, scratch)
         replay(copy, commit.state.first_gate or last_gate, last_gate + 1)
-        commit.keep_learners(copy.store.learners()[0], last_gate)
+        for path in filter(copy.store.folder.exists, (LEARNERS, JOURNAL)):
+            commit.keep_learners(*copy.store.learners(path), path)
     commit.finish()
-    return [LEARNERS]
+    return [unsound]
 
 
 def start_of_replay(job: Job, state: State, gate: int) -> tuple[str | None, int]:

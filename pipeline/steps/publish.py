@@ -8,19 +8,19 @@ import pyarrow as pa
 
 from ... import __version__
 from ...aggregators.chain.chain import ExpertForecasts
-from ...configs.experts import External
+from ...configs.experts import External, Python
 from ...configs.fields import within
 from ...configs.series import Series
 from ...core.arrays import Floats, Ints
 from ...core.names import UNADJUSTED, UNIFORM
 from ...core.plausible import PlausibleRange
-from ...core.quantiles import at_own_levels
+from ...core.quantiles import at_own_levels, rounded_to_width
 from ...core.time.moments import now
 from ...core.time.schedule import Rows
 from ...experts.base import checked_forecast
 from ...experts.own.external import FittedExternal
 from ...experts.pool import PoolMember
-from ...storage.layout import ORIGINS, PATHS_TABLE, RECONCILIATION, STATUSES
+from ...storage.layout import ORIGINS, PATHS_TABLE, RECONCILIATION, STATUSES, VERY_BUSY_ROWS_PER_DAY
 from ...storage.parquet import dates, labels, optional, quantile_columns, timestamps
 from ...storage.paths import paths_table
 from ..job import Job
@@ -58,8 +58,10 @@ def publish(
     )
     if adjustments:
         only_scored = only_scored.joined(_unadjusted(processed, explained))
+    exact = {UNADJUSTED, *(m.name for m in job.pool if isinstance(m.settings, External | Python))}
     for member in job.pool:
         if isinstance(member.settings, External) and member.settings.delivered_name != member.name:
+            exact.add(member.settings.delivered_name)
             delivered = _as_delivered(
                 job, inputs, member, member.settings.delivered_name, plausible
             )
@@ -75,8 +77,8 @@ def publish(
     return derived | {
         "forecasts": tables.forecasts(drawn, inputs.span.plan.origins(inputs.rows.gates), p_peak),
         PATHS_TABLE: tables.paths(drawn),
-        "expert_forecasts": tables.of_forecasters("expert", in_unit(issued.experts)),
-        "reference_forecasts": tables.of_forecasters("forecaster", only_scored),
+        "expert_forecasts": tables.of_forecasters("expert", in_unit(issued.experts), exact),
+        "reference_forecasts": tables.of_forecasters("forecaster", only_scored, exact),
         "weights": tables.weights(learned),
         "level_weights": tables.level_weights(learned),
     }
@@ -141,11 +143,18 @@ class _Tables:
         ranks = drawn.ranks if has_all_levels else None
         return paths_table(self.rows, drawn.paths, ranks, drawn.processed.bounds)
 
-    def of_forecasters(self, title: str, some: ExpertForecasts) -> pa.Table:
-        """A row wherever a forecaster is awake. Its name is in the column `title`."""
+    def of_forecasters(self, title: str, some: ExpertForecasts, exact: set[str]) -> pa.Table:
+        """A row wherever a forecaster is awake. Its name is in the column `title`.
+
+        These rows are most of a very busy series' store. There, all but the `exact` are rounded.
+        """
         row, who = np.nonzero(some.confidence)
+        quantiles, schedule = some.quantiles[row, who], self.series.frame.schedule
+        if schedule.has_several_gates_a_day and schedule.rows_per_day > VERY_BUSY_ROWS_PER_DAY:
+            is_ours = ~np.isin(some.names, list(exact))[who]
+            quantiles[is_ours] = rounded_to_width(quantiles[is_ours])
         columns = {title: labels(some.names, who), "confidence": some.confidence[row, who]}
-        return pa.table(self._keys(row) | columns | self._by_level(some.quantiles[row, who]))
+        return pa.table(self._keys(row) | columns | self._by_level(quantiles))
 
     def weights(self, learned: Learned) -> pa.Table:
         names, weights = learned.issued.experts.names, learned.issued.mixed.weights

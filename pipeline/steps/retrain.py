@@ -61,7 +61,7 @@ class _Fitter:
     """Loads or makes the fits of one span, and counts those that it makes."""
 
     def __init__(self, job: Job, inputs: SpanInputs, earlier: Fits, saves: bool) -> None:
-        self._job, self._inputs, self._cache = job, inputs, FitCache(job.store.folder)
+        self._job, self._inputs, self._cache = job, inputs, FitCache(job.store)
         self._times: dict[tuple[str, bytes], Times] = {}
         self.unsaved = {
             key: fit for key, fit in earlier.unsaved.items() if fit.timed_out or not fit.passing

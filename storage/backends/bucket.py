@@ -10,8 +10,9 @@ from uuid import uuid4
 
 from .folder import STAGING, Folder
 from .lease import Lease
-from .objects import Objects
+from .objects import Listed, Objects
 
+_LOCK = ".lock"
 _held: ContextVar[tuple[Lease, ...]] = ContextVar("leases", default=())
 
 
@@ -19,6 +20,7 @@ _held: ContextVar[tuple[Lease, ...]] = ContextVar("leases", default=())
 class Bucket(Folder):
     """A prefix in a bucket. S3 cannot rename, so a move is a copy and then a delete."""
 
+    is_remote = True
     objects: Objects
     prefix: str
     """Empty, or with a slash at its end."""
@@ -42,14 +44,11 @@ class Bucket(Folder):
             )
         return sorted(self.sizes(pattern))
 
-    def sizes(self, pattern: str) -> dict[str, int]:
-        found = self.objects.sizes(self.prefix + re.split(r"[*?\[]", pattern)[0])
-        paths = {key.removeprefix(self.prefix): size for key, size in found.items()}
-        return {
-            path: size
-            for path, size in paths.items()
-            if fnmatchcase(path, pattern) and path.count("/") == pattern.count("/")
-        }
+    def sizes(self, pattern: str, after: str = "") -> dict[str, int]:
+        return {path: one.size for path, one in self._listed(pattern, after).items()}
+
+    def fingerprints(self, pattern: str) -> dict[str, str]:
+        return {path: one.tag for path, one in self._listed(pattern).items()}
 
     def fingerprint(self, path: str) -> str | None:
         return self.objects.tag(self.prefix + path)
@@ -70,7 +69,14 @@ class Bucket(Folder):
     def move(self, source: str, target: str) -> None:
         self._fencing(target)
         self.objects.copy(self.prefix + source, self.prefix + target)
-        self.objects.delete(self.prefix + source)
+        self.discard(source)
+
+    def discard(self, staged: str) -> None:
+        own = [one for one in _held.get() if one.fence and one.key == self.prefix + _LOCK]
+        if own and staged.startswith(STAGING):
+            own[0].delete_later(self.prefix + staged)
+        else:
+            self.objects.delete(self.prefix + staged)
 
     def remove(self, path: str) -> None:
         if lease := self._fencing(path):
@@ -78,7 +84,7 @@ class Bucket(Folder):
         self.objects.delete(self.prefix + path)
 
     def clear(self, path: str) -> None:
-        for key in self.objects.sizes(f"{self.prefix}{path}/"):
+        for key in self.objects.below(f"{self.prefix}{path}/"):
             self.remove(key.removeprefix(self.prefix))
 
     def below(self, path: str) -> "Bucket":
@@ -86,7 +92,7 @@ class Bucket(Folder):
 
     @contextmanager
     def locked(self, patience: float, fence: str | None = None) -> Iterator[None]:
-        lease = Lease(self.objects, f"{self.prefix}.lock", fence and self.prefix + fence)
+        lease = Lease(self.objects, self.prefix + _LOCK, fence and self.prefix + fence)
         if not lease.acquire(patience):
             raise self.busy(patience)
         before = _held.set((*_held.get(), lease))
@@ -95,6 +101,16 @@ class Bucket(Folder):
         finally:
             _held.reset(before)
             lease.release()
+
+    def _listed(self, pattern: str, after: str = "") -> dict[str, Listed]:
+        before_wildcard = re.split(r"[*?\[]", pattern)[0]
+        found = self.objects.below(self.prefix + before_wildcard, after and self.prefix + after)
+        paths = {key.removeprefix(self.prefix): one for key, one in found.items()}
+        return {
+            path: one
+            for path, one in paths.items()
+            if fnmatchcase(path, pattern) and path.count("/") == pattern.count("/")
+        }
 
     def _fencing(self, path: str) -> Lease | None:
         """Before any change: check our leases, and return the one that fences this file."""

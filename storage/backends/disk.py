@@ -30,12 +30,12 @@ class Disk(Folder):
     def find(self, pattern: str) -> list[str]:
         return sorted(path.relative_to(self.root).as_posix() for path in self.root.glob(pattern))
 
-    def sizes(self, pattern: str) -> dict[str, int]:
-        found = {}
-        for path in self.find(pattern):
-            with suppress(FileNotFoundError):  # a writer has just removed it
-                found[path] = (self.root / path).stat().st_size
-        return found
+    def sizes(self, pattern: str, after: str = "") -> dict[str, int]:
+        paths = [path for path in self.find(pattern) if path > after]
+        return {path: size for path, (_, _, size) in self._fingerprints(paths).items()}
+
+    def fingerprints(self, pattern: str) -> dict[str, tuple[int, int, int]]:
+        return self._fingerprints(self.find(pattern))
 
     def fingerprint(self, path: str) -> tuple[int, int, int]:
         status = (self.root / path).stat()
@@ -89,6 +89,13 @@ class Disk(Folder):
             raise
         finally:
             lock.release()
+
+    def _fingerprints(self, paths: list[str]) -> dict[str, tuple[int, int, int]]:
+        found = {}
+        for path in paths:
+            with suppress(FileNotFoundError):  # a writer has just removed it
+                found[path] = self.fingerprint(path)
+        return found
 
 
 def has_writer(folder: Folder) -> bool | None:

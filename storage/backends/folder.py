@@ -1,9 +1,9 @@
 """The few things that the store asks of a file system. Paths are relative, with forward slashes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import AbstractContextManager, suppress
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 from ...core.errors import Busy
 
@@ -14,6 +14,8 @@ T = TypeVar("T")
 class Folder(ABC):
     """A folder on a disk or in a bucket. As text it is its path or URL."""
 
+    is_remote: ClassVar[bool] = False
+
     @abstractmethod
     def exists(self, path: str) -> bool:
         """Whether there is such a file."""
@@ -23,8 +25,12 @@ class Folder(ABC):
         """The files that match a glob, in order."""
 
     @abstractmethod
-    def sizes(self, pattern: str) -> dict[str, int]:
-        """The bytes in each file that matches a glob, without reading any."""
+    def sizes(self, pattern: str, after: str = "") -> dict[str, int]:
+        """The bytes in each file that matches a glob and sorts after `after`. None is read."""
+
+    @abstractmethod
+    def fingerprints(self, pattern: str) -> Mapping[str, Hashable]:
+        """The `fingerprint` of each file that matches a glob."""
 
     @abstractmethod
     def fingerprint(self, path: str) -> Hashable:
@@ -67,6 +73,10 @@ class Folder(ABC):
         with suppress(FileNotFoundError, ValueError):
             return parse(self.read(path))
         return default
+
+    def discard(self, staged: str) -> None:
+        """Remove a staged file that has served, at the latest when the lock is given up."""
+        self.remove(staged)
 
     def write(self, path: str, data: bytes | memoryview, durable: bool = True) -> None:
         """A reader sees the old file or the new one, never a part."""

@@ -16,15 +16,17 @@ from ...core.time.moments import parse_duration
 from .objects import Objects, Overtaken
 
 _FREE = b"free"
+_MOST_LEFT_TO_DELETE = 200
 
 
 class Lease:
     """The lock that is the object `key`. `fence` is the key of the file that commits changes."""
 
     def __init__(self, objects: Objects, key: str, fence: str | None) -> None:
-        self._objects, self._key, self.fence = objects, key, fence
+        self._objects, self.key, self.fence = objects, key, fence
         self._lapse = parse_duration(os.environ.get("GRIDCHORUS_LOCK_LAPSE", "60s"))
         self._tag: str | None = None
+        self._to_delete: list[str] = []
         self.fence_tag: str | None = None
         self._renewed, self._stop, self._turn = 0.0, threading.Event(), threading.Lock()
         self._renewing = threading.Thread(target=self._keep_renewing, daemon=True)
@@ -34,7 +36,7 @@ class Lease:
         began, seen, since = time.monotonic(), None, 0.0
         while time.monotonic() - began <= patience:
             try:
-                content, tag = self._objects.get(self._key)
+                content, tag = self._objects.get(self.key)
             except FileNotFoundError:
                 content, tag = _FREE, None
             if tag != seen:
@@ -48,10 +50,19 @@ class Lease:
 
     def release(self) -> None:
         """Stop renewing, and mark the lock as free."""
+        with suppress(StoreError):  # the next run clears them
+            self._objects.delete_all(self._to_delete)
         self._stop.set()
         self._renewing.join()
         with suppress(StoreError):  # it will lapse
-            self._objects.swap(self._key, _FREE + uuid4().bytes, self._tag)
+            self._objects.swap(self.key, _FREE + uuid4().bytes, self._tag)
+
+    def delete_later(self, key: str) -> None:
+        """Delete an object by the time of the release. Many then go in one request."""
+        self._to_delete.append(key)
+        if len(self._to_delete) >= _MOST_LEFT_TO_DELETE:
+            self._objects.delete_all(self._to_delete)
+            self._to_delete = []
 
     def check(self) -> None:
         """Raise if somebody has taken over. After a stall, only renewing can tell."""
@@ -75,7 +86,7 @@ class Lease:
     def _renew(self) -> None:
         with self._turn:
             asked = time.monotonic()
-            self._tag = self._objects.swap(self._key, uuid4().hex.encode(), self._tag)
+            self._tag = self._objects.swap(self.key, uuid4().hex.encode(), self._tag)
             self._renewed = asked
 
     def _keep_renewing(self) -> None:
@@ -87,8 +98,8 @@ class Lease:
         """Some servers ignore the conditions, and would let two writers in."""
         for wrong in (None, '"0123456789abcdef0123456789abcdef"'):
             with suppress(Overtaken):
-                self._objects.swap(self._key, _FREE, wrong)
-                self._objects.delete(self._key)
+                self._objects.swap(self.key, _FREE, wrong)
+                self._objects.delete(self.key)
                 raise StoreError(
                     "This S3 server ignores conditional writes (If-Match and If-None-Match), so "
                     "two writers could spoil a series. Upgrade it, or keep the store on a disk."

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import boto3
 from botocore.config import Config
@@ -17,6 +17,13 @@ _REMEDY = "Check the bucket, the AWS credentials and, for another server, AWS_EN
 
 class Overtaken(Busy):
     """A conditional write found that somebody else had written."""
+
+
+class Listed(NamedTuple):
+    """What a listing says of an object."""
+
+    size: int
+    tag: str
 
 
 @dataclass(frozen=True)
@@ -65,9 +72,17 @@ class Objects:
         with self._request(key) as s3:
             s3.delete_object(Bucket=self.bucket, Key=key)
 
-    def sizes(self, prefix: str) -> dict[str, int]:
-        """The bytes in each object below a prefix."""
-        return {one["Key"]: one["Size"] for one in self._listing(prefix, "Contents")}
+    def delete_all(self, keys: list[str]) -> None:
+        """Delete objects, with one request for each thousand. One that cannot go is left."""
+        for first in range(0, len(keys), 1000):
+            some = [{"Key": key} for key in keys[first : first + 1000]]
+            with self._request(keys[first]) as s3:
+                s3.delete_objects(Bucket=self.bucket, Delete={"Objects": some, "Quiet": True})
+
+    def below(self, prefix: str, after: str = "") -> dict[str, Listed]:
+        """The objects below a prefix, whose keys sort after `after`."""
+        found = self._listing(prefix, "Contents", **({"StartAfter": after} if after else {}))
+        return {one["Key"]: Listed(one["Size"], one["ETag"]) for one in found}
 
     def folders(self, prefix: str) -> list[str]:
         """The folders directly in a prefix."""

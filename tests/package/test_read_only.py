@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from gridchorus.core import compiled
+from gridchorus.core import caches
 
 # Write bits do not bind root, so the refusal comes from an audit hook.
 READ_ONLY = """
@@ -57,7 +57,7 @@ def test_compiled_code_is_kept_in_a_private_temporary_folder(tmp_path):
 @pytest.mark.parametrize("fault", ["open to all", "link", "another's", "parent open to all"])
 def test_a_cache_folder_that_others_could_write_is_not_used(tmp_path, monkeypatch, fault):
     monkeypatch.setenv("CACHE_DIRECTORY", str(tmp_path))
-    folder = compiled._private_folder()
+    folder = caches.private_folder("numba")
     assert folder.parent == tmp_path
     if fault == "link":
         folder.symlink_to(folder.rename(tmp_path / "elsewhere"))
@@ -66,4 +66,4 @@ def test_a_cache_folder_that_others_could_write_is_not_used(tmp_path, monkeypatc
     else:
         (folder if fault == "open to all" else tmp_path).chmod(0o777)
     with pytest.raises(PermissionError, match="Others could write"):
-        compiled._private_folder()
+        caches.private_folder("numba")
