@@ -41,9 +41,13 @@ class RetentionSettings(Table):
 
     expert_forecasts: Duration | None = None
     """How long the experts' own forecasts are kept. By default, for ever."""
+    weather_forecasts: Duration | None = None
+    """How long the vintages of the inputs' forecasts are kept. By default, for ever."""
 
     @model_validator(mode="after")
     def _long_enough(self) -> Self:
         if self.expert_forecasts is not None and self.expert_forecasts < 30 * DAY:
             raise BadInput('Forecasts must be kept until they are scored. Give at least "30d".')
+        if self.weather_forecasts is not None and self.weather_forecasts < 365 * DAY:
+            raise BadInput('Experts are trained on past weather forecasts. Keep at least "1y".')
         return self

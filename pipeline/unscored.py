@@ -6,7 +6,7 @@ import pandas as pd
 from ..configs.series import Series
 from ..core.arrays import Times
 from ..core.time.grid import Grid
-from ..core.time.moments import DAY, from_wall_clock
+from ..core.time.moments import DAY, from_wall_clock, local_dates
 from ..storage.observations import EXCLUDED
 from ..storage.state import State
 
@@ -27,9 +27,17 @@ def note_intervals(state: State, series: Series, starts: Times) -> None:
     if state.first_gate is not None and state.last_gate is not None:
         # A day has forecast an interval if it lies between that interval's earliest gate and it.
         earliest = frame.grid.start(frame.grid.slot(starts) - frame.schedule.longest_lead)
-        days = np.arange(state.first_gate // DAY, state.last_gate // DAY + 1) * DAY
-        affected = np.searchsorted(earliest, days + DAY) > np.searchsorted(starts, days)
-        state.unscored = sorted({*state.unscored, *days[affected].tolist()})
+        first, last = local_dates(np.array([state.first_gate, state.last_gate]), series.time_zone)
+        midnights = from_wall_clock(np.arange(first, last + 2 * DAY, DAY), series.time_zone)
+        begins, ends = midnights[:-1], midnights[1:]
+        affected = np.searchsorted(earliest, ends) > np.searchsorted(starts, begins)
+        state.unscored = sorted({*state.unscored, *begins[affected].tolist()})
+
+
+def note_gates(state: State, series: Series, gates: Times) -> None:
+    """Have the next evaluation score the days of these gates."""
+    midnights = from_wall_clock(np.unique(local_dates(gates, series.time_zone)), series.time_zone)
+    state.unscored = sorted({*state.unscored, *midnights.tolist()})
 
 
 def score_again(state: State, start: int, end: int) -> None:

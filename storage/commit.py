@@ -138,10 +138,10 @@ class Commit:
         self._removals.add(path)
         self.state.files[path] = None
 
-    def drop_before(self, table: str, moment: int) -> None:
-        """Remove the files that hold only older rows."""
+    def drop_before(self, table: str, moment: int, ending: str = "") -> None:
+        """Remove the files that hold only older rows, or those of them whose name ends so."""
         for path in self._paths(table, 0, moment):
-            if extent(period_of(path))[1] <= moment:
+            if extent(period_of(path))[1] <= moment and path.endswith(ending):
                 self.remove(path)
 
     def finish(self) -> None:
@@ -179,6 +179,7 @@ class Commit:
         """The part's last file in the period of `path` or, if that is full, the next."""
         table, period, begun = table_of_file(path), period_of(path), self._begun()
         own = fnmatch.filter(begun, path.replace(".parquet", f"*.{part}.parquet"))
+        own += self._store.files(table, *extent(period), part)  # some may be newer than the state
         last = file_of(table, period, part, number := max(map(number_of, own), default=0))
         record = begun.get(last)
         is_full = record and record.rows >= max(FULL_FILE_ROWS, APPENDS_TO_A_FILE * added)

@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ..core.arrays import Floats, Ints, Times
-from ..core.history import TARGET, Frame
+from ..core.history import TARGET, Frame, forecast_of
 from ..core.stations import (
     KEYS,
     StationTable,
@@ -30,7 +30,7 @@ from ..core.time.moments import NEVER
 from ..core.versions import Versions
 from .backends.folder import Folder
 from .commit import Commit
-from .layout import period_of
+from .layout import extent, period_of
 from .parquet import decode, labels, moments_in, timestamps
 from .store import Store
 
@@ -156,6 +156,17 @@ def _read_files(
 def is_stored(store: Store, variable: str) -> bool:
     """Whether the store has any value of a variable."""
     return bool(store.files("observations", part=_part(variable)))
+
+
+def drop_old_vintages(commit: Commit, before: int) -> None:
+    """Remove the inputs' forecasts for the years that have ended by `before`."""
+    commit.drop_before("observations", before, f"{_part(forecast_of(''))}.parquet")
+
+
+def first_stored_year(store: Store, variable: str) -> int:
+    """When the first year begins of which the store has a variable. 0 if it has none."""
+    paths = store.files("observations", part=_part(variable))
+    return extent(period_of(paths[0]))[0] if paths else 0
 
 
 def stored_columns(store: Store, source: str, start: int) -> list[str]:

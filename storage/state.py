@@ -78,7 +78,7 @@ class State(BaseModel, extra="forbid"):
     chances: dict[str, float] = {}
     """By limit, the last gate's chance of passing it within the horizon."""
     unscored: list[int] = []
-    """The starts of the UTC days whose gates must be scored, or scored again."""
+    """The gates in the 24 hours from each of these moments must be scored, or scored again."""
     undelivered: list[int] = []
     """The gates that wait for delivery, in order."""
     parked: list[int] = []

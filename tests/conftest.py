@@ -75,6 +75,21 @@ def prefect_env(tmp_path_factory):
         server.wait(60)
 
 
+@pytest.fixture(scope="module")
+def s3(tmp_path_factory):
+    """A bucket on a server of this module's own."""
+    from clusters import seaweedfs
+
+    from gridchorus.storage.backends import objects
+
+    own = {"GRIDCHORUS_LOCK_LAPSE": "10s", "CACHE_DIRECTORY": str(tmp_path_factory.mktemp("cache"))}
+    with seaweedfs(tmp_path_factory.mktemp("weed")) as env, pytest.MonkeyPatch.context() as patch:
+        for name, value in (env | own).items():
+            patch.setenv(name, value)
+        objects._client.cache_clear()
+        yield "s3://stores"
+
+
 @pytest.fixture
 def receiver():
     """A server on loopback that keeps what is posted to it, and answers with `status`."""

@@ -11,6 +11,7 @@ from ...storage.commit import Commit
 from ...storage.faults import files_present, find_faults, record_of, set_aside
 from ...storage.layout import (
     ALERTS_FILE,
+    OBSERVATIONS,
     PUBLISHED_COPY,
     STATUSES,
     TABLES,
@@ -43,17 +44,21 @@ def faults_in_the_way(store: Store, state: State) -> dict[str, Fault]:
         back = {"daily_details": 62 * DAY, WEATHER_MISSES: WAIT_FOR_WEATHER}.get(table, DAY)
         return covers(path, since - back, NEVER)
 
-    # After a restore there may be files that are newer than the state, and than its local copies.
-    sizes = _sizes_from(store, since, "forecasts") | _sizes_from(store, since, "events")
-    is_as_left = all(
+    # A restore may have left files that are newer than the state, and than the local copies.
+    newest = _sizes_from(store, since, "forecasts") | _sizes_from(store, since, "events")
+    is_as_left = not state.faults and all(
         path in records and records[path].size == size
-        for path, size in sizes.items()
+        for path, size in (newest | store.folder.sizes(OBSERVATIONS)).items()
         if not path.endswith(ALERTS_FILE)
     )
+    if not (is_as_left and store.folder.is_remote):
+        newest |= _sizes_from(store, since, PUBLISHED_COPY)
     found = [path for path, fault in state.faults.items() if fault.stage == "found"]
-    if not (by_copies := is_as_left and not found and store.folder.is_remote):
-        sizes |= _sizes_from(store, since, PUBLISHED_COPY)
-    return find_faults(store, records, [*filter(needed, records), *sizes, *found], by_copies)
+    paths = [*filter(needed, records), *newest, *found]
+    faults = find_faults(store, records, paths, by_copies=is_as_left)
+    if store.session:
+        store.session.is_checked = is_as_left and not faults
+    return faults
 
 
 def _sizes_from(store: Store, since: int, table: str) -> dict[str, int]:

@@ -5,10 +5,11 @@ from copy import deepcopy
 import numpy as np
 
 from ...core.history import TARGET
-from ...core.time.moments import DAY, NEVER
+from ...core.time.moments import NEVER
+from ...storage.commit import Commit
 from ...storage.fits import FitCache
 from ...storage.layout import STATUSES
-from ...storage.observations import append_versions
+from ...storage.observations import append_versions, drop_old_vintages
 from ...storage.store import CHECKPOINT, JOURNAL, LEARNERS
 from ..changes import stored_series
 from ..conditions import Conditions, joined_reasons
@@ -17,7 +18,7 @@ from ..operations.watch import watch_drift, watch_limits
 from ..plan import Span
 from ..results import Drawn, Evaluated, Ingested, Learned, Published
 from ..steps.retrain import EARLIER_FITS, fit_key
-from ..unscored import note_intervals, note_outcomes
+from ..unscored import note_gates, note_intervals, note_outcomes
 
 
 def commit_observations(job: Job, ingested: Ingested, describe: bool = True) -> None:
@@ -71,7 +72,7 @@ def commit_span(job: Job, span: Span, learned: Learned, drawn: Drawn, published:
     state.last_gate, state.planned = span.last, (plan.end or 0) - 1
     state.status = STATUSES[processed.status[-last_rows:].max()]
     state.reason = joined_reasons(processed.reasons[-last_rows:])
-    state.unscored = sorted({*state.unscored, *(span.gates // DAY * DAY).tolist()})
+    note_gates(state, job.series, span.gates)
     if job.series.publish:
         state.undelivered += span.gates[np.nonzero(plan.origins(span.gates))].tolist()
     conditions = deepcopy(processed.conditions)  # a retry must find them as they were
@@ -92,9 +93,16 @@ def commit_evaluation(job: Job, evaluated: Evaluated | None, problem: str = "") 
     commit, conditions = evaluated.staged, Conditions(evaluated.staged.state)
     watch_drift(job.series.traits, evaluated.daily_totals, conditions, commit.state.last_gate or 0)
     conditions.set("step misses", "step_failed", problem, commit.state.last_gate or 0)
-    # Retention drops the experts' old forecasts, which are most of a store. Our own always stay.
-    if (kept_for := job.series.retention.expert_forecasts) and commit.state.last_gate:
-        for table in ("expert_forecasts", "reference_forecasts", "level_weights"):
-            commit.drop_before(table, commit.state.last_gate - kept_for)
+    _drop_old_rows(job, commit)
     conditions.add_to(commit)
     commit.finish()
+
+
+def _drop_old_rows(job: Job, commit: Commit) -> None:
+    """Apply `[retention]`. Our own forecasts always stay."""
+    retention, last_gate = job.series.retention, commit.state.last_gate or 0
+    if retention.expert_forecasts:
+        for table in ("expert_forecasts", "reference_forecasts", "level_weights"):
+            commit.drop_before(table, last_gate - retention.expert_forecasts)
+    if retention.weather_forecasts:
+        drop_old_vintages(commit, last_gate - retention.weather_forecasts)

@@ -15,7 +15,7 @@ from ...core.arrays import Times
 from ...core.errors import BadInput, Damaged
 from ...core.history import TARGET
 from ...core.quantiles import named_level
-from ...core.time.moments import DAY, now
+from ...core.time.moments import now
 from ...storage.commit import published_rows
 from ...storage.events import Event, append_events
 from ...storage.faults import files_present
@@ -39,7 +39,7 @@ from ..plan import Plan, make_plan
 from ..requests import Backfill, Replay
 from ..results import Ingested
 from ..summary import Summary, raising
-from ..unscored import note_outcomes
+from ..unscored import note_gates, note_outcomes
 from .commits import commit_evaluation, commit_observations
 from .repair import recover
 from .run import run_steps
@@ -171,7 +171,7 @@ def _keep(job: Job, aside: Job, published: Times, seen: int) -> None:
     for table in ("forecasts", *BESIDE_FORECASTS) if len(published) else ():
         _keep_rows(job, aside, table, published)
     commit = aside.commit()
-    commit.state.unscored = sorted({*commit.state.unscored, *(published // DAY * DAY).tolist()})
+    note_gates(commit.state, aside.series, published)
     versions = stored_versions(aside.store, TARGET, 0)
     note_outcomes(commit.state, aside.series, versions[versions["known_at"] > seen])
     commit.finish()

@@ -71,8 +71,6 @@ def recover(job: Job, choose: Choice | None = None) -> None:
     if faults or state.faults or "set aside" in state.conditions:
         report_faults(job, job.commit())
     store.clear_staging()
-    if store.session and not (choose or faults or state.faults):
-        store.session.is_checked = True
 
 
 def repair(job: Job, accept_loss: bool = False) -> Verification:

@@ -85,7 +85,7 @@ def evaluate(job: Job) -> Evaluated | None:
 
 
 def _local_days(state: State, zone: str) -> Times:
-    """The local dates on which the gates of the unscored UTC days may fall."""
+    """The local dates of the gates that are to be scored."""
     days = np.array(state.unscored, np.int64)
     ends = np.clip([days, days + DAY - 1], state.first_gate or 0, state.last_gate or NEVER)
     return np.unique(local_dates(ends, zone))

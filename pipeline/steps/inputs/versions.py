@@ -25,7 +25,7 @@ from ....sources.reader.joining import STATION, stations_in
 from ....sources.stations import matched_stations
 from ....sources.variables import SourceData
 from ....storage.events import Event
-from ....storage.observations import UNDATED, stored_stations, stored_versions
+from ....storage.observations import UNDATED, first_stored_year, stored_stations, stored_versions
 from ...job import Job
 from .flags import LOOK_BACK, Checked, check_input, input_events, overruled_rows
 
@@ -54,6 +54,9 @@ class InputUpdate:
         `rows` are the source's. For a forecast, `observed` has the input's versions of this run.
         """
         rows = rows if "dated_at" in rows else rows.assign(dated_at=UNDATED)
+        if is_forecast(self.name) and self.job.series.retention.weather_forecasts:
+            # What retention has deleted must not come back from the source.
+            rows = rows[rows["start"] >= first_stored_year(self.job.store, self.name)]
         source = self.job.series.inputs[input_of(self.name)]
         first = int(rows["start"].to_numpy().min(initial=self.this_run))
         since = 0 if source.exclude or source.trust else first - LOOK_BACK

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import psutil
 import pytest
-from clusters import dask_cluster, seaweedfs
+from clusters import dask_cluster
 from fastapi.testclient import TestClient
 from fleets import NAMES, assert_same_stores, carry_out, deliver, fleet_file
 from helpers import BIN, CHEAP, Site, at, gridchorus, gridchorus_here
@@ -31,14 +31,6 @@ def fleet(tmp_path_factory):
     deliver(folder := tmp_path_factory.mktemp("fleet"))
     carry_out(path := fleet_file(folder), folder / "serial", Backfill(START, END))
     return path
-
-
-@pytest.fixture(scope="module")
-def s3(tmp_path_factory):
-    with seaweedfs(tmp_path_factory.mktemp("weed")) as env, pytest.MonkeyPatch.context() as patch:
-        for name, value in (env | {"GRIDCHORUS_LOCK_LAPSE": "10s"}).items():
-            patch.setenv(name, value)
-        yield "s3://stores"
 
 
 def backfill_killing(path, store, options, workers, env=None):
