@@ -23,6 +23,7 @@ from .layout import (
     table_of_file,
 )
 from .parquet import between, encode, moments_in
+from .staging import put_in_place, roll_forward
 from .state import FileRecord, State
 from .store import JOURNAL, LEARNERS, MANIFEST, RECORDS, Store
 
@@ -48,7 +49,7 @@ class Commit:
 
     def __init__(self, store: Store, rows_per_day: int, state: State | None = None) -> None:
         self._store, self._rows_per_day = store, rows_per_day
-        self.state = state or store.roll_forward()
+        self.state = state or roll_forward(store)
         self._removals: set[str] = set()
         self._staged: dict[str, str] = {}
         self._small: Arrays = {}
@@ -155,12 +156,12 @@ class Commit:
         if self._staged or self._small or self._removals:
             store.written = {}
         store.write_state(state)
-        store.put_in_place(state, state.moves, self._small)
+        put_in_place(store, state, state.moves, self._small)
         store.written |= self._tables
         if state.removals:  # or a backup of this state would remove later files of those names
             state.removals, state.moves, state.bundle = [], {}, None
             store.write_state(state)
-            store.put_in_place(state, (), {})
+            put_in_place(store, state, (), {})
 
     def _unit(self, table: str) -> Unit:
         return file_unit(table, self._rows_per_day)
@@ -229,8 +230,8 @@ class Commit:
             self._small[path] = np.frombuffer(data, np.uint8)
         else:
             self._staged[path] = self._store.folder.stage(data)
-        if self._store.session:
-            self._store.session.copies.put(path, data)
+        if self._store.memory:
+            self._store.memory.copies.put(path, data)
         self._removals.discard(path)
         self.state.files[path] = FileRecord.of(data, rows)
 

@@ -18,15 +18,15 @@ class FitCache:
 
     def get(self, key: str, at: int) -> Arrays | None:
         """A saved fit, or None if it is missing or damaged."""
-        path, session = f"_fits/{key}/{at}.npz", self._store.session
-        if not (session and self._folder.is_remote and (tag := self._saved().get(path))):
+        path, memory = f"_fits/{key}/{at}.npz", self._store.memory
+        if not (memory and self._folder.is_remote and (tag := self._saved().get(path))):
             self._changed()  # a worker may have added it
             return self._folder.read_or(path, unpack, None)
-        if copy := session.copies.get(name := f"{path} {tag}"):
+        if copy := memory.copies.get(name := f"{path} {tag}"):
             with suppress(ValueError):
                 return unpack(copy)
         with suppress(FileNotFoundError, ValueError):
-            session.copies.put(name, data := self._folder.read(path))
+            memory.copies.put(name, data := self._folder.read(path))
             return unpack(data)
         return None
 
@@ -66,11 +66,11 @@ class FitCache:
         return found
 
     def _saved(self) -> Mapping[str, Hashable]:
-        if not (session := self._store.session):
+        if not (memory := self._store.memory):
             return self._folder.fingerprints(FITS)
-        if session.fits is None:
-            session.fits = self._folder.fingerprints(FITS)
-        return session.fits
+        if memory.fits is None:
+            memory.fits = self._folder.fingerprints(FITS)
+        return memory.fits
 
     def _remove(self, paths: list[str]) -> None:
         for path in paths:
@@ -78,5 +78,5 @@ class FitCache:
             self._folder.remove(path)
 
     def _changed(self) -> None:
-        if self._store.session:
-            self._store.session.fits = None
+        if self._store.memory:
+            self._store.memory.fits = None

@@ -22,6 +22,7 @@ from .commit import Commit, published_rows
 from .faults import NO_CONTENT, files_present, record_of
 from .layout import BY_DAY, FORMAT, PUBLISHED_COPY, TABLES, file_of, periods, table_of_file
 from .parquet import dates, labels, moments_in
+from .staging import roll_forward
 from .state import FileRecord
 from .store import STATE, Store
 
@@ -53,7 +54,7 @@ def _to_format_2(store: Store, schedule: Schedule) -> None:
 
     Its forecasts and scores have more columns, and its quantiles an encoding that Spark reads.
     """
-    recorded = store.committed(store.roll_forward())
+    recorded = store.committed(roll_forward(store))
     waiting = [path for path in files_present(store) if path not in recorded]
     # A commit for each month of each table bounds the memory, and the room on the disk.
     for _, paths in groupby(waiting, lambda path: path.rpartition("/")[0]):
@@ -116,7 +117,7 @@ def _to_format_3(store: Store, schedule: Schedule) -> None:
 
     The scores are also summed by local days now, and no longer by UTC days.
     """
-    records = store.committed(store.roll_forward())
+    records = store.committed(roll_forward(store))
     paths = sorted(path for path in records if table_of_file(path) in ("forecasts", PUBLISHED_COPY))
     for _, of_month in groupby(paths, lambda path: path.rpartition("/")[0]):
         commit = Commit(store, schedule.rows_per_day)

@@ -2,7 +2,7 @@
 
 import fnmatch
 import json
-from collections.abc import Container, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -12,13 +12,12 @@ from pydantic import TypeAdapter
 from ..core.arrays import Arrays, unpack
 from ..core.errors import Damaged, StoreError
 from ..core.time.moments import NEVER
-from .backends.folder import STAGING
 from .backends.location import open_folder
 from .layout import FORMAT, TABLES, covers, partitions, table_of_file
 from .local_copies import LocalCopies
 from .parquet import between, decode
-from .session import Session
 from .state import FileRecord, State, parse_state
+from .writer_memory import WriterMemory
 
 DESCRIPTION = "series.json"
 STATE = "_state/state.json"
@@ -45,7 +44,7 @@ class Store:
         self.patience: float = PATIENCE
         self.written: dict[str, pa.Table] = {}
         """The last commit's tables by path, while the lock is held. The next step reads them."""
-        self.session: Session | None = None
+        self.memory: WriterMemory | None = None
         """While the lock is held."""
         self._manifest: tuple[FileRecord | None, dict[str, FileRecord]] = (None, {})
 
@@ -76,7 +75,7 @@ class Store:
     def drop_description(self) -> None:
         """Remove a description that is damaged."""
         self.folder.remove(DESCRIPTION)
-        self._forget(DESCRIPTION)
+        self.forget(DESCRIPTION)
 
     def has(self, path: str) -> bool:
         """Whether the state, or the description, is there."""
@@ -114,21 +113,21 @@ class Store:
             return self.folder.find(f"{table}/*.parquet")
         name = f"[0-9]*{'.' * bool(part)}{part}.parquet"
         # Alerts are added to the events without the lock, and so have no records.
-        if table == "events" or not (self.session and self.session.is_checked):
+        if table == "events" or not (self.memory and self.memory.is_checked):
             return self._listed(table, start, end, name)
         recorded = fnmatch.filter(self._records(), f"{table}/*=*/{name}")
         return sorted(path for path in recorded if covers(path, start, end))
 
     def fingerprint(self, path: str) -> Hashable:
         """Changes whenever a table's file does."""
-        is_checked = self.session and self.session.is_checked
+        is_checked = self.memory and self.memory.is_checked
         return (is_checked and self._records().get(path)) or self.folder.fingerprint(path)
 
     def read_bytes(self, path: str, record: FileRecord | None = None) -> bytes:
         """A file's content, from its local copy if that is what was committed."""
-        if not (self.session and self.folder.is_remote):
+        if not (self.memory and self.folder.is_remote):
             return self.folder.read(path)
-        record, copies = record or self._records().get(path), self.session.copies
+        record, copies = record or self._records().get(path), self.memory.copies
         if record and (copy := copies.get(path)) and record.matches(copy):
             return copy
         copies.put(path, data := self.folder.read(path))
@@ -159,55 +158,25 @@ class Store:
     def locked(self) -> Iterator[None]:
         """Be the series' only writer, waiting up to `patience` seconds for another to finish."""
         with self.folder.locked(self.patience, fence=STATE):
-            self.session = session = Session(LocalCopies(self.folder))
+            self.memory = memory = WriterMemory(LocalCopies(self.folder))
             try:
                 yield
             finally:
-                self.session, self.written, self._manifest = None, {}, (None, {})
-                if session.is_checked:
-                    session.copies.drop_unused()
+                self.memory, self.written, self._manifest = None, {}, (None, {})
+                if memory.is_checked:
+                    memory.copies.drop_unused()
 
     def write_state(self, state: State) -> None:
-        """This makes a commit final. `put_in_place` must follow."""
-        if self.session:
-            self.session.is_settled = False
+        """This makes a commit final. Its files must then be put in place."""
+        if self.memory:
+            self.memory.is_settled = False
         self._set_content(STATE, state.model_dump_json().encode())
 
-    def roll_forward(self) -> State:
-        """Move the files of the last commit into place, and return its state."""
-        state, session = self.state(), self.session
-        if session and session.is_settled:
-            return state
-        folders = {STAGING, *(staged.rpartition("/")[0] for staged in state.moves)}
-        waiting = {path for folder in folders for path in self.folder.find(f"{folder}/*")}
-        if session and waiting:
-            session.has_leftovers = True
-        if any(path.startswith(".rebuild/") for path in waiting) and not state.committed_at:
-            waiting = waiting if self._is_swapping_in(state) else set()
-        has_bundle = state.bundle in waiting
-        small = self.folder.read_or(str(state.bundle), unpack, {}) if has_bundle else {}
-        self.put_in_place(state, waiting, small)
-        return state
-
-    def put_in_place(self, state: State, waiting: Container[str], bundled: Arrays) -> None:
-        """Move the staged files that are `waiting`, and write those of the state's bundle."""
-        for staged, target in state.moves.items():
-            if staged in waiting:
-                self._forget(target)
-                self.folder.move(staged, target)
-        for path, content in bundled.items():
-            self.folder.write(path, content.data)
-        if state.bundle and bundled:
-            self.folder.discard(state.bundle)
-        for path in state.removals:
-            self.folder.remove(path)
-        if self.session:
-            self.session.is_settled = True
-
-    def clear_staging(self) -> None:
-        """Remove what writers have staged and never committed."""
-        if not self.session or self.session.has_leftovers:
-            self.folder.clear(STAGING)
+    def forget(self, path: str) -> None:
+        """Read the state, or the description, again when it is next asked for."""
+        if self.memory:
+            self.memory.contents.pop(path, None)
+            self.memory.records = None
 
     @contextmanager
     def reading(self, path: str, *signs_of_damage: type[Exception]) -> Iterator[None]:
@@ -223,18 +192,6 @@ class Store:
         remedy = "The next run rebuilds it." if by_itself else "Run `gridchorus verify --repair`."
         return Damaged(f"{self.folder}/{path}", remedy)
 
-    def _is_swapping_in(self, state: State) -> bool:
-        """Whether a state of format 1 came from the rebuild whose files wait beside it.
-
-        That format used one folder for all rebuilds, so they may be of a later one that failed.
-        """
-        for path in self.folder.find(f".rebuild/*/{STATE}"):
-            with suppress(ValueError):
-                built = parse_state(self.folder.read(path))
-                own = {"undelivered", "newest", "moves", "removals"}
-                return built.model_dump(exclude=own) == state.model_dump(exclude=own)
-        return False
-
     def _read_as(self, path: str, record: FileRecord | None) -> bytes:
         with self.reading(path, FileNotFoundError):
             data = self.read_bytes(path, record)
@@ -248,14 +205,14 @@ class Store:
 
     def _records(self) -> dict[str, FileRecord]:
         """Under the lock: every committed file, or none while the state is damaged."""
-        assert self.session
-        if self.session.records is None:
+        assert self.memory
+        if self.memory.records is None:
             with suppress(Damaged):
-                self.session.records = self.committed(self.state())
-        return self.session.records or {}
+                self.memory.records = self.committed(self.state())
+        return self.memory.records or {}
 
     def _content(self, path: str) -> bytes | None:
-        known = self.session.contents if self.session else {}
+        known = self.memory.contents if self.memory else {}
         if path not in known:
             try:
                 known[path] = self.folder.read(path)
@@ -264,12 +221,7 @@ class Store:
         return known[path]
 
     def _set_content(self, path: str, content: bytes) -> None:
-        self._forget(path)  # a write that raises may have been made all the same
+        self.forget(path)  # a write that raises may have been made all the same
         self.folder.write(path, content)
-        if self.session:
-            self.session.contents[path] = content
-
-    def _forget(self, path: str) -> None:
-        if self.session:
-            self.session.contents.pop(path, None)
-            self.session.records = None
+        if self.memory:
+            self.memory.contents[path] = content

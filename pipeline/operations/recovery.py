@@ -25,6 +25,7 @@ from ...storage.layout import (
 from ...storage.migrations import migrate, stored_format
 from ...storage.observations import stored_versions
 from ...storage.parquet import moments_in
+from ...storage.staging import roll_forward
 from ...storage.state import Fault, FileRecord, State
 from ...storage.store import DESCRIPTION, MANIFEST, RECORDS, STATE, Store
 from ..changes import check_changes, stored_series
@@ -56,8 +57,8 @@ def faults_in_the_way(store: Store, state: State) -> dict[str, Fault]:
     found = [path for path, fault in state.faults.items() if fault.stage == "found"]
     paths = [*filter(needed, records), *newest, *found]
     faults = find_faults(store, records, paths, by_copies=is_as_left)
-    if store.session:
-        store.session.is_checked = is_as_left and not faults
+    if store.memory:
+        store.memory.is_checked = is_as_left and not faults
     return faults
 
 
@@ -118,7 +119,7 @@ def _mend_state(job: Job) -> list[str]:
     """Finish the last commit. Return the files of the state that had to be rebuilt."""
     store, damaged = job.store, STATE
     try:
-        state, damaged = store.roll_forward(), MANIFEST
+        state, damaged = roll_forward(store), MANIFEST
         store.committed(state)
         return []
     except Damaged:

@@ -8,6 +8,7 @@ from ...core.errors import Damaged, describe
 from ...storage.faults import differing_in_name_or_size, files_present, find_faults, record_of
 from ...storage.layout import FORMAT
 from ...storage.migrations import migrate, months_without_forecasts, stored_format
+from ...storage.staging import roll_forward
 from ...storage.state import Fault, FileRecord
 from ...storage.store import DESCRIPTION, STATE, Store, series_names
 from ..job import Job
@@ -90,7 +91,7 @@ def faults_of_state(store: Store) -> dict[str, Fault]:
     try:
         if store.description() is None:
             raise store.damaged(DESCRIPTION)
-        store.committed(store.roll_forward())  # this reads the state, and then the manifest
+        store.committed(roll_forward(store))  # this reads the state, and then the manifest
     except Damaged as error:
         path = error.path.removeprefix(f"{store.folder}/")
         problem = "cannot be read" if store.folder.exists(path) else "is missing"

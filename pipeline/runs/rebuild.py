@@ -30,6 +30,7 @@ from ...storage.layout import (
 )
 from ...storage.observations import stored_versions
 from ...storage.parquet import moments_in
+from ...storage.staging import roll_forward
 from ...storage.state import State
 from ...storage.store import DESCRIPTION, MANIFEST, Store
 from ..changes import check_changes, stored_series
@@ -143,7 +144,7 @@ def _replay(
 def _recover(job: Job) -> None:
     """A store can only be mended with the settings that made it."""
     with suppress(Damaged):
-        job.store.roll_forward()  # the swap of an earlier rebuild brings its settings
+        roll_forward(job.store)  # the swap of an earlier rebuild brings its settings
     as_stored = Job(stored_series(job) or job.series, job.location)
     as_stored.store = job.store  # which holds the lock
     recover(as_stored, _kept_files)

@@ -14,6 +14,7 @@ from ...storage.events import Event, append_events
 from ...storage.faults import files_present, find_faults
 from ...storage.fits import FITS
 from ...storage.layout import OBSERVATIONS, RECONCILIATION, table_of_file
+from ...storage.staging import clear_staging, roll_forward
 from ...storage.state import State
 from ...storage.store import CHECKPOINT, JOURNAL, LEARNERS, Store
 from ..job import Job
@@ -70,7 +71,7 @@ def recover(job: Job, choose: Choice | None = None) -> None:
         commit.finish()
     if faults or state.faults or "set aside" in state.conditions:
         report_faults(job, job.commit())
-    store.clear_staging()
+    clear_staging(store)
 
 
 def repair(job: Job, accept_loss: bool = False) -> Verification:
@@ -103,7 +104,7 @@ def _replay_files(
     """
     with TemporaryDirectory() as scratch:
         with locked():
-            state = job.store.roll_forward()
+            state = roll_forward(job.store)
             stop = (state.last_gate or 0) + 1
             extents = {}
             for path in waiting_for_replay(state):
@@ -116,7 +117,7 @@ def _replay_files(
             copy = scratch_copy(job, state, min(start for start, _ in extents.values()), scratch)
         replay(copy, state.first_gate or 0, max(end for _, end in extents.values()))
         with locked():
-            for path in extents.keys() & waiting_for_replay(job.store.roll_forward()):
+            for path in extents.keys() & waiting_for_replay(roll_forward(job.store)):
                 commit, table = job.commit(), table_of_file(path)
                 if rows := copy.store.read(table, *extents[path]):
                     commit.append(table, rows)

@@ -8,7 +8,7 @@ from .state import FileRecord
 
 
 @dataclass
-class Session:
+class WriterMemory:
     """It lasts as long as the lock, and spares a run most of its requests to S3."""
 
     copies: LocalCopies
