@@ -15,6 +15,11 @@ from ...pipeline.queries.health import stored_job, survey
 from ..display import err, out
 
 PASSWORD = "GRIDCHORUS_MONITOR_PASSWORD"
+_OTHER_DOCUMENTS = (
+    *(".pdf", ".doc", ".docx", ".odt", ".rtf", ".ppt", ".pptx", ".odp"),
+    *(".xls", ".xlsx", ".ods", ".csv", ".parquet"),
+    *(".png", ".jpg", ".jpeg", ".gif", ".svg"),
+)
 
 
 def listen(host: str, port: int, flag: str = "--port") -> socket.socket:
@@ -60,7 +65,7 @@ def write_report(path: Path, store: str, file: Path) -> None:
     """Write the pages of one series as a single HTML file."""
     from ...monitor.pages import report
 
-    if file.suffix.lower() not in (".html", ".htm", ""):
+    if file.suffix.lower() in _OTHER_DOCUMENTS:
         raise BadInput(
             f"--out {file}: The report is a web page, so end the name in .html. For a PDF, print "
             "that page from a browser."

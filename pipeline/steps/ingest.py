@@ -99,7 +99,8 @@ def _checked_again(
     job: Job, before: Series, new: pd.DataFrame | None, state: State, this_run: int
 ) -> dict[str, pd.DataFrame]:
     """If any flagged value is now adjusted: the target's `new` versions, and one more for each."""
-    stored = stored_versions(job.store, TARGET, 0)
+    earliest = min(one.start for one in job.series.known_changes.listed)
+    stored = stored_versions(job.store, TARGET, max(earliest - CHECKS_LOOK_BACK, 0))
     new = stored[:0] if new is None else new
     both = pd.concat([stored, new[stored.columns]], ignore_index=True)
     if (again := to_check_again(job.series, before, both, this_run)).empty:

@@ -80,3 +80,9 @@ def test_hindsight_agrees_with_the_leaderboard(filled):
         crps["gridchorus"] - crps[found["best_expert"]], 1e-5
     )
     assert found["mix_regret"] >= found["expert_regret"]
+
+
+@pytest.mark.parametrize(("name", "written"), [("report.tmp", True), ("report.DOCX", False)])
+def test_report_refuses_only_the_names_of_other_kinds_of_document(filled, tmp_path, name, written):
+    done = filled.command_here("report", "--out", tmp_path / name)
+    assert (done.returncode, (tmp_path / name).exists()) == (0 if written else 2, written)

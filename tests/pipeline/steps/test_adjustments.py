@@ -20,6 +20,7 @@ from helpers import (
 
 from gridchorus.core.errors import BadInput
 from gridchorus.pipeline.requests import Backfill
+from gridchorus.pipeline.steps import ingest
 from gridchorus.sources.own_days import read_own_days
 
 RIDGE = '[[experts]]\nkind = "ridge"\nrefit = "weekly"\n'
@@ -92,6 +93,15 @@ def test_it_counts_from_its_known_at_and_a_replay_gives_what_the_runs_gave(tmp_p
     assert ((rows["adjustment"] != 0) == (rows.index > stamp("2024-03-31"))).all()
     # The checks had taken the fall for a fault, and are asked again.
     assert rows["status"][stamp("2024-03-30T10:00")] != "ok" == rows["status"].iloc[-1]
+
+
+def test_checking_adjusted_values_again_reads_no_year_before_their_checks(site, monkeypatch):
+    site.configure(DAILY, CHEAP + adjustment("2024-04-15", "add = 1"))
+    site.backfill("2024-04-20", "2024-04-21")
+    read, starts = ingest.stored_versions, []
+    monkeypatch.setattr(ingest, "stored_versions", lambda *a: starts.append(a[2]) or read(*a))
+    assert site.run("2024-04-21").gates == 1
+    assert starts[-1] == at("2024-04-15") - ingest.CHECKS_LOOK_BACK > at("2024-01-01")
 
 
 def test_an_interval_that_is_covered_in_part_gets_that_share(site):
