@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from textwrap import fill
@@ -55,6 +56,14 @@ def showing_progress() -> Iterator[None]:
         finally:
             log.removeHandler(handler)
             log.propagate = True
+
+
+def announce_prefect() -> None:
+    """Before Prefect is imported: say that a temporary server will start, and quieten its log."""
+    # That log goes to the server. On the terminal it would bury the progress bar.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    if "PREFECT_API_URL" not in os.environ:
+        err.print("Starting Prefect; --direct does without it.")
 
 
 def print_report(blocks: list[Block]) -> None:

@@ -303,6 +303,28 @@ def backfill(
 
 
 @app.command()
+def retrain(
+    series: options.SeriesFiles,
+    spread: Annotated[
+        bool, Option("--spread", help="Only the series whose turn has come; call it hourly.")
+    ] = False,
+    workers: options.WorkerCount = 1,
+    dask: options.Dask = None,
+    store: options.StoreFolder = options.DEFAULT_STORE,
+    direct: options.Direct = False,
+    json: options.Json = False,
+) -> None:
+    """Make the fits of coming gates now, so that no gate waits for them.
+
+    `serve` does this by itself. The forecasts are the same without it.
+    """
+    from ..pipeline.runs.workers import Workers
+    from .commands.retrain import retrain_and_report
+
+    retrain_and_report(series, store, spread, Workers(workers, dask), direct, json)
+
+
+@app.command()
 def evaluate(
     series: options.SeriesFile,
     start: options.From = None,

@@ -22,7 +22,7 @@ from prefect.schedules import Interval
 from prefect.types.entrypoint import EntrypointType
 
 from .cleanup import CATCH_UP_TAG, all_pages, delete_old_runs, drop_overdue_ticks, mark_as_crashed
-from .forecasting import backfill, run
+from .forecasting import backfill, retrain, run
 from .plan import Plan, Planned
 
 TAG = "gridchorus"
@@ -31,6 +31,8 @@ RUNS_AT_ONCE = 2
 """For each deployment. With one, a run that hangs would hold up all later gates."""
 BACKFILLS_AT_ONCE = 2
 """For all deployments together."""
+RETRAINS_AT_ONCE = 1
+"""For all deployments together, so that the other cores are left to the gates."""
 KEEP_RUNS = timedelta(days=30)
 UNSERVED_AFTER = timedelta(minutes=1)
 """A runner asks for work every ten seconds. If none has for this long, there is none."""
@@ -49,15 +51,20 @@ class Deployments:
         self.runners: dict[str, Runner] = {}
         """By the name of the `run` deployment."""
         self.backfill_runner = Runner(limit=BACKFILLS_AT_ONCE, pause_on_shutdown=False)
+        self.retrain_runner = Runner(limit=RETRAINS_AT_ONCE, pause_on_shutdown=False)
         self._applied: dict[str, Planned] = {}
+        self._retrains: dict[str, UUID] = {}
+        self._turns: dict[str, int] = {}
+        """By name, the latest turn for which a `retrain` run has been started."""
         self._started_at = datetime.now(UTC)
         self._first_round = True
 
     def follow(self, plan: Plan, client: SyncPrefectClient) -> None:
         """Bring the server up to date with the plan."""
-        runs, backfills = _read_deployments(client, "run"), _read_deployments(client, "backfill")
-        ours = [one for one in runs + backfills if _belongs_to(plan, one)]
-        taken = {one.name for one in runs + backfills if not _belongs_to(plan, one)}
+        runs = _read_deployments(client, "run")
+        found = runs + _read_deployments(client, "backfill", "retrain")
+        ours = [one for one in found if _belongs_to(plan, one)]
+        taken = {one.name for one in found if not _belongs_to(plan, one)}
         our_runs = {one.name: one for one in runs if _belongs_to(plan, one)}
         if self._first_round and plan.own_server:  # what counts as running died with the server
             for deployment in ours:
@@ -72,8 +79,11 @@ class Deployments:
             name = f"{name}-{plan.store_tag}" if name in taken else name
             wanted.add(name)
             scheduled = name in our_runs and our_runs[name].schedules
-            if not scheduled or self._applied.get(name) != planned:
-                self._apply(client, name, planned, plan.store_tag)
+            lasting = planned.model_copy(update={"retrain_turn": None})
+            if not scheduled or self._applied.get(name) != lasting:
+                self._apply(client, name, lasting, plan.store_tag)
+            if planned.retrain_turn and planned.retrain_turn != self._turns.get(name):
+                self._start_retrain(client, name, planned.retrain_turn)
         # Files that break and are then mended get a run at once, even if their plan is as before.
         self._applied = {name: self._applied[name] for name in wanted}
 
@@ -87,7 +97,7 @@ class Deployments:
         delete_old_runs(client, [one.id for one in ours], datetime.now(UTC) - KEEP_RUNS)
 
     def _apply(self, client: SyncPrefectClient, name: str, planned: Planned, tag: str) -> None:
-        """Register a scheduled `run`, and a `backfill` to start by hand."""
+        """Register a scheduled `run`, a `retrain`, and a `backfill` to start by hand."""
         assert planned.ticks
         every = timedelta(seconds=planned.ticks.every)
         anchor = datetime.fromtimestamp(planned.ticks.offset, UTC)
@@ -101,10 +111,21 @@ class Deployments:
         runner = self.runners.get(name) or Runner(limit=RUNS_AT_ONCE, pause_on_shutdown=False)
         scheduled = runner.add_deployment(cast(Any, run.to_deployment(schedule=ticks, **common)))
         self.backfill_runner.add_deployment(cast(Any, backfill.to_deployment(**common)))
+        retraining = self.retrain_runner.add_deployment(cast(Any, retrain.to_deployment(**common)))
+        self._retrains[name] = cast(UUID, retraining)
         drop_overdue_ticks(client, cast(UUID, scheduled), keep_latest=False)
         # Catch up now, not at the next tick.
         client.create_flow_run_from_deployment(cast(UUID, scheduled), tags=[CATCH_UP_TAG])
         self.runners[name], self._applied[name] = runner, planned
+
+    def _start_retrain(self, client: SyncPrefectClient, name: str, turn: int) -> None:
+        """A run takes every series whose turn has come, so it replaces one that still waits."""
+        deployment = self._retrains[name]
+        drop_overdue_ticks(client, deployment, keep_latest=False)
+        client.create_flow_run_from_deployment(
+            deployment, parameters={"spread": True}, tags=[CATCH_UP_TAG]
+        )
+        self._turns[name] = turn
 
     def _served_by_another(self, plan: Plan, deployment: DeploymentResponse) -> bool:
         """A second `serve` may run other series of the same store."""
@@ -115,8 +136,8 @@ class Deployments:
         return datetime.now(UTC) - deployment.last_polled < UNSERVED_AFTER
 
 
-def _read_deployments(client: SyncPrefectClient, flow: str) -> list[DeploymentResponse]:
-    of_flow = FlowFilter.model_validate({"name": {"any_": [flow]}})
+def _read_deployments(client: SyncPrefectClient, *flows: str) -> list[DeploymentResponse]:
+    of_flow = FlowFilter.model_validate({"name": {"any_": flows}})
     return all_pages(client.read_deployments, flow_filter=of_flow)
 
 
@@ -142,7 +163,8 @@ def serve_deployments(plan_file: Path) -> None:
         except Exception:  # the runners go on, and the next round tries again
             log.exception("The deployments could not be brought up to date.")
         if deployments.runners:
-            for runner in {*deployments.runners.values(), deployments.backfill_runner}:
+            shared = deployments.backfill_runner, deployments.retrain_runner
+            for runner in {*deployments.runners.values(), *shared}:
                 if runner not in threads:
                     threads[runner] = _start(runner)
         time.sleep(ROUND_SECONDS)

@@ -1,10 +1,10 @@
-"""The flows `run` and `backfill`."""
+"""The flows `run`, `backfill` and `retrain`."""
 
 import logging
 import re
 import time
 
-from prefect import flow
+from prefect import flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 from prefect.runtime import flow_run
@@ -13,9 +13,11 @@ from prefect.settings import get_current_settings
 from ..core.errors import GridchorusError
 from ..core.time.moments import now
 from ..pipeline.fleet.dispatch import Executor, dispatch, execute_each, open_fleet
+from ..pipeline.fleet.retraining import retrain_fleet
+from ..pipeline.fleet.series_files import Fleet
 from ..pipeline.job import Job
 from ..pipeline.operations.alerts import Alert
-from ..pipeline.queries.report import markdown
+from ..pipeline.queries.report import failures, markdown
 from ..pipeline.requests import Backfill, Request, Run
 from ..pipeline.summary import SomeFailed, Summary
 from ..storage.bookkeeping.flow_runs import FlowRun, note_run
@@ -47,6 +49,22 @@ def backfill(
 ) -> list[Summary]:
     """Issue the gates from `start` up to `end`; by default, the last year of the data."""
     return _issue_all(series, store, Backfill(start, end, rebuild), TaskRunners(workers, dask))
+
+
+@flow(name="retrain", persist_result=False)
+def retrain(
+    series: list[str], store: str, spread: bool = False, workers: int = 1, dask: str | None = None
+) -> list[Summary]:
+    """Make the fits of coming gates; with `spread`, only for the series whose turn has come."""
+    fleet = Fleet.open(series, store)
+    summaries = retrain_fleet(fleet, TaskRunners(workers, dask), now() if spread else None)
+    logger = get_run_logger()
+    logger.info("Fits made: %d.", sum(one.fits for one in summaries))
+    for line in failures(summaries):
+        logger.error(line)
+    if any(one.error for one in summaries):
+        raise SomeFailed(summaries)
+    return summaries
 
 
 def _issue_all(

@@ -31,10 +31,10 @@ class Ticks(BaseModel):
 
 
 class Planned(BaseModel):
-    """The deployments `run/<name>` and `backfill/<name>` of some series files."""
+    """The deployments `run/<name>`, `backfill/<name>` and `retrain/<name>` of some series files."""
 
     parameters: dict[str, Any]
-    """Those of both flows."""
+    """Those that the three flows share."""
     series: list[str] = []
     """The names of the series that can be opened."""
     errors: list[str] = []
@@ -42,6 +42,8 @@ class Planned(BaseModel):
     ticks: Ticks | None = None
     """None if no series can be opened. Deployments that the files have are then left as they are,
     so that a passing typo costs no schedule."""
+    retrain_turn: int | None = None
+    """The latest turn to retrain any of the series, while a refit is near. Each starts one run."""
 
 
 class Plan(BaseModel):

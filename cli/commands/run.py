@@ -1,6 +1,5 @@
 """The commands that issue forecasts: `run`, `backfill` and `demo`."""
 
-import os
 import shlex
 from pathlib import Path
 from typing import Any
@@ -23,7 +22,7 @@ from ...pipeline.runs.precompile import compiling_ahead
 from ...pipeline.runs.preview import preview
 from ...pipeline.runs.workers import Workers
 from ...pipeline.summary import SomeFailed, Summary
-from ..display import err, out, print_json, print_report, showing_progress, warn
+from ..display import announce_prefect, err, out, print_json, print_report, showing_progress, warn
 from ..forecast_report import delivery_report, forecast_report, outlook_report, position_report
 
 
@@ -102,10 +101,7 @@ def run_demo(store: str, direct: bool, all_rows: bool, as_json: bool) -> None:
 def _as_flow(
     paths: list[Path], store: str, request: Request, workers: Workers
 ) -> list[Summary] | None:
-    # Prefect's own log goes to its server. On the terminal it would bury the progress bar.
-    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-    if "PREFECT_API_URL" not in os.environ:
-        err.print("Starting Prefect; --direct does without it.")
+    announce_prefect()
     from ...flows.forecasting import backfill, run
 
     flow: Any = run if isinstance(request, Run) else backfill

@@ -15,9 +15,10 @@ from typing import NamedTuple
 import httpx
 
 from ...core.errors import GridchorusError
-from ...core.time.moments import DAY
+from ...core.time.moments import DAY, now
 from ...flows.plan import Plan, Planned, Ticks  # importing flows turns the children's telemetry off
 from ...pipeline.fleet.dispatch import open_fleet, retired_notice
+from ...pipeline.fleet.retraining import latest_turn
 from ...pipeline.fleet.run_records import supervise
 from ...pipeline.fleet.series_files import Fleet
 from ...pipeline.job import Job
@@ -182,11 +183,14 @@ def _deployment(paths: list[Path], store: str, workers: Workers) -> tuple[str, P
     # Users' experts are left to the runs, as this process would never see a change in their code.
     fleet = Fleet.read(paths, store, load_experts=False)
     series = [job.series.name for job in fleet.jobs]
+    ticks = Ticks.for_jobs(fleet.jobs) if series else None
     planned = Planned(
         parameters=parameters,
         series=series,
         errors=[str(one.error) for one in fleet.refused],
-        ticks=Ticks.for_jobs(fleet.jobs) if series else None,
+        ticks=ticks,
+        # A turn falls on a tick, and its run is to start halfway to the next.
+        retrain_turn=ticks and latest_turn(fleet.jobs, now() - ticks.every // 2),
     )
     if not series:
         return files[0], planned  # a key that no other deployment has as its name

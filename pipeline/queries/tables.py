@@ -1,16 +1,19 @@
 """A series' tables, observations and records of past runs, for showing them to people."""
 
+from pathlib import PurePosixPath
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats, Ints
+from ...core.errors import Damaged
 from ...core.stations import StationTable
 from ...core.time.moments import NEVER
+from ...experts.refits import refit_times
 from ...storage.bookkeeping.flow_runs import SHOWN, FlowRun, flow_runs
 from ...storage.events import Event, recent_events
-from ...storage.fits import FitCache
+from ...storage.fits import FITS
 from ...storage.observations import as_versions, stored_stations, stored_versions
 from ...storage.state import State
 from ..job import Job
@@ -23,14 +26,31 @@ class RunHistory(NamedTuple):
     events: list[Event]
     flow_runs: list[FlowRun]
     refits: dict[str, int]
-    """The time of each expert's latest fit."""
+    """Up to when each expert's latest fit in use was trained."""
 
 
 def run_history(job: Job, most_events: int) -> RunHistory:
     """The series' state, its latest events and Prefect runs, and when its experts were fitted."""
-    store = job.store
-    runs, refits = flow_runs(store.folder)[:SHOWN], FitCache(store.folder).last_refits()
-    return RunHistory(store.state(), recent_events(store, most_events), runs, refits)
+    store, state = job.store, job.store.state()
+    runs, events = flow_runs(store.folder)[:SHOWN], recent_events(store, most_events)
+    return RunHistory(state, events, runs, _last_refits(job, state.last_gate))
+
+
+def _last_refits(job: Job, last_gate: int | None) -> dict[str, int]:
+    """A fit that `retrain` has made ahead does not count until it serves."""
+    if last_gate is None:
+        return {}
+    frame, gates = job.series.frame, np.array([last_gate])
+    try:
+        began = frame.grid.start(job.history(last_gate).oldest(gates))
+    except Damaged:  # the page shows that alert
+        return {}
+    serving = {
+        one.name: refit_times(gates, one.settings.refit, frame, began)[0] for one in job.pool
+    }
+    paths = map(PurePosixPath, job.store.folder.find(FITS))
+    cached = sorted((int(path.stem), path.parent.name.rpartition("-")[0]) for path in paths)
+    return {name: at for at, name in cached if at <= serving.get(name, 0)}
 
 
 def read_table(

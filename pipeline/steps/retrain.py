@@ -12,7 +12,10 @@ from ...configs.experts import External
 from ...configs.fields import digest, within
 from ...core.arrays import Arrays, Floats, Ints, Times, nest, unnest
 from ...core.errors import NotEnoughHistory, StoreError, Unavailable, describe
+from ...core.history import History
+from ...core.time.schedule import Rows
 from ...experts.base import Fitted
+from ...experts.domain import Domain
 from ...experts.own.child_process import TimedOut
 from ...experts.pool import PoolMember
 from ...experts.refits import refit_times
@@ -35,15 +38,48 @@ def retrain(
     workers that share the fits of several spans between them. Without `saves`, the cache is
     only read.
     """
-    fitter, confidence, serving = _Fitter(job, inputs, earlier, saves), {}, {}
+    fitter = _Fitter(job, inputs.history, earlier, saves, inputs.span.plan.due_by)
+    confidence, serving = {}, {}
     # The matrices are small, and sums must not depend on how many cores a machine has.
     with threadpool_limits(1):
         for member in job.models:
-            confidence[member.name], by_refit = fitter.awake_rows(member)
+            confidence[member.name], by_refit = fitter.awake_rows(member, inputs.rows)
             serving[member.name] = [
                 (fitter.serving(member, at), rows) for at, rows in by_refit.items() if at >= since
             ]
     return Fits(confidence, serving, fitter.made, fitter.unsaved)
+
+
+def make_fits(
+    job: Job, history: History, wanted: list[tuple[PoolMember, int]]
+) -> tuple[dict[tuple[str, int], Arrays], int]:
+    """Fit experts at refit times as `retrain` would, but leave the cache as it is.
+
+    Returns what the cache is to hold, by key and refit time, and how many fits that took.
+    """
+    fitter = _Fitter(job, history, Fits(), saves=False)
+    with threadpool_limits(1):
+        for member, at in wanted:
+            fitter.serving(member, at)
+    return fitter.to_save, fitter.made
+
+
+def refits_of(member: PoolMember, history: History, gates: Times) -> Times:
+    """For each gate, the refit time of the expert's fit that serves it."""
+    began = history.frame.grid.start(history.oldest(gates))
+    return refit_times(gates, member.settings.refit, history.frame, began)
+
+
+def may_wake(member: PoolMember, history: History, gates: Times) -> bool:
+    """Whether an expert can be awake at any of these coming gates, whatever the inputs will be."""
+    frame = member.own_view(history).frame
+    gates = gates[~within(member.settings.asleep, gates, frame.grid.zone)]
+    if not len(gates) or not (parts := member.confidence_domain.parts):
+        return len(gates) > 0
+    unknown = {"input": None, "volatility": None}
+    by_calendar = Domain(tuple(part.model_copy(update=unknown) for part in parts))
+    slots = np.unique(frame.schedule.rows(gates).slots)
+    return bool(by_calendar.confidence(history, np.full_like(slots, gates[0]), slots).any())
 
 
 def fit_key(job: Job, member: PoolMember) -> str:
@@ -60,17 +96,21 @@ def fit_key(job: Job, member: PoolMember) -> str:
 class _Fitter:
     """Loads or makes the fits of one span, and counts those that it makes."""
 
-    def __init__(self, job: Job, inputs: SpanInputs, earlier: Fits, saves: bool) -> None:
-        self._job, self._inputs, self._cache = job, inputs, FitCache(job.store.folder)
+    def __init__(
+        self, job: Job, history: History, earlier: Fits, saves: bool, due_by: float | None = None
+    ) -> None:
+        self._job, self._history, self._cache = job, history, FitCache(job.store.folder)
         self._times: dict[tuple[str, bytes], Times] = {}
         self.unsaved = {
             key: fit for key, fit in earlier.unsaved.items() if fit.timed_out or not fit.passing
         }
-        self._saves, self.made = saves, 0
+        self._saves, self._due_by, self.made = saves, due_by, 0
+        self.to_save: dict[tuple[str, int], Arrays] = {}
+        """Without `saves`: what would have been put in the cache."""
 
-    def awake_rows(self, member: PoolMember) -> tuple[Floats, dict[int, Ints]]:
+    def awake_rows(self, member: PoolMember, rows: Rows) -> tuple[Floats, dict[int, Ints]]:
         """The expert's confidence in each row, and the awake rows that each refit time serves."""
-        rows, history = self._inputs.rows, self._inputs.history
+        history = self._history
         confidence = member.confidence_domain.confidence(history, rows.gates, rows.slots)
         confidence *= ~within(member.settings.asleep, rows.gates, self._job.series.time_zone)
         if member.reach == "near":
@@ -94,10 +134,9 @@ class _Fitter:
         return latest
 
     def _refit_times(self, member: PoolMember, gates: Times) -> Times:
-        history, key = self._inputs.history, (member.settings.refit, gates.tobytes())
+        key = (member.settings.refit, gates.tobytes())
         if key not in self._times:  # many experts share a cadence
-            began = history.frame.grid.start(history.oldest(gates))
-            self._times[key] = refit_times(gates, member.settings.refit, history.frame, began)
+            self._times[key] = refits_of(member, self._history, gates)
         return self._times[key]
 
     def _fit(self, member: PoolMember, at: int) -> Fit:
@@ -106,7 +145,7 @@ class _Fitter:
             return self.unsaved[member.name, at]
         if loader is None:
             return self.unsaved.setdefault((member.name, at), self._make(member, at, Fit))
-        if (saved := self._cache.get(key, at)) is not None:
+        if (saved := self.to_save.get((key, at)) or self._cache.get(key, at)) is not None:
             with suppress(Exception):  # one that other code saved is made again
                 return _loaded(loader, saved)
         saved = self._make(member, at, lambda fitted: nest("fit", fitted.save()))
@@ -119,6 +158,8 @@ class _Fitter:
             }
         if self._saves:
             self._cache.put(key, at, saved)
+        else:
+            self.to_save[key, at] = saved
         try:  # a fresh fit is loaded from its saved form too, so that both give the same numbers
             return _loaded(loader, saved)
         except Exception as error:  # it may be the user's code
@@ -127,9 +168,8 @@ class _Fitter:
     def _make(self, member: PoolMember, at: int, keep: Callable[[Fitted], T]) -> T | Fit:
         """What `keep` makes of a new fit, or else a `Fit` that says why there is none."""
         self.made += member is not self._job.usual_day
-        history, due_by = self._inputs.history, self._inputs.span.plan.due_by
         try:
-            return in_time(member, due_by, lambda: keep(member.fit(history, at)))
+            return in_time(member, self._due_by, lambda: keep(member.fit(self._history, at)))
         except TimedOut as error:
             return Fit(None, "expert_failed", str(error), passing=error.by_deadline, timed_out=True)
         except NotEnoughHistory as error:

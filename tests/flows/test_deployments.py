@@ -6,10 +6,11 @@ from uuid import uuid4
 import httpx
 import pytest
 from fleets import NAMES, deliver, fleet_file
-from helpers import CHEAP, Site, command
+from helpers import CHEAP, Site, at, command
 
 from gridchorus.cli.commands.serve import _deployments, _store_tag
 from gridchorus.flows.plan import Plan, Planned, Ticks
+from gridchorus.pipeline.fleet.retraining import Window
 from gridchorus.pipeline.runs.workers import Workers
 
 HOURLY = Ticks(every=3600, offset=0)
@@ -82,12 +83,12 @@ class Server:
         }
         return Plan(store=store, store_tag=tag or self.tag, own_server=False, deployments=planned)
 
-    def deployment(self, name):
-        return self.client.read_deployment_by_name(f"run/{name}")
+    def deployment(self, name, flow="run"):
+        return self.client.read_deployment_by_name(f"{flow}/{name}")
 
     def add_run(self, name, hours_ago, state=None, tick=True):
-        deployment, at = self.deployment(name), datetime.now(UTC) - timedelta(hours=hours_ago)
-        scheduled = {"type": "SCHEDULED", "state_details": {"scheduled_time": at.isoformat()}}
+        deployment, due = self.deployment(name), datetime.now(UTC) - timedelta(hours=hours_ago)
+        scheduled = {"type": "SCHEDULED", "state_details": {"scheduled_time": due.isoformat()}}
         body = {"state": scheduled, "tags": ["catch-up"] * tick}
         url = f"{self.api}/deployments/{deployment.id}/create_flow_run"
         run = httpx.post(url, json=body).raise_for_status().json()["id"]
@@ -96,8 +97,8 @@ class Server:
             httpx.post(f"{self.api}/flow_runs/{run}/set_state", json=body).raise_for_status()
         return run
 
-    def runs(self, name):
-        ours = {"flow_runs": {"deployment_id": {"any_": [str(self.deployment(name).id)]}}}
+    def runs(self, name, flow="run"):
+        ours = {"flow_runs": {"deployment_id": {"any_": [str(self.deployment(name, flow).id)]}}}
         return {run["id"] for run in httpx.post(f"{self.api}/flow_runs/filter", json=ours).json()}
 
 
@@ -130,6 +131,35 @@ def test_each_deployment_has_a_limit_that_backfills_and_other_series_do_not_use_
     deployments = server.start([server.name, f"{server.name}-2"])
     runners = {*deployments.runners.values(), deployments.backfill_runner}
     assert [runner.limit for runner in runners] == [2, 2, 2]
+    assert deployments.retrain_runner not in runners
+
+
+def test_serve_plans_a_retrain_halfway_between_two_gates(site, monkeypatch):
+    def turn_at(clock):
+        monkeypatch.setattr("gridchorus.cli.commands.serve.now", lambda: clock)
+        return _deployments([site.series], str(site.store), Workers())["north"].retrain_turn
+
+    turn = Window(at("2024-04-30"), at("2024-05-01")).turn_of("north")
+    assert [turn_at(turn + minutes * 60) for minutes in (29, 30, 89)] == [None, turn, turn]
+    assert turn_at(at("2024-05-15")) is None
+
+
+def test_each_turn_starts_one_retrain_which_replaces_one_that_still_waits(server):
+    name, deployments = server.name, server.start([server.name])
+    ticks = server.runs(name)
+
+    def retrains_after(turn):
+        plan = server.plan([name])
+        plan.deployments[name].retrain_turn = turn
+        deployments.follow(plan, server.client)
+        return server.runs(name, "retrain")
+
+    assert retrains_after(None) == set()
+    (first,) = retrains_after(3600)
+    assert server.client.read_flow_run(first).parameters["spread"] is True
+    assert retrains_after(3600) == {first}
+    (second,) = retrains_after(7200)
+    assert second != first and server.runs(name) == ticks
 
 
 def test_a_removed_series_loses_its_schedule_and_a_broken_one_does_not(server):

@@ -48,6 +48,20 @@ def test_a_flow_run_has_an_artifact_and_the_direct_result(tmp_path, prefect_env)
     assert ask(prefect_env, "flow_runs", flow_runs=this_run)[0]["state_type"] == "COMPLETED"
 
 
+def test_retrain_is_a_flow_run(site, prefect_env):
+    site.backfill("2024-03-30T22:00", "2024-03-31T01:00")
+    done = site.command("retrain", env=prefect_env)
+    assert done.returncode == 0 and "fits for coming gates of north" in done.stdout, done.stderr
+    (found,) = ask(
+        prefect_env,
+        "flow_runs",
+        flows={"name": {"any_": ["retrain"]}},
+        flow_runs={"state": {"type": {"any_": ["COMPLETED"]}}},
+    )
+    assert found["parameters"]["store"] == str(site.store)
+    assert site.run("2024-04-01").fits == 0
+
+
 def test_an_alert_becomes_a_prefect_event(site, prefect_env):
     site.series.write_text(site.series.read_text().replace('"north"', '"alerting"'))
     site.deliver(feed("2024-03-09")).backfill("2024-03-08", "2024-03-09")
