@@ -2,13 +2,14 @@
 
 import logging
 import time
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Ints, Times
-from ..core.errors import BadInput, NotEnoughHistory
+from ..core.errors import BadInput, Damaged, NotEnoughHistory
 from ..core.time.moments import DAY, HOUR, NEVER, WEEK, YEAR, format_moment, now, period
 from ..core.time.schedule import MONTHLY, Schedule
 from ..storage.state import State
@@ -42,6 +43,8 @@ class Plan:
     """Gates from this one on are on time."""
     due_by: float | None = None
     """When the deadline falls, by the real clock."""
+    finishes_backfill: bool = False
+    """It is a `run` that must first issue the gates that an unfinished backfill had planned."""
 
     @property
     def is_rebuild(self) -> bool:
@@ -118,8 +121,10 @@ def _plan_run(job: Job, request: Run, state: State) -> Plan:
     clock = request.clock(job.series.time_zone)
     latest, warm_up = schedule.gate_by(clock), _warm_up(schedule)
     on_time = clock - latest < (deadline or min(schedule.every, HOUR))
+    finishes_backfill = _is_amid_backfill(job, state)
+    warm_until = min(state.planned + 1, latest) if finishes_backfill else state.warm_until
     # Once the deadline has passed, or while warming up, hurrying would only spoil the forecast.
-    may_hurry = on_time and state.last_gate is not None and state.last_gate >= state.warm_until
+    may_hurry = on_time and state.last_gate is not None and state.last_gate >= warm_until
     return Plan(
         request,
         state,
@@ -128,10 +133,21 @@ def _plan_run(job: Job, request: Run, state: State) -> Plan:
         default_length=warm_up + 1,
         clock=clock,
         # A warm-up that was cut short is still a warm-up when it resumes.
-        late_from=latest if state.last_gate is None else max(state.last_gate, state.warm_until),
+        late_from=latest if state.last_gate is None else max(state.last_gate, warm_until),
         live_from=latest if on_time else NEVER,
         due_by=time.time() + latest + deadline - clock if deadline and may_hurry else None,
+        finishes_backfill=finishes_backfill,
     )
+
+
+def _is_amid_backfill(job: Job, state: State) -> bool:
+    """Whether the gates up to `state.planned` are a backfill's, and not those of a crashed run."""
+    if (last := state.last_gate) is None or not state.warm_until <= last < state.planned:
+        return False
+    with suppress(Damaged):
+        rows = job.store.read("forecasts", last, last + 1, ["issued_at", "origin"])
+        return rows is not None and set(rows["origin"].to_pylist()) == {"backfill"}
+    return False
 
 
 def _warm_up(schedule: Schedule) -> int:

@@ -22,6 +22,8 @@ from .leaderboard import score_warnings
 
 STALLED_AFTER = HOUR
 """How long unfinished work may go without a commit. A span takes minutes at most."""
+GIVING_WAY = ".backfill"
+"""A folder whose lock a backfill holds while it lets other writers have that of the series."""
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,9 @@ def _failure(marks: Marks) -> dict[str, Condition]:
 
 def _stopped(job: Job, state: State, clock: int) -> dict[str, Condition]:
     """An alert if nobody is at work on an unfinished series."""
-    writing, zone = has_writer(job.store.folder), job.series.time_zone
+    folder, zone = job.store.folder, job.series.time_zone
+    # A backfill may go from one lock to the other between two looks.
+    writing = has_writer(folder) or has_writer(folder.below(GIVING_WAY)) or has_writer(folder)
     silent = clock - state.committed_at > STALLED_AFTER
     if writing is False:
         how, holds = "has stopped", job.store.state() == state  # else it has just finished

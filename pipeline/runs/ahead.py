@@ -60,20 +60,26 @@ class _Ahead:
     def forecast(self, job: Job, inputs: SpanInputs, fits: Fits) -> PoolForecasts:
         # Once this span's are in, one worker rests, which leaves a core for the learners.
         for span in self._fitted[len(self._forecasting) : self._at_once]:
-            self._forecasting.append(forecast_on_worker(self._submit, job, span))
+            self._forecasting.append(forecast_on_worker(self._submit, job, span, saves=False))
         del self._fitted[0]
         return self._forecasting.pop(0)()[0]
 
 
 def forecast_on_worker(
-    submit: Submit, job: Job, span: Span
+    submit: Submit, job: Job, span: Span, saves: bool = True
 ) -> Callable[[], tuple[PoolForecasts, int]]:
-    """Set a worker to a span. The result waits for its forecasts, and counts the fits it made."""
-    pending = submit(forecast_span, job, span)
+    """Set a worker to a span. The result waits for its forecasts, and counts the fits it made.
+
+    A worker that may still be busy when the lock is given up must not save fits.
+    """
+    call = (forecast_span, job, span, saves)
+    pending = submit(*call)
 
     def collect() -> tuple[PoolForecasts, int]:
-        path = _result(pending, forecast_span, job, span)
-        arrays = unpack(job.store.folder.read(path))
+        try:
+            arrays = unpack(job.store.folder.read(path := _result(pending, *call)))
+        except FileNotFoundError:  # a writer that was let in has cleared the staging folder
+            arrays = unpack(job.store.folder.read(path := forecast_span(job, span, saves)))
         job.store.folder.remove(path)
         confidence, awake = arrays["confidence"], arrays["awake"]
         quantiles = np.zeros((*confidence.shape, awake.shape[1]), np.float32)
@@ -91,10 +97,10 @@ def retrain_span(job: Job, span: Span, since: int) -> int:
     return retrain(job, SpanInputs.read(job, span), Fits(), since).made
 
 
-def forecast_span(job: Job, span: Span) -> str:
+def forecast_span(job: Job, span: Span, saves: bool) -> str:
     """On a worker: stage a span's forecasts in the store, and return their path."""
     inputs = SpanInputs.read(job, span)
-    fits = retrain(job, inputs, Fits())
+    fits = retrain(job, inputs, Fits(), saves=saves)
     forecasts, failed, reports, ranks = forecast(job, inputs, fits)
     arrays = {
         "awake": forecasts.quantiles[forecasts.confidence > 0],

@@ -1,6 +1,6 @@
 """Carry out a user's request for one series, or for totals with their members."""
 
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import replace
 
 from ...core.errors import Damaged
@@ -11,6 +11,7 @@ from ..plan import make_plan
 from ..requests import Backfill, Request
 from ..steps.ingest import ingest
 from ..summary import Summary, raising
+from .locks import Locks
 from .rebuild import rebuild
 from .repair import recover
 from .run import run_steps
@@ -31,9 +32,10 @@ def execute(
     request = _as_possible(job, request)
     if isinstance(request, Backfill) and request.rebuild:
         return rebuild([job], request, steps, workers)[0]
-    with job.store.locked():
+    with Locks(recover) as locks:
+        locks.take(job)
         recover(job)
-        return run_steps(job, request, steps, workers)
+        return run_steps(job, request, steps, workers, _if_backfill(locks, request))
 
 
 def execute_together(
@@ -45,17 +47,18 @@ def execute_together(
         if any(job.store.folder.exists(DESCRIPTION) for job in jobs):
             return rebuild(jobs, request, steps, workers)
         request = replace(request, rebuild=False)
-    with ExitStack() as locks:
+    with Locks(recover) as locks:
         # Two writers must not each get some of the locks, so both wait for the same one first.
-        locks.enter_context(jobs[-1].store.locked())
+        locks.take(jobs[-1])
         for job in jobs:
             with failed.of(job):
                 if job is not jobs[-1]:
                     job.store.patience = min(job.store.patience, MEMBER_PATIENCE)
-                    locks.enter_context(job.store.locked())
+                    locks.take(job)
                 recover(job)
         if sound := [job for job in jobs if job.series.name not in failed]:
-            done = run_together(sound, [request] * len(sound), steps, workers)
+            requests = [request] * len(sound)
+            done = run_together(sound, requests, steps, workers, _if_backfill(locks, request))
             summaries = {one.series: one for one in done}
     return [(summaries | failed)[job.series.name] for job in jobs]
 
@@ -70,6 +73,11 @@ def check_request(job: Job, request: Request) -> None:
         check_changes(job, stored_series(job), plan.is_rebuild)
         if not (plan.forgiving or job.series.has_feeds):
             ingest(job, plan)
+
+
+def _if_backfill(locks: Locks, request: Request) -> Locks | None:
+    """A run has a gate to meet, so it gives way to nobody."""
+    return locks if isinstance(request, Backfill) else None
 
 
 def _as_possible(job: Job, request: Request) -> Request:

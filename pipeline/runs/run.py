@@ -3,9 +3,10 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 from ...core.errors import describe
-from ...core.time.moments import now
+from ...core.time.moments import NEVER, now
 from ...storage.commit import Commit
 from ..conditions import updating_conditions
 from ..job import Job
@@ -20,6 +21,7 @@ from ..summary import Summary
 from .ahead import working_ahead
 from .commits import commit_evaluation, commit_observations
 from .issued_gates import stage_weather_misses
+from .locks import Locks
 from .steps import DIRECT, Steps
 from .workers import Workers
 
@@ -29,27 +31,56 @@ progress = logging.getLogger("gridchorus.progress")
 
 
 def run_steps(
-    job: Job, request: Request | Replay, steps: Steps = DIRECT, workers: Workers | None = None
+    job: Job,
+    request: Request | Replay,
+    steps: Steps = DIRECT,
+    workers: Workers | None = None,
+    locks: Locks | None = None,
 ) -> Summary:
-    """Issue the gates of a request. The caller holds the lock, and has recovered the store."""
+    """Issue the gates of a request. The caller holds the lock, and has recovered the store.
+
+    Given its `locks`, other writers are let in between spans.
+    """
+    plan, ingested = plan_and_ingest(job, request, steps)
+    spans, issued, fits, fits_made = ingested.spans, [], Fits(), 0
+    while spans:
+        overtaken = False
+        with working_ahead(job, spans, steps, workers) as ahead:
+            for span in spans:
+                _show_progress(job, ingested.spans, span.first)
+                fits = _issue_span(job, span, fits, ahead)
+                fits_made += fits.made
+                issued.append(span)
+                deliver_and_evaluate(job, steps)
+                if overtaken := locks and span is not spans[-1] and locks.give_way([job]):
+                    break
+        spans = locks.resume(job, spans[0].plan) if locks and overtaken else []
+    _show_progress(job, ingested.spans, NEVER)
+    return finish_run(job, plan, replace(ingested, spans=issued), fits_made, steps)
+
+
+def plan_and_ingest(job: Job, request: Request | Replay, steps: Steps) -> tuple[Plan, Ingested]:
+    """Decide which gates to issue, and commit the new observations."""
     plan = make_plan(job, request, job.store.state())
     ingested = steps.ingest(job, plan)
     commit_observations(job, ingested)
+    if plan.finishes_backfill and ingested.spans:
+        # The first span overwrites `planned`. After a crash, this tells whose gates are whose.
+        commit = job.commit()
+        commit.state.warm_until = plan.late_from
+        commit.finish()
+    return plan, ingested
 
-    fits, fits_made = Fits(), 0
-    with working_ahead(job, ingested.spans, steps, workers) as steps:
-        for span in _with_progress(job, ingested.spans):
-            inputs = SpanInputs.read(job, span)
-            fits = steps.retrain(job, inputs, fits)
-            forecasts = steps.forecast(job, inputs, fits)
-            learned, explained, drawn = from_experts_to_paths(job, inputs, fits, forecasts, steps)
-            published = steps.publish(job, inputs, forecasts, learned, explained, drawn)
-            steps.commit(job, span, learned, drawn, published)
-            del inputs, forecasts, learned, explained, drawn, published  # a month of them is large
-            fits_made += fits.made
-            deliver_and_evaluate(job, steps)
 
-    return finish_run(job, plan, ingested, fits_made, steps)
+def _issue_span(job: Job, span: Span, earlier: Fits, steps: Steps) -> Fits:
+    """Take one span from its fits to its commit. `earlier` are the fits of the span before."""
+    inputs = SpanInputs.read(job, span)
+    fits = steps.retrain(job, inputs, earlier)
+    forecasts = steps.forecast(job, inputs, fits)
+    learned, explained, drawn = from_experts_to_paths(job, inputs, fits, forecasts, steps)
+    published = steps.publish(job, inputs, forecasts, learned, explained, drawn)
+    steps.commit(job, span, learned, drawn, published)
+    return fits
 
 
 def from_experts_to_paths(
@@ -106,10 +137,7 @@ def _failure_as_alert(job: Job, name: str) -> Iterator[None]:
         conditions.set(f"step {name}", "step_failed", problem, now())
 
 
-def _with_progress(job: Job, spans: list[Span]) -> Iterator[Span]:
-    done, total = 0, sum(len(span.gates) for span in spans)
-    for span in spans:
-        progress.debug("%s: %d of %d %s", job.series.name, done, total, "gates")
-        yield span
-        done += len(span.gates)
+def _show_progress(job: Job, spans: list[Span], next_gate: int) -> None:
+    done = sum(int((span.gates < next_gate).sum()) for span in spans)
+    total = sum(len(span.gates) for span in spans)
     progress.debug("%s: %d of %d %s", job.series.name, done, total, "gates")

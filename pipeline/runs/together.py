@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
 
@@ -13,14 +13,14 @@ from ...core.arrays import Times
 from ...core.errors import GridchorusError, describe
 from ...core.time.schedule import SPAN_ROWS
 from ..job import Job
-from ..plan import Plan, Span, make_plan
+from ..plan import Plan, Span
 from ..requests import Replay, Request
 from ..results import Drawn, Explained, Fits, Ingested, Learned, PoolForecasts, SpanInputs
 from ..steps.reconcile import reconcile
 from ..summary import Summary
 from .ahead import forecast_on_worker
-from .commits import commit_observations
-from .run import deliver_and_evaluate, finish_run, from_experts_to_paths, progress
+from .locks import Locks
+from .run import deliver_and_evaluate, finish_run, from_experts_to_paths, plan_and_ingest, progress
 from .steps import DIRECT, Steps
 from .workers import Submit, Workers
 
@@ -34,6 +34,8 @@ class _Run:
     job: Job
     plan: Plan
     ingested: Ingested
+    """Its spans are those that are still planned, since another writer last had the store."""
+    issued: list[Span] = field(default_factory=list)
     fits: Fits = field(default_factory=Fits)
     fits_made: int = 0
 
@@ -44,6 +46,10 @@ class _Run:
     def span(self, gates: Times) -> Span | None:
         """These gates, if they are among those that it is to issue."""
         return Span(gates, self.ingested.spans[0].plan) if gates[0] in self.gates else None
+
+    def finish(self, steps: Steps) -> Summary:
+        done = replace(self.ingested, spans=self.issued)
+        return finish_run(self.job, self.plan, done, self.fits_made, steps)
 
 
 class Failures(dict[str, Summary]):
@@ -63,6 +69,7 @@ def run_together(
     requests: Sequence[Request | Replay],
     steps: Steps = DIRECT,
     workers: Workers | None = None,
+    locks: Locks | None = None,
 ) -> list[Summary]:
     """`run_steps` for series that totals join, each with its request.
 
@@ -72,23 +79,34 @@ def run_together(
     runs, failed = [], Failures()
     for job, request in zip(jobs, requests, strict=True):
         with failed.of(job):
-            plan = make_plan(job, request, job.store.state())
-            commit_observations(job, ingested := steps.ingest(job, plan))
-            runs.append(_Run(job, plan, ingested))
+            runs.append(_Run(job, *plan_and_ingest(job, request, steps)))
     spans = _common_spans(runs)
+    name, total = jobs[-1].series.name, len(spans)
     with _workers_if_any(workers if spans else None, runs) as submit:
-        for done, gates in enumerate(spans):
-            progress.debug("%s: %d of %d %s", jobs[-1].series.name, done, len(spans), "spans")
-            going = [(run, run.span(gates)) for run in runs if run.job.series.name not in failed]
-            if due := [(run, span) for run, span in going if span]:
+        while spans:
+            progress.debug("%s: %d of %d %s", name, max(total - len(spans), 0), total, "spans")
+            gates = spans.pop(0)
+            if due := [(run, span) for run in _sound(runs, failed) if (span := run.span(gates))]:
                 _issue(jobs, due, steps, submit, failed)
-    progress.debug("%s: %d of %d %s", jobs[-1].series.name, len(spans), len(spans), "spans")
-    summaries = {
-        run.job.series.name: finish_run(run.job, run.plan, run.ingested, run.fits_made, steps)
-        for run in runs
-        if run.job.series.name not in failed
-    }
+            if locks and spans and locks.give_way([run.job for run in _sound(runs, failed)]):
+                spans = _resume(_sound(runs, failed), locks, failed)
+    progress.debug("%s: %d of %d %s", name, total, total, "spans")
+    summaries = {run.job.series.name: run.finish(steps) for run in _sound(runs, failed)}
     return [(summaries | failed)[job.series.name] for job in jobs]
+
+
+def _sound(runs: list[_Run], failed: Failures) -> list[_Run]:
+    return [run for run in runs if run.job.series.name not in failed]
+
+
+def _resume(runs: list[_Run], locks: Locks, failed: Failures) -> list[Times]:
+    """The spans that are left, now that another writer has had the stores."""
+    for run in (run for run in runs if run.ingested.spans):
+        with failed.of(run.job):
+            spans = locks.resume(run.job, run.ingested.spans[0].plan)
+            run.plan = replace(run.plan, state=run.job.store.state())
+            run.ingested = replace(run.ingested, spans=spans)
+    return _common_spans(_sound(runs, failed))
 
 
 def _issue(
@@ -107,6 +125,7 @@ def _issue(
             inputs = SpanInputs.read(job, span)
             forecasts, made = (from_worker or partial(_forecast_here, run, inputs, steps))()
             run.fits_made += made
+            run.issued.append(span)
             learned, explained, drawn[job.series.name] = from_experts_to_paths(
                 job, inputs, run.fits, forecasts, steps
             )

@@ -140,6 +140,16 @@ def test_the_watch_records_refused_files_and_expects_the_gates_of_the_others(bac
     assert kinds(status(backtest.store)["north"]) == ["run_failed", "overdue_gate"]
 
 
+def test_the_watch_takes_in_a_zone_that_joins_a_fleet_in_the_data(tmp_path, webhook):
+    path, store = fleet_file(tmp_path), tmp_path / "store"
+    for zones in (["North"], ["North", "South"]):
+        deliver(tmp_path, FIRST_GATES, zones)
+        carry_out(path, store, Run(FIRST_GATES))
+        supervise([path], str(store))
+        overdue = [text for text in webhook.texts() if text.startswith("Alert overdue_gate")]
+        assert any("zone_South" in text for text in overdue) == ("South" in zones)
+
+
 def test_the_watch_outlasts_a_store_that_cannot_be_used(site, caplog):
     supervise([site.series], str(site.series))
     assert "is a file" in caplog.text

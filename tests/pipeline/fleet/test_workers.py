@@ -15,7 +15,11 @@ from helpers import BIN, CHEAP, Site, at, gridchorus, gridchorus_here
 
 from gridchorus.core.errors import StoreError
 from gridchorus.monitor.app import create_app
+from gridchorus.pipeline.fleet.series_files import one_job
 from gridchorus.pipeline.requests import Backfill, Run
+from gridchorus.pipeline.runs import locks
+from gridchorus.pipeline.runs.execute import execute
+from gridchorus.pipeline.runs.steps import DIRECT, Steps
 from gridchorus.storage.backends import lease
 from gridchorus.storage.backends.objects import Objects, Overtaken
 from gridchorus.storage.commit import Commit
@@ -114,6 +118,24 @@ def test_two_racing_writers_on_s3(fleet, s3, tmp_path):
     assert sorted("no gate was due" in run.result().stdout for run in runs) == [False, True]
     carry_out(alone, tmp_path, Backfill(START, END))
     assert_same_stores(tmp_path, f"{s3}/race", ["west"])
+
+
+def test_a_backfill_on_s3_lets_a_waiting_writer_in(s3, site, monkeypatch):
+    monkeypatch.setattr(locks, "WORK_PER_PAUSE", 0)
+    store, waiting = Store(f"{s3}/giving-way", "north"), []
+
+    def last_gate():
+        with store.locked():
+            return store.state().last_gate
+
+    def commit(*arguments):
+        DIRECT.commit(*arguments)
+        waiting.append(threads.submit(last_gate))
+
+    job, steps = one_job(site.series, f"{s3}/giving-way"), Steps(commit=commit)
+    with ThreadPoolExecutor() as threads:
+        assert execute(job, Backfill("2024-01-31T23:00", "2024-02-01T03:00"), steps).gates == 4
+    assert waiting[0].result() == at("2024-02-01T00:00")
 
 
 def test_a_writer_that_stalled_past_its_lease_cannot_commit(s3, monkeypatch):
