@@ -4,6 +4,7 @@ import time
 from functools import lru_cache, partial
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 from ..configs.sources import OriginSettings, ReaderSettings
 from ..core.errors import BadInput
@@ -18,21 +19,36 @@ _FINE_TICK_NS, _COARSE_TICK_NS = 50_000_000, 2_000_000_000
 """Longer than a step of a file's time stamp, where that has fractions of a second and where not."""
 
 
+class Fingerprint(NamedTuple):
+    """What the file system says of a file. It changes whenever the file does."""
+
+    path: Path
+    inode: int
+    modified_ns: int
+    touched_ns: int
+    size: int
+
+
 def read_source(
-    request: FeedRequest, zone: str, rules: Rules, extract: Extract = mean_of_columns
+    request: FeedRequest,
+    zone: str,
+    rules: Rules,
+    extract: Extract = mean_of_columns,
+    tables: list[Cells] | None = None,
 ) -> Readings:
     """Read or fetch one source, and return its readings.
 
     `zone` is the clock for times that state none. `extract` takes the values out of each table.
+    `tables` are read in place of those in the source's files.
     """
     source = request.source
     if source.feed not in (None, "url", "sql"):
         # Imported here, as httpx would be a tenth of an hourly run on files.
-        tables = import_module(f".feeds.{source.feed}", __package__).fetch(request)
+        fetched = import_module(f".feeds.{source.feed}", __package__).fetch(request)
         columns = tuple(source.station_names) if source.may_have_stations else "value"
         settings = _FEED_TABLES.model_copy(update={"column": columns})
-        return read_readings(tables, settings, "UTC", rules, extract)
-    tables = source_tables(source, request.query_start, zone)
+        return read_readings(fetched, settings, "UTC", rules, extract)
+    tables = tables or source_tables(source, request.query_start, zone)
     read = partial(read_readings, tables, source, zone, rules, extract)
     # A fleet shares its weather, and never its target.
     readings = (
@@ -75,7 +91,7 @@ def file_tables(
     patterns: str | tuple[str, ...], sheet: str | None = None, encoding: str | None = None
 ) -> list[Cells]:
     """Return the tables in the files of some paths or globs. Unchanged files come from a cache."""
-    return _cached(tuple(map(_fingerprint, find_files(patterns))), sheet, encoding)
+    return _cached(tuple(map(fingerprint, find_files(patterns))), sheet, encoding)
 
 
 def version_of_files(patterns: str | tuple[str, ...]) -> str | None:
@@ -84,17 +100,18 @@ def version_of_files(patterns: str | tuple[str, ...]) -> str | None:
     None if any is missing, or so new that a further change might get the same time stamp.
     """
     try:
-        files = list(map(_fingerprint, find_files(patterns)))
+        files = list(map(fingerprint, find_files(patterns)))
     except (BadInput, OSError):
         return None
-    changed = max(max(modified, touched) for _, _, modified, touched, _ in files)
+    changed = max(max(file.modified_ns, file.touched_ns) for file in files)
     tick = _FINE_TICK_NS if changed % 10**9 else _COARSE_TICK_NS
     return repr(files) if abs(time.time_ns() - changed) > tick else None
 
 
-def _fingerprint(path: Path) -> tuple[Path, int, int, int, int]:
+def fingerprint(path: Path) -> Fingerprint:
+    """Look up a file, without reading it."""
     status = path.stat()
-    return path, status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_size
+    return Fingerprint(path, status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_size)
 
 
 @lru_cache(maxsize=3)  # load and temperature often share a file, and so do a fleet's series

@@ -1,7 +1,7 @@
 """Everything that a series' sources say, by variable, on the series' grid."""
 
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,17 +17,21 @@ from ..core.errors import BadInput
 from ..core.history import TARGET
 from ..core.time.grid import TradingGrid
 from ..core.time.moments import ALWAYS, DAY, HOUR, now
+from .appended import Bookmark, GrowingFile
 from .feeds.request import FeedRequest
 from .feeds.sharing import sharing_feeds
 from .intervals import on_grid
 from .origins import read_source
-from .reader.cells import Findings
+from .reader.cells import Cells, Findings
 from .reader.readings import Extract, Rules, mean_of_columns
 from .stations import station_columns
 from .vintages import forecast_columns
 
 HeldUntil = Callable[[str], int | None]
 """Up to when the store has a variable, so that a feed need not send all of it again."""
+
+ReadBefore = Mapping[str, tuple[Bookmark, Findings]]
+"""By variable: up to where the store has all of its file, and what was found up to there."""
 
 FURTHEST_POLL = 15 * DAY - HOUR
 """Open-Meteo refuses a date over 15 days from today."""
@@ -56,6 +60,8 @@ class SourceData:
     """For each source that was read, by the name of its variable or its expert."""
     withheld_until: dict[str, int] = field(default_factory=dict)
     """For a source with values of intervals that are still running, when the first of them ends."""
+    bookmarks: dict[str, Bookmark] = field(default_factory=dict)
+    """For a source that is one large text file, how far it has now been read."""
 
     @property
     def findings(self) -> Findings:
@@ -74,6 +80,7 @@ def read_sources(
     changed: Sequence[OriginSettings] = (),
     summed: Callable[[], Variable] | None = None,
     skipped: Container[str] = (),
+    read_before: ReadBefore | None = None,
 ) -> SourceData:
     """Read the target, the inputs, the costs and all outside forecasts of a series.
 
@@ -81,9 +88,9 @@ def read_sources(
     in `problems`. Otherwise both are refused. `changed` are the sources whose settings differ from
     the last run's. Such a query is read whole, or the history would mix old and new results.
     `summed` gives the target of a total, which has no source. The sources named in `skipped` are
-    not read.
+    not read, and of those in `read_before` only the last rows may be given.
     """
-    reader = _Reader(series, forgiving, held_until, changed, SourceData())
+    reader = _Reader(series, forgiving, held_until, changed, read_before or {}, SourceData())
     for name, source in series.named_origins.items():
         if name in skipped:
             continue
@@ -106,6 +113,7 @@ class _Reader:
     forgiving: bool
     held_until: HeldUntil
     changed: Sequence[OriginSettings]
+    read_before: ReadBefore
     data: SourceData
 
     @contextmanager
@@ -120,29 +128,48 @@ class _Reader:
 
     def read_observed(self, name: str) -> None:
         """Add the observed values of the target, or of the input `name`, to `data`."""
+        source, grid = self.series.sources[name], self.series.frame.grid
+        if (rows := self._observed_rows(name)) is None:
+            return
+        if isinstance(source, KnownAheadSettings) and source.known == "ahead":
+            self.data.variables[name] = Variable(rows.assign(known_at=ALWAYS), "ahead")
+        elif isinstance(source, CostSource) and source.known_at:  # it may be set in advance
+            self.data.variables[name] = Variable(rows)
+        else:  # an interval that is still running has no outcome yet
+            is_over = rows["start"] < grid.start(grid.slot(np.array([now()])))[0]
+            if not is_over.all():
+                running = grid.slot(rows["start"][~is_over].to_numpy())
+                self.data.withheld_until[name] = int(grid.end(running).min())
+            rows = rows[is_over]
+            rows = rows.assign(known_at=rows["known_at"] + source.delay)
+            self.data.variables[name] = Variable(rows)
+
+    def _observed_rows(self, name: str) -> pd.DataFrame | None:
+        """A source's rows on the grid; only the last ones if its file has merely grown."""
         source, frame, is_target = self.series.sources[name], self.series.frame, name == TARGET
         grid, positive = frame.grid, is_target and frame.transform.log
         by_date = isinstance(grid, TradingGrid)
         rules = Rules(is_target, positive, by_date, forgiving=self.forgiving)
         extract = station_columns if name in self.series.inputs else mean_of_columns
         request = self._request(source, name)
-        readings = read_source(request, grid.zone, rules, extract)
-        self._findings(name).add(readings.findings)
-        for rows in readings.variables.values():
-            rows = on_grid(rows, readings.ends, source.origin, grid, is_target)
-            rows = _wanted(rows, request)
-            if isinstance(source, KnownAheadSettings) and source.known == "ahead":
-                self.data.variables[name] = Variable(rows.assign(known_at=ALWAYS), "ahead")
-            elif isinstance(source, CostSource) and source.known_at:  # it may be set in advance
-                self.data.variables[name] = Variable(rows)
-            else:  # an interval that is still running has no outcome yet
-                is_over = rows["start"] < grid.start(grid.slot(np.array([now()])))[0]
-                if not is_over.all():
-                    running = grid.slot(rows["start"][~is_over].to_numpy())
-                    self.data.withheld_until[name] = int(grid.end(running).min())
-                rows = rows[is_over]
-                rows = rows.assign(known_at=rows["known_at"] + source.delay)
-                self.data.variables[name] = Variable(rows)
+
+        def read(tables: list[Cells] | None) -> tuple[pd.DataFrame | None, Findings]:
+            readings = read_source(request, grid.zone, rules, extract, tables)
+            if tables is None:
+                self._findings(name).add(readings.findings)
+            if (rows := readings.variables.get("value")) is not None:
+                rows = on_grid(rows, readings.ends, source.origin, grid, is_target)
+                rows = _wanted(rows, request)
+            return rows, readings.findings
+
+        file, earlier = GrowingFile.of(source), self.read_before.get(name)
+        if file and earlier and (rows := file.last_rows(earlier[0], read)) is not None:
+            self._findings(name).add(earlier[1])
+        else:
+            rows, _ = read(None)
+        if file and rows is not None and (bookmark := file.bookmark(rows)):
+            self.data.bookmarks[name] = bookmark
+        return rows
 
     def read_forecasts(self, name: str, source: ForecastSettings, extract: Extract) -> None:
         """Add a source's forecasts to `data`. A {} in `name` is filled with each column's name."""

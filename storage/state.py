@@ -55,6 +55,8 @@ class ReadFiles(BaseModel):
     doubts: list[str] = []
     extent: tuple[int, int] | None = None
     """For the target: from when it allows a first gate, and where it ends."""
+    bookmark: tuple[str, tuple[int, str, str]] | None = None
+    """For one large text file: the version of the settings, and how far the file has been read."""
 
 
 class State(BaseModel, extra="forbid"):

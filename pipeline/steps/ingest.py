@@ -49,7 +49,9 @@ def ingest(job: Job, plan: Plan) -> Ingested:
     edited = [source for source in series.origins if source not in before.origins]
     held_until, summed = partial(_held_until, job, plan), partial(sum_of_members, job)
     files = UnchangedFiles(series, plan)
-    sources = read_sources(series, plan.forgiving, held_until, edited, summed, files.skipped)
+    sources = read_sources(
+        series, plan.forgiving, held_until, edited, summed, files.skipped, files.read_before
+    )
     extent = files.extent or _extent(series, sources, state)
     spans = spans_of(job, plan, extent)
     if spans and not plan.is_rebuild:
