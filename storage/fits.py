@@ -53,10 +53,11 @@ class FitCache:
                 self._folder.clear(f"_fits/{key}")
             self._remove([path for at, path in sorted(fits) if at <= before][:-keep])
 
-    def last_refits(self) -> dict[str, int]:
-        """The latest refit time of each expert, by name."""
-        times = sorted((max(fits)[0], key) for key, fits in self._by_key().items())
-        return {key.rpartition("-")[0]: at for at, key in times}
+    def last_refits(self, not_after: Mapping[str, int]) -> dict[str, int]:
+        """The latest refit time of each expert, by name, up to its moment in `not_after`."""
+        by_key = self._by_key()
+        times = sorted((at, key.rpartition("-")[0]) for key in by_key for at, _ in by_key[key])
+        return {name: at for at, name in times if at <= not_after.get(name, 0)}
 
     def _by_key(self) -> dict[str, list[tuple[int, str]]]:
         found = defaultdict(list)

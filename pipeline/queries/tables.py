@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats, Ints
+from ...core.errors import Damaged
 from ...core.stations import StationTable
 from ...core.time.moments import NEVER
+from ...experts.refits import refit_times
 from ...storage.bookkeeping.flow_runs import SHOWN, FlowRun, flow_runs
 from ...storage.events import Event, recent_events
 from ...storage.fits import FitCache
@@ -23,14 +25,29 @@ class RunHistory(NamedTuple):
     events: list[Event]
     flow_runs: list[FlowRun]
     refits: dict[str, int]
-    """The time of each expert's latest fit."""
+    """Up to when each expert's latest fit in use was trained."""
 
 
 def run_history(job: Job, most_events: int) -> RunHistory:
     """The series' state, its latest events and Prefect runs, and when its experts were fitted."""
-    store = job.store
-    runs, refits = flow_runs(store.folder)[:SHOWN], FitCache(store).last_refits()
-    return RunHistory(store.state(), recent_events(store, most_events), runs, refits)
+    store, state = job.store, job.store.state()
+    runs, events = flow_runs(store.folder)[:SHOWN], recent_events(store, most_events)
+    return RunHistory(state, events, runs, _last_refits(job, state.last_gate))
+
+
+def _last_refits(job: Job, last_gate: int | None) -> dict[str, int]:
+    """A fit that `retrain` has made ahead does not count until it serves."""
+    if last_gate is None:
+        return {}
+    frame, gates = job.series.frame, np.array([last_gate])
+    try:
+        began = frame.grid.start(job.history(last_gate).oldest(gates))
+    except Damaged:  # the page shows that alert
+        return {}
+    serving = {
+        one.name: refit_times(gates, one.settings.refit, frame, began)[0] for one in job.pool
+    }
+    return FitCache(job.store).last_refits(serving)
 
 
 def read_table(

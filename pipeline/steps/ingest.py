@@ -49,7 +49,9 @@ def ingest(job: Job, plan: Plan) -> Ingested:
     edited = [source for source in series.origins if source not in before.origins]
     held_until, summed = partial(_held_until, job, plan), partial(sum_of_members, job)
     files = UnchangedFiles(series, plan)
-    sources = read_sources(series, plan.forgiving, held_until, edited, summed, files.skipped)
+    sources = read_sources(
+        series, plan.forgiving, held_until, edited, summed, files.skipped, files.read_before
+    )
     extent = files.extent or _extent(series, sources, state)
     spans = spans_of(job, plan, extent)
     if spans and not plan.is_rebuild:
@@ -99,7 +101,8 @@ def _checked_again(
     job: Job, before: Series, new: pd.DataFrame | None, state: State, this_run: int
 ) -> dict[str, pd.DataFrame]:
     """If any flagged value is now adjusted: the target's `new` versions, and one more for each."""
-    stored = stored_versions(job.store, TARGET, 0)
+    earliest = min(one.start for one in job.series.known_changes.listed)
+    stored = stored_versions(job.store, TARGET, max(earliest - CHECKS_LOOK_BACK, 0))
     new = stored[:0] if new is None else new
     both = pd.concat([stored, new[stored.columns]], ignore_index=True)
     if (again := to_check_again(job.series, before, both, this_run)).empty:
