@@ -14,7 +14,8 @@ from rich.progress import MofNCompleteColumn, Progress, TaskID
 from rich.table import Table
 
 from ..core.names import PUBLISHED
-from ..pipeline.queries.report import Block, Caution, TextTable
+from ..pipeline.queries.report import Block, Caution, TextTable, failures
+from ..pipeline.summary import SomeFailed, Summary
 
 out = Console(markup=False, highlight=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, soft_wrap=True, stderr=True)
@@ -89,6 +90,14 @@ def _print_table(text: TextTable) -> None:
 def warn(text: str, console: Console = err) -> None:
     """Print a warning, by default on standard error."""
     console.print(text, style="yellow")
+
+
+def raise_failures(summaries: list[Summary]) -> None:
+    """If any series has failed, print why, and raise."""
+    for line in failures(summaries):
+        err.print(line, style="red")
+    if any(one.error for one in summaries):
+        raise SomeFailed(summaries)
 
 
 def print_json(result: Any) -> None:

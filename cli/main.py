@@ -48,8 +48,8 @@ def demo(
     all_rows: options.AllRows = False,
     json: options.Json = False,
 ) -> None:
-    """Run the main job on a simulated feed."""
-    from .commands.run import run_demo
+    """Forecast simulated load and prices, and show the results."""
+    from .commands.demo import run_demo
 
     run_demo(store, direct or serve, all_rows, json)
     if serve:

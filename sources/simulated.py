@@ -45,6 +45,21 @@ def simulated_load(
     )
 
 
+def simulated_zones(start: int, end: int, calendar: Calendar) -> pd.DataFrame:
+    """Simulate the zones north and south: the load, the temperature and its forecast of each."""
+    columns = {}
+    for seed, (zone, size) in enumerate({"north": 1.4, "south": 0.6}.items(), start=1):
+        rows = simulated_load(start, end, end, calendar, seed)
+        errors = 3 * _smooth(np.random.default_rng([seed, 5]).standard_normal(len(rows)), 0.1)
+        columns |= {
+            "time": rows["time"],
+            f"load_{zone}": (size * rows["load"]).round(1),
+            f"temperature_{zone}": rows["temperature"],
+            f"forecast_{zone}": (rows["temperature"] + errors).round(1),
+        }
+    return pd.DataFrame(columns)
+
+
 def simulated_prices(start: int, end: int, seed: int = 0) -> pd.DataFrame:
     """Weekday prices for the UTC dates in [start, end), with calm and turbulent spells."""
     dates = np.arange(start // DAY, end // DAY).astype("datetime64[D]")

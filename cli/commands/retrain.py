@@ -6,10 +6,9 @@ from ...core.time.moments import now
 from ...pipeline.fleet.dispatch import retired_notice
 from ...pipeline.fleet.retraining import latest_turn, retrain_fleet
 from ...pipeline.fleet.series_files import Fleet
-from ...pipeline.queries.report import failures
 from ...pipeline.runs.workers import Workers
 from ...pipeline.summary import SomeFailed, Summary, listed
-from ..display import announce_prefect, err, out, print_json, showing_progress
+from ..display import announce_prefect, err, out, print_json, raise_failures, showing_progress
 
 
 def retrain_and_report(
@@ -32,10 +31,7 @@ def retrain_and_report(
         out.print(f"Made {count:,} fit{'s' * (count > 1)} for coming gates of {listed(fitted)}.")
     else:
         out.print("No fit was made.")
-    for line in failures(summaries):
-        err.print(line, style="red")
-    if any(one.error for one in summaries):
-        raise SomeFailed(summaries)
+    raise_failures(summaries)
 
 
 def _as_flow(paths: list[Path], store: str, spread: bool, workers: Workers) -> list[Summary]:

@@ -1,13 +1,11 @@
-"""The commands that issue forecasts: `run`, `backfill` and `demo`."""
+"""The commands that issue forecasts: `run` and `backfill`."""
 
-import shlex
 from pathlib import Path
 from typing import Any
 
 from ...core.errors import GridchorusError
 from ...core.time.moments import format_moment
 from ...pipeline.fleet import dispatch
-from ...pipeline.fleet.demo import write_demo
 from ...pipeline.fleet.series_files import Fleet
 from ...pipeline.fleet.totals import units
 from ...pipeline.job import Job
@@ -15,14 +13,22 @@ from ...pipeline.queries.explanation import stored_explanation
 from ...pipeline.queries.export import joined
 from ...pipeline.queries.files import as_delivered, check_out, records, write
 from ...pipeline.queries.forecasts import first_and_latest_gate, published_forecast
-from ...pipeline.queries.report import MOST_IN_FULL, failures, leaderboard_if_readable, run_report
+from ...pipeline.queries.report import MOST_IN_FULL, leaderboard_if_readable, run_report
 from ...pipeline.requests import Request, Run
 from ...pipeline.runs.execute import check_request
-from ...pipeline.runs.precompile import compiling_ahead
 from ...pipeline.runs.preview import preview
 from ...pipeline.runs.workers import Workers
 from ...pipeline.summary import SomeFailed, Summary
-from ..display import announce_prefect, err, out, print_json, print_report, showing_progress, warn
+from ..display import (
+    announce_prefect,
+    err,
+    out,
+    print_json,
+    print_report,
+    raise_failures,
+    showing_progress,
+    warn,
+)
 from ..forecast_report import delivery_report, forecast_report, outlook_report, position_report
 
 
@@ -36,6 +42,22 @@ def issue_and_report(
     as_json: bool,
 ) -> None:
     """Carry out a run or backfill, and print its result. Raise at the end if a series failed."""
+    fleet, summaries = issue(paths, store, request, workers, direct)
+    jobs = {job.series.name: job for job in fleet.jobs}
+    if as_json:
+        print_results_as_json(jobs, summaries)
+    else:
+        done = [(jobs[one.series], one) for one in summaries if not one.error]
+        print_report(run_report(done, all_rows))
+        if isinstance(request, Run):
+            _print_forecasts(done, fleet.location)
+    raise_failures(summaries)
+
+
+def issue(
+    paths: list[Path], store: str, request: Request, workers: Workers, direct: bool
+) -> tuple[Fleet, list[Summary]]:
+    """Carry out a run or backfill, as a flow run unless `direct`, and show its progress."""
     fleet = dispatch.open_fleet(paths, store, request)
     direct = direct or not fleet.jobs  # all are retired, and Prefect would have nothing to do
     if not (direct or fleet.jobs[1:] or fleet.refused):
@@ -43,19 +65,12 @@ def issue_and_report(
             check_request(fleet.jobs[0], request)  # now, and not after Prefect has started
     with showing_progress():
         summaries = None if direct else _as_flow(paths, fleet.location, request, workers)
-        summaries = summaries or dispatch.dispatch(fleet, request, dispatch.Executor(workers))
-    jobs = {job.series.name: job for job in fleet.jobs}
-    if as_json:
-        print_json([_result(jobs.get(one.series), one) for one in summaries])
-    else:
-        done = [(jobs[one.series], one) for one in summaries if not one.error]
-        print_report(run_report(done, all_rows))
-        if isinstance(request, Run):
-            _print_forecasts(done, fleet.location)
-    for line in failures(summaries):
-        err.print(line, style="red")
-    if any(one.error for one in summaries):
-        raise SomeFailed(summaries)
+        return fleet, summaries or dispatch.dispatch(fleet, request, dispatch.Executor(workers))
+
+
+def print_results_as_json(jobs: dict[str, Job], summaries: list[Summary]) -> None:
+    """Print the output of `--json`."""
+    print_json([_result(jobs.get(one.series), one) for one in summaries])
 
 
 def print_previews(
@@ -86,16 +101,6 @@ def print_previews(
         rows = joined(by_name) if tables[1:] else tables[0]
         write(rows, file, zones[0] if len(set(zones)) == 1 else "UTC")
         err.print(f"Wrote {len(rows):,} rows to {file}.")
-
-
-def run_demo(store: str, direct: bool, all_rows: bool, as_json: bool) -> None:
-    """Write the simulated series, run them, and say how to open the monitor."""
-    err.print("The demo runs on SIMULATED feeds: a carbon price, and load with a level shift.")
-    with compiling_ahead():
-        issue_and_report(write_demo(store), store, Run(), Workers(), direct, all_rows, as_json)
-    if not as_json:
-        out.print(f"The tables are in {store}. To see the forecasts in the monitor:")
-        out.print(f"  gridchorus monitor --store {shlex.quote(store)}")
 
 
 def _as_flow(

@@ -49,15 +49,20 @@ Block = str | Caution | TextTable
 def run_report(done: list[tuple[Job, Summary]], all_rows: bool = False) -> list[Block]:
     """What each series issued, and its leaderboard; or for many series, a table of them."""
     if len(done) > MOST_IN_FULL:
-        headings = ["series", "gates", "last gate", "status", "30 days: CRPS", "skill", "90%"]
         caveats = dict.fromkeys(caveat for job, _ in done for caveat in job.series.caveats)
-        table = TextTable(headings, [_fleet_row(*one) for one in done])
+        table = fleet_table(done)
         return [table, *_reasons([job for job, _ in done]), *map(Caution, caveats), *_advice(done)]
     blocks: list[Block] = []
     for job, summary in done:
         blocks += [_what_was_done(summary, job.series.time_zone), *_reasons([job])]
         blocks += leaderboard_report(job, leaderboard_if_readable(job), all_rows)
     return blocks + _advice(done)
+
+
+def fleet_table(done: list[tuple[Job, Summary]]) -> TextTable:
+    """A row for each series: what it issued, and its recent scores."""
+    headings = ["series", "gates", "last gate", "status", "30 days: CRPS", "skill", "90%"]
+    return TextTable(headings, [_fleet_row(*one) for one in done])
 
 
 def leaderboard_report(job: Job, board: pd.DataFrame, all_rows: bool) -> list[Block]:

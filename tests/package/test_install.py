@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import zipfile
@@ -39,6 +40,8 @@ def test_the_wheel_holds_all_the_source_and_runs_the_demo(tmp_path):
     env = os.environ | {"PYTHONPATH": os.pathsep.join([str(site), str(STARTUP)])}
     done = gridchorus("-c", code, "demo", "--direct", env=env, cwd=tmp_path, program=BIN / "python")
     assert done.returncode == 0, done.stderr
-    assert "SIMULATED" in done.stdout
+    said = " ".join(done.stdout.split())
+    shown = ["SIMULATED", "The peak is", "Why", "is the sum of", "The bids saved"]
+    assert re.search(".*".join([*shown, "Leaderboard", "gridchorus monitor"]), said), said
     latest = pd.read_parquet(tmp_path / "gridchorus-data/demo_load/forecasts")["issued_at"].max()
     assert pd.Timestamp.now("UTC") - latest < pd.Timedelta(minutes=80)
