@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from datetime import date, timedelta
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..configs.calendar import ListedDays
 from ..core.errors import BadInput
 from .reader.cells import Cells, folded
 from .reader.formats.detection import read_tables
-from .reader.formats.packing import read_file
+from .reader.formats.packing import Document, read_file
 from .reader.times.dates import NONE, read_days
 
 MOST_KINDS = 12
@@ -27,9 +28,16 @@ def read_own_days(path: str) -> ListedDays:
     """Return the stretches of each kind of day. Both their ends are included."""
     if not Path(path).is_file():
         raise BadInput(f"{path}: There is no such file. Correct calendar.days.")
-    cells, *others = read_tables(read_file(Path(path)))
+    return _listed_in(read_file(Path(path)))
+
+
+@lru_cache(maxsize=8)  # a run looks at the file twice, and a fleet's series share it
+def _listed_in(document: Document) -> ListedDays:
+    cells, *others = read_tables(document)
     if others:
-        raise BadInput(f"{path}: The archive has several tables. Unpack the one with the days.")
+        raise BadInput(
+            f"{document.name}: The archive has several tables. Unpack the one with the days."
+        )
     names = {folded(name): name for name in cells.columns}
     if "kind" not in names or not ("date" in names or {"from", "to"} <= set(names)):
         raise BadInput(

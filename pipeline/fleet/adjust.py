@@ -12,11 +12,11 @@ from ...configs.adjustments import AdjustmentSettings
 from ...configs.fleet import Template
 from ...configs.messages import validated
 from ...core.adjustments import Adjustment
-from ...core.errors import BadInput, suggest
+from ...core.errors import BadInput
 from ...core.time.moments import now
 from ...sources.series_file import read_template, read_text
 from ..job import Job
-from .series_files import Fleet
+from .series_files import Fleet, job_called
 
 
 def append_adjustment(
@@ -77,12 +77,10 @@ def _label(file: Path, template: Template, fleet: Fleet, only: str | None) -> st
             f"{file} stands for several series. Name one, as in --only {labels[0]}, or adjust "
             "each by the same amount with --only '*'."
         )
-    for label in labels:
-        if only in (label, template.name_of(label)):
-            return label
-    if only != "*":
-        raise BadInput(f"--only: There is no series {only!r}. {suggest(only, labels)}")
-    return None
+    if only == "*":
+        return None
+    name = job_called(only, fleet, file).series.name
+    return next(label for label in labels if template.name_of(label) == name)
 
 
 def _changed(before: list[Job], after: list[Job], new: Adjustment) -> list[Job]:

@@ -215,9 +215,15 @@ def job_with_members(path_or_name: str | Path, only: str | None, location: str) 
         job = one_job(path_or_name, location)
         return [*(one_job(name, location) for name in job.series.members), job]
     fleet = Fleet.read([path_or_name], location, with_retired=True)
-    jobs = {job.series.name: job for job in fleet.jobs}
-    if not (job := jobs.get(only) or jobs.get(read_template(Path(path_or_name)).name_of(only))):
-        if fleet.refused:
-            raise fleet.refusal()
-        raise BadInput(f"--only: There is no series {only!r}. {suggest(only, jobs)}")
+    job, jobs = job_called(only, fleet, Path(path_or_name)), {j.series.name: j for j in fleet.jobs}
     return [*(jobs[name] for name in job.series.members if name in jobs), job]
+
+
+def job_called(only: str, fleet: Fleet, file: Path) -> Job:
+    """The series of a fleet's file that `--only` means: by its name, or else by its label."""
+    jobs = {job.series.name: job for job in fleet.jobs}
+    if job := jobs.get(only) or jobs.get(read_template(file).name_of(only)):
+        return job
+    if fleet.refused:
+        raise fleet.refusal()
+    raise BadInput(f"--only: There is no series {only!r}. {suggest(only, jobs)}")

@@ -175,6 +175,7 @@ def test_a_total_has_the_adjustments_of_its_members(tmp_path):
         store,
     ]
     assert "--only" in gridchorus_here(*words, "--add", "5").stderr
+    assert "no series 'Wets'" in gridchorus_here(*words, "--add", "5", "--only", "Wets").stderr
     assert (
         "Move this one to a member" in gridchorus_here(*words, "--add", "5", "--only", "all").stderr
     )
