@@ -23,8 +23,8 @@ from .run import issue, print_results_as_json
 
 _LEGEND = (
     "A gate is a moment at which a forecast is due. CRPS is the forecasts' error, and skill their "
-    "gain over a naive baseline. 90% is the share of outcomes inside the 90% band; ! marks one "
-    "that is far off."
+    "gain over a naive baseline. 90% is the share of outcomes inside the 90% band. ! marks a "
+    "poor figure."
 )
 
 

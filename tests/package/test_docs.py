@@ -12,7 +12,7 @@ from typer.main import get_command
 
 from gridchorus.cli.main import app
 from gridchorus.pipeline.alert_kinds import KINDS
-from gridchorus.pipeline.runs.run import from_experts_to_paths
+from gridchorus.pipeline.runs import run
 from gridchorus.pipeline.runs.steps import DIRECT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -123,7 +123,8 @@ def test_a_forecast_passes_through_the_functions_that_the_architecture_names():
 
     first, *called = functions
     fields = {function: f"steps.{field}" for field, function in vars(DIRECT).items()}
-    middle = inspect.getsource(from_experts_to_paths)
-    source = inspect.getsource(first).replace("from_experts_to_paths(", middle)
+    source = inspect.getsource(first)
+    for part in (run.plan_and_ingest, run._issue_span, run.from_experts_to_paths):
+        source = source.replace(f"{part.__name__}(", inspect.getsource(part))
     places = [source.index(f"{fields.get(one, one.__name__)}(") for one in called]
     assert places == sorted(places)
