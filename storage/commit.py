@@ -188,7 +188,8 @@ class Commit:
 
     def _begun(self) -> dict[str, FileRecord | None]:
         """The files as this commit leaves them. One that is still to be mended has no record."""
-        return dict.fromkeys(self.state.faults) | self._store.committed(self.state)
+        to_mend = [path for path, fault in self.state.faults.items() if fault.rows]
+        return dict.fromkeys(to_mend) | self._store.committed(self.state)
 
     def _paths(self, table: str, start: int, end: int) -> list[str]:
         recorded = self._store.committed_in(self.state, table)

@@ -99,7 +99,7 @@ class StoreUnderStress(RuleBasedStateMachine):
     @rule(
         method=st.sampled_from(["boa", "boa", "wa"]),
         levels=st.sampled_from(["", "", "levels = [0.025, 0.5]"]),
-        horizon=st.sampled_from([2, 2, 30]),  # with 30 leads, bulky tables have a file a day
+        horizon=st.sampled_from([2, 2, 30]),  # with 30 leads, most tables have a file a day
         extra=st.sampled_from(["", 'name = "other"\nwindow = "10d"']),
     )
     def change_settings(self, method, levels, horizon, extra):

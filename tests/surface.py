@@ -167,7 +167,7 @@ def flows():
     """Users' prefect.yaml files name this module."""
     from gridchorus.flows import forecasting
 
-    for name in ("run", "backfill"):
+    for name in ("run", "backfill", "retrain"):
         flow = getattr(forecasting, name)
         yield f"flow {forecasting.__name__}.{name}", [f"name:{flow.name}", *parameters(flow.fn)]
 

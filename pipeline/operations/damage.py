@@ -140,7 +140,12 @@ def _restore_published(
     found = [rows for table in _BOTH_COPIES for rows in commit.parts(table, *month)]
     if copies:
         paths = [path for path in (*originals, *copies) if path in readable]
-        found += [readable[path] for path in paths if _is_whole(path, readable[path])]
+        # The backfilled rows of a file that was never committed may be of an undone rebuild.
+        found += [
+            readable[path] if state.faults[path].rows else published_rows(readable[path])
+            for path in paths
+            if _is_whole(path, readable[path])
+        ]
     if found:
         rows = _first_of_each_gate(found)
         commit.append("forecasts", rows)

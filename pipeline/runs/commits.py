@@ -80,7 +80,8 @@ def commit_span(job: Job, span: Span, learned: Learned, drawn: Drawn, published:
     conditions.add_to(commit)
     commit.finish()
     keys = {fit_key(job, member) for member in job.models}
-    FitCache(job.store).prune(keys, span.last, EARLIER_FITS + 1)
+    # Beside the earlier fits there is the one that serves, and perhaps the next.
+    FitCache(job.store).prune(keys, span.last, EARLIER_FITS + 2)
 
 
 def commit_evaluation(job: Job, evaluated: Evaluated | None, problem: str = "") -> None:

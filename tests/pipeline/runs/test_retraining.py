@@ -143,7 +143,6 @@ def test_a_fit_made_ahead_outlasts_the_pruning_and_is_the_last_refit_once_it_ser
     assert run_history(site.job, 1).refits["ridge"] == at(EVE)
 
 
-@pytest.mark.xfail(strict=True, reason="commit_span must keep EARLIER_FITS + 2 fits.")
 def test_the_fit_that_stands_in_for_failed_ones_outlasts_the_pruning(site, monkeypatch):
     def fail_from_the_10th(expert, history, moment, fit=Ridge.fit):
         if moment >= at("2024-03-10"):
