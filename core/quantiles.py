@@ -118,11 +118,11 @@ def crps(outcomes: Floats, quantiles: Floats, levels: Floats) -> Floats:
 
 
 def rounded_to_width(quantiles: Floats) -> Floats:
-    """Round (row, level) quantiles by at most 1/512 of each row's width, so that they compress.
+    """Round (row, level) quantiles by at most 1/256 of each row's width, so that they compress.
 
     They become multiples of a power of two, whose last binary digits are zeros. None leaves its
     row's range, and so none passes a floor or a ceiling.
     """
     lowest, highest = quantiles[:, :1], quantiles[:, -1:]
-    step = np.ldexp(1.0, np.frexp(highest - lowest)[1] - 9)
+    step = np.ldexp(1.0, np.frexp(highest - lowest)[1] - 8)
     return (np.round(quantiles / step) * step).clip(lowest, highest).astype(quantiles.dtype)

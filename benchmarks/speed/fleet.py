@@ -49,8 +49,6 @@ def hourly(folder):
     """Two zones are backfilled for half a month, and their stores copied for the other series."""
     gates, dates = 'every = "1h"', ("--from", "2007-06-01", "--to", "2007-06-15T12:00")
     timed("backfill", fleet(folder / "two", [1, 5], gates), *dates, "--store", folder / "two")
-    size = sum(path.stat().st_size for path in folder.glob("two/zone000/[a-z]*/*/*"))
-    print(f"Tables grow by {size / 14.5 / 1e6:.1f} MB a day for each series.")
     for count in (20, 200):
         path, store = fleet(folder / str(count), [1, 5] * (count // 2), gates), folder / str(count)
         for place, job in enumerate(Fleet.open([path], str(store)).jobs):

@@ -105,7 +105,7 @@ def test_rounding_keeps_order_range_and_points():
     widths[:20] = 0
     exact = np.sort(centres + widths * rng.normal(size=(500, 99))).astype(np.float32)
     rounded = rounded_to_width(exact)
-    assert (abs(rounded - exact) <= np.ptp(exact, axis=1, keepdims=True) / 512).all()
+    assert (abs(rounded - exact) <= np.ptp(exact, axis=1, keepdims=True) / 256).all()
     assert (np.diff(rounded) >= 0).all() and (rounded != exact).mean() > 0.5
     assert (rounded[:, 0] >= exact[:, 0]).all() and (rounded[:, -1] <= exact[:, -1]).all()
 
