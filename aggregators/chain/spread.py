@@ -28,6 +28,7 @@ USUAL_DAYS, WEEK_DAYS, DAY_DAYS, SHAPE_DAYS, BIAS_DAYS = 40.0, 7.0, 0.7, 365.0, 
 SHORT_RANGE_DAY_DAYS = 0.15  # hours ahead, the last few errors say the most about the next
 BASE_WEIGHT, WEEK_WEIGHT, DAY_WEIGHT, DISAGREEMENT_WEIGHT = 0.25, 0.2, 0.2, 0.35  # in the scale
 LARGE_BIAS = 1.5  # times the usual error: a bias of this size is taken out by half
+BIAS_POWER = 6  # the higher, the more sharply a large bias is told from a small one
 ERROR_CAP = 8.0  # times the scale: the most that one error counts as
 WILD_ERROR, WILD_COUNTS_AS = 12.0, 2.0  # times the usual error; see `_learn`
 BAD_DAY = 2.5  # the value of `day` above which Q is guarded against outliers
@@ -50,6 +51,16 @@ class _Record(NamedTuple):
     """(expert, 3, 2): for `WEEK`, `DAY` and `BIAS`, the `COUNT` and the `ERROR` over the usual."""
     shape: Floats
     """(expert, bin): the histogram of errors divided by their scale."""
+
+
+class _Pace(NamedTuple):
+    """How fast a spread follows recent errors. Compiled code takes these as an argument."""
+
+    rows_per_day: int
+    day_days: float
+    bias_days: float
+    large_bias: float
+    bias_power: int
 
 
 class _Rows(NamedTuple):
@@ -94,7 +105,8 @@ class Spread:
         quantiles = np.full((*points.shape, len(self.frame.levels)), np.nan)
         per_day, relative = self.frame.schedule.rows_per_day, not self.frame.transform.log
         day_days = SHORT_RANGE_DAY_DAYS if self.frame.is_short_range else DAY_DAYS
-        _run(span, rows, self.record, self.frame.levels, per_day, day_days, relative, quantiles)
+        pace = _Pace(per_day, day_days, BIAS_DAYS, LARGE_BIAS, BIAS_POWER)
+        _run(span, rows, self.record, self.frame.levels, pace, relative, quantiles)
         self.held = span.rows_to_hold(rows._asdict())
         return quantiles
 
@@ -126,19 +138,18 @@ def _run(
     rows: _Rows,
     record: _Record,
     levels: Floats,
-    per_day: int,
-    day_days: float,
+    pace: _Pace,
     relative: bool,
     quantiles: Floats,
 ) -> None:
     count, lanes = rows.points.shape[1], span.lanes
-    shapes, prior, outdated = np.empty((count, len(levels))), _PRIOR * 5 * per_day, True
+    shapes, prior, outdated = np.empty((count, len(levels))), _PRIOR * 5 * pace.rows_per_day, True
     for event, row in enumerate(span.plan.rows):
         if span.plan.learns[event]:
             for k in range(count):
                 if rows.issued[row, k].any():
                     outcome = span.outcomes[row]
-                    _learn(record, rows, row, k, lanes[row], outcome, per_day, day_days, prior)
+                    _learn(record, rows, row, k, lanes[row], outcome, pace, prior)
             outdated = True
             continue
         for k in range(count if outdated else 0):
@@ -146,14 +157,14 @@ def _run(
         outdated = False
         for k in range(count):
             if np.isfinite(rows.points[row, k]):
-                centre, width = _issue(record, rows, row, k, lanes[row], per_day, relative)
+                centre, width = _issue(record, rows, row, k, lanes[row], pace, relative)
                 for p in range(len(levels)):
                     quantiles[row - span.held, k, p] = centre + width * shapes[k, p]
 
 
 @inner
 def _issue(
-    record: _Record, rows: _Rows, row: int, k: int, lane: int, per_day: int, relative: bool
+    record: _Record, rows: _Rows, row: int, k: int, lane: int, pace: _Pace, relative: bool
 ) -> tuple[float, float]:
     """The centre and width of expert k's forecast. What `_learn` needs goes to `rows.issued`."""
     point, overall, lately = rows.points[row, k], record.overall[k], record.lately[k]
@@ -170,8 +181,9 @@ def _issue(
     # A small bias is noise, or the trace of one odd day, and following it costs on the days after.
     # A large one, as after a level shift, is taken out nearly whole.
     # The errors of a day go together, so the first few hours show none.
-    bias = lately[BIAS, ERROR] / max(lately[BIAS, COUNT] + 1, 2 * per_day)
-    centre = point + unit * usual * bias**7 / (bias**6 + LARGE_BIAS**6)
+    bias = lately[BIAS, ERROR] / max(lately[BIAS, COUNT] + 1, 2 * pace.rows_per_day)
+    size = (bias / pace.large_bias) ** pace.bias_power
+    centre = point + unit * usual * bias * size / (1 + size)
     rows.issued[row, k] = unit, usual, scale, disagreement, centre
     return centre, unit * scale
 
@@ -201,13 +213,13 @@ def _learn(
     k: int,
     lane: int,
     outcome: float,
-    per_day: int,
-    day_days: float,
+    pace: _Pace,
     prior: Floats,
 ) -> None:
     """Add the error of expert k's forecast for `row` to its record."""
     unit, usual, scale, disagreement, centre = rows.issued[row, k]
     error, lanes = (outcome - centre) / unit, record.by_lane.shape[1]
+    per_day = pace.rows_per_day
     size = lasting_size = min(abs(error), ERROR_CAP * scale)
     is_wild = abs(error) > WILD_ERROR * usual
     if is_wild:
@@ -230,8 +242,8 @@ def _learn(
     signed = min(max((outcome - rows.points[row, k]) / unit / usual, -ERROR_CAP), ERROR_CAP)
     for period, days, value in (
         (WEEK, WEEK_DAYS, lasting_size / usual),
-        (DAY, day_days, size / usual),
-        (BIAS, BIAS_DAYS, signed),
+        (DAY, pace.day_days, size / usual),
+        (BIAS, pace.bias_days, signed),
     ):
         keep = np.exp(-1 / (days * per_day))
         record.lately[k, period, COUNT] = keep * record.lately[k, period, COUNT] + 1
