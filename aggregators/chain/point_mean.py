@@ -8,7 +8,7 @@ from ...core.arrays import Arrays, Floats, Mask, nest, unnest
 from ..methods.rule import ExpertMatch
 from ..plan import SpanPlan
 
-MEMORY_DAYS = np.array([3.0, 40.0, 120.0])
+MEMORY_DAYS = np.array([6.0, 40.0, 120.0])
 SHARPNESS, BREAK_RATE = 7.0, 1.5
 LARGEST_ERROR = 10.0
 """The most that a row counts as, in usual errors, so that one wild day is soon forgotten."""

@@ -34,20 +34,20 @@ class Drift(NamedTuple):
 
 
 DRIFTS = {  # the steady expert's and the fast one's
-    "level": (Drift(3, 6.7), Drift(12, 80)),
+    "level": (Drift(9, 6.7), Drift(3, 80)),
     "level of the day": (Drift(1, 0.5), Drift(1, 12)),
     "level of the hours": (Drift(0.5, 0.067), Drift(0.12, 0.05)),
-    "shape": (Drift(0.9, 45), Drift(0.3, 270)),
+    "shape": (Drift(0.9, 45), Drift(4.8, 270)),
     "shape of the day": (Drift(0.35, 1.5), Drift(0.029, 18)),
-    "day off": (Drift(0.1, 30), Drift(0.067, 40)),
+    "day off": (Drift(0.1, 30), Drift(1.1, 40)),
     "weekday": (Drift(0.03, 30), Drift(0.04, 40)),
     "weekly swing": (Drift(0.0056, 30), Drift(0.0074, 40)),
-    "daily swing": (Drift(0.003, 5), Drift(0.16, 60)),
+    "daily swing": (Drift(0.003, 5), Drift(0.008, 60)),
     "weather": (Drift(0.0033, 3.3), Drift(0.04, 40)),
 }
 """The steady values suit ordinary years, and the fast ones the same years with simulated breaks.
 
-The fast daily swing was set on a real lockdown, which cut the day's load and left the night's.
+`benchmarks/quality/break_settings.py` chooses the variances that matter most in a break.
 """
 
 

@@ -23,7 +23,7 @@ DAILY_DISCOUNT = 0.999
 HARMONICS = 4
 LEVEL, DEVIATION = 0, 1  # places in the state; the Fourier terms of the daily shape follow
 # For one hour: the deviation's AR(1) coefficient, and variances relative to that of its noise.
-PERSISTENCE, LEVEL_NOISE, SHAPE_NOISE, READING_NOISE = 0.92, 0.02, 0.003, 0.01
+PERSISTENCE, LEVEL_NOISE, SHAPE_NOISE, READING_NOISE = 0.92, 0.08, 0.00075, 0.01
 
 
 @dataclass(frozen=True)
