@@ -33,7 +33,7 @@ from gridchorus.aggregators.chain.chain import Chain, ExpertForecasts, Role
 from gridchorus.core.history import TARGET
 from gridchorus.core.time.moments import DAY, parse_moment
 from gridchorus.experts.base import checked_forecast
-from gridchorus.experts.load import adaptive, kalman
+from gridchorus.experts.load import adaptive, kalman, lasting_errors
 from gridchorus.experts.refits import refit_times
 from gridchorus.pipeline.fleet.series_files import one_job
 
@@ -51,6 +51,8 @@ BREAKS = [  # what changes, by what share of the load, and how much of that hold
     ("evening", +0.10, {0: 1}),
 ]
 BREAK_CANDIDATES = {
+    "lasting error": [1e9, 1.4, 0.7, 0.35],  # with the first, none is taken out
+    "lasting hours": [2.0, 1.0, 0.5],
     "break rate": [0.0, 0.5, 1.5, 4.0],
     "sharpness": [4.0, 7.0, 10.0],
     "memories": [(3.0, 40.0, 40.0), (3.0, 40.0, 120.0), (1.5, 40.0, 120.0), (6.0, 40.0, 120.0)],
@@ -67,6 +69,8 @@ BREAK_CANDIDATES = {
 }
 SHORT_RANGE_CANDIDATES = {"day days": [0.7, 0.3, 0.15, 0.07], "shared prior": [True, False]}
 CONSTANTS = {
+    "lasting error": (lasting_errors, "LARGE_ERROR"),
+    "lasting hours": (lasting_errors, "SMOOTHING_HOURS"),
     "break rate": (point_mean, "BREAK_RATE"),
     "sharpness": (point_mean, "SHARPNESS"),
     "bias days": (spread, "BIAS_DAYS"),
@@ -74,8 +78,9 @@ CONSTANTS = {
     "kalman level": (kalman, "LEVEL_NOISE"),
     "kalman shape": (kalman, "SHAPE_NOISE"),
 }
-EXPERT_OF = {"fast": "adaptive_fast", "steady": "adaptive", "kalman": "kalman"}
-"""By the first word of a setting, the expert whose answers it changes."""
+OWN_SETTINGS = {"adaptive_fast": "fast", "adaptive": "steady", "kalman": "kalman"}
+OWN_SETTINGS |= dict.fromkeys(["ridge", "ridge_seasonal", "network"], "lasting")
+"""By expert, the first word of the settings that change its answers."""
 
 
 def applied(settings):
@@ -172,8 +177,8 @@ class Year:
     def _answers(self, span, history, rows, settings):
         levels, answers = len(history.frame.levels), []
         for member in self.pool:
-            own = {k: v for k, v in settings.items() if EXPERT_OF.get(k.split()[0]) == member.name}
-            path = self.folder / f"{member.name} {span} {list(own.values())}.npy"
+            own = [v for k, v in settings.items() if k.split()[0] == OWN_SETTINGS.get(member.name)]
+            path = self.folder / f"{member.name} {span} {own}.npy"
             if not path.exists():
                 np.save(path, self._ask(member, history, rows))
             answers.append(np.load(path))

@@ -25,6 +25,8 @@ class FittedNetwork(FittedTabular):
     second: Floats
     last: Floats
 
+    corrects_lasting_errors = True
+
     def regress(self, table: Floats) -> Floats:
         """Standardise the table, and pass it through two ReLU layers and a linear one."""
         values = _standardised(table, self.centre, self.spread)

@@ -19,6 +19,7 @@ from ..features.model_keys import assign_models, model_keys, training_sets
 from ..features.regressors import Design
 from ..features.scale import Scale
 from ..features.weather import FAST, MEDIUM, UNSMOOTHED
+from .lasting_errors import lasting_errors
 from .linear import fit_huber
 
 DAILY_DISCOUNT = 0.9995
@@ -58,13 +59,18 @@ class FittedRidge(FittedWithEffects):
 
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
         """Points (n,) in the target's unit. NaN after a week with no outcome."""
-        cases, model = assign_models(Cases.to_predict(history, gates, leads), self.keys)
+        cases, scale = Cases.to_predict(history, gates, leads), Scale(self.asinh_scale)
+        points = self._points(cases) + lasting_errors(history, gates, leads, scale, self._points)
+        return np.where(cases.outdated, np.nan, scale.back(points))
+
+    def _points(self, cases: Cases) -> Floats:
+        """The regression's own forecasts, on the scale of the fit."""
+        cases, model = assign_models(cases, self.keys)
         scale, coefficients = Scale(self.asinh_scale), self.coefficients[model]
         design, prior = _design(cases, scale, self.effects, self.knots, self.annual)
         slopes, intercepts = coefficients[:, :-1], coefficients[:, -1]
         held = held_at_margin(design.features, self.ranges)
-        points = prior + (held * slopes).sum(axis=1) + intercepts
-        return np.where(cases.outdated, np.nan, scale.back(points))
+        return prior + (held * slopes).sum(axis=1) + intercepts
 
     def confidence(self, history: History, gates: Times, leads: Ints) -> Floats:
         """Below 1 while the history is short for the lead, as the mix would learn that slowly."""

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..features.effects import Effects, FittedWithEffects
 from ..features.margins import held_at_margin, range_of
 from ..features.model_keys import scheduled_gaps
 from ..features.scale import Scale
+from .lasting_errors import lasting_errors
 
 FEWEST_DAYS = 90
 MOST_CASES = 50_000
@@ -42,6 +44,8 @@ class TableSpec:
 class FittedTabular(TableSpec, FittedWithEffects):
     """A fitted regressor that corrects the naive forecast. Subclasses write `regress`."""
 
+    corrects_lasting_errors: ClassVar[bool] = False
+
     @abstractmethod
     def regress(self, table: Floats) -> Floats:
         """The regressor's output (case,) for a table (case, feature)."""
@@ -50,16 +54,21 @@ class FittedTabular(TableSpec, FittedWithEffects):
         """Points (n,) in the target's unit. NaN if a feature is missing or the lags too old."""
         cases, scale = Cases.to_predict(history, gates, leads), Scale(self.asinh_scale)
         # Late outcomes are filled in, since training saw only the scheduled gaps.
-        cases = cases.with_gap(cases.scheduled_gap)
+        points = self._points(cases.with_gap(cases.scheduled_gap))
+        if self.corrects_lasting_errors:
+            points += lasting_errors(history, gates, leads, scale, self._points)
+        return np.where(cases.outdated, np.nan, scale.back(points))
+
+    def _points(self, cases: Cases) -> Floats:
+        """The regressor's own forecasts, on the scale of the fit."""
         changes = features.effect_changes(cases, self.effects)
-        loads = features.adjusted_lags(cases, scale, changes)
+        loads = features.adjusted_lags(cases, Scale(self.asinh_scale), changes)
         table = features.table(cases, loads, changes, self.has_weather, self.annual)
         table = held_at_margin(table, self.ranges)
-        complete = np.isfinite(table).all(axis=1) & np.logical_not(cases.outdated)
+        complete = np.isfinite(table).all(axis=1)
         corrections = self.regress(np.where(complete[:, None], table, 0)) * self.unit
         naive = features.naive_forecast(cases, loads)
-        points = naive + corrections * relative_error(cases.gap_hours)
-        return np.where(complete, scale.back(points), np.nan)
+        return np.where(complete, naive + corrections * relative_error(cases.gap_hours), np.nan)
 
 
 class Tabular(Expert):
