@@ -107,11 +107,6 @@ class Chain:
             bounds = tuple(frame.transform.forward(np.array(settings.bounds)).tolist())
             settings = settings.model_copy(update={"bounds": bounds})
         names = [role.name for role in roles if not role.panel] + mean + list(self.panels)
-        learns_slowly = settings.method == "boa" and not frame.is_short_range
-        if self.averaged and learns_slowly and not settings.prior:
-            # They are in their mean already, so together they start with one expert's weight.
-            prior = dict.fromkeys(self.averaged, 1 / len(self.averaged))
-            settings = settings.model_copy(update={"prior": (prior,)})
         self.names = names
         """What enters the mix."""
         self.mix = Mix(settings, names, levels, lanes)

@@ -1,6 +1,6 @@
 """The learner that turns point forecasts into quantiles, from their own out-of-sample errors.
 
-    quantile(p) = point + unit · (usual · bias³ / (bias² + 1.5²) + scale · Q(p))
+    quantile(p) = point + unit · (usual · bias⁷ / (bias⁶ + 1.5⁶) + scale · Q(p))
     scale = usual · (0.25 + 0.2 · week + 0.2 · day + 0.35 · disagreement)
 
 - `unit` makes errors relative. It is about the size of the point, or 1 on a log scale.
@@ -28,7 +28,7 @@ USUAL_DAYS, WEEK_DAYS, DAY_DAYS, SHAPE_DAYS, BIAS_DAYS = 40.0, 7.0, 0.7, 365.0, 
 SHORT_RANGE_DAY_DAYS = 0.07  # hours ahead, the last few errors say the most about the next
 BASE_WEIGHT, WEEK_WEIGHT, DAY_WEIGHT, DISAGREEMENT_WEIGHT = 0.25, 0.2, 0.2, 0.35  # in the scale
 LARGE_BIAS = 1.5  # times the usual error: a bias of this size is taken out by half
-BIAS_POWER = 2  # the higher, the more sharply a large bias is told from a small one
+BIAS_POWER = 6  # the higher, the more sharply a large bias is told from a small one
 ERROR_CAP = 8.0  # times the scale: the most that one error counts as
 WILD_ERROR, WILD_COUNTS_AS = 12.0, 2.0  # times the usual error; see `_learn`
 BAD_DAY = 2.5  # the value of `day` above which Q is guarded against outliers

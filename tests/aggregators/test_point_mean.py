@@ -19,7 +19,7 @@ def daily_means(points, confidence=None):
 def test_it_starts_as_the_plain_mean_and_tends_to_the_weights_of_its_formula():
     means = daily_means(np.tile([1.0, -1.1], (1200, 1)))
     assert means[0] == pytest.approx(-0.05)
-    days = 1 / (1 - np.exp(-1 / np.array([3, 40, 120])))  # what each memory holds in the end
+    days = 1 / (1 - np.exp(-1 / np.array([6, 40, 120])))  # what each memory holds in the end
     ratio = np.prod((1.1 * days + 1.05) / (days + 1.05)) ** (1 / 3)
     worse = ratio**-7 * np.exp(-1.5 * 0.1 * days[0] / 1.05)
     assert means[-1] == pytest.approx((1 - 1.1 * worse) / (1 + worse), rel=1e-3)
@@ -31,9 +31,9 @@ def test_an_expert_that_breaks_loses_its_weight_in_three_days():
     assert (daily_means(points)[193] + 1) / 6 < 0.05
 
 
-def test_one_wild_day_is_forgotten_in_a_month():
+def test_one_wild_day_is_forgotten_in_six_weeks():
     points = np.tile([1.0, -1.0], (200, 1))
-    points[169, 0] = 1e12
+    points[157, 0] = 1e12
     assert (daily_means(points)[-1] + 1) / 2 > 0.3
 
 

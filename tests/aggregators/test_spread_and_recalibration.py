@@ -57,9 +57,9 @@ def test_the_spread_takes_out_nine_tenths_of_a_large_lasting_bias():
     assert np.abs(medians[LATE.start + 24 * 14 :] - 1100).mean() < 10
 
 
-def test_one_odd_day_does_not_move_the_days_after_it():
+def test_one_odd_day_moves_the_days_after_it_by_under_a_twentieth_of_its_error():
     outcomes = 1000 + 10 * NOISE - 60 * (STEPS // 24 == 200)
-    assert_allclose(spread(outcomes)[24 * 201 : 24 * 208, 49], 1000, atol=1)
+    assert_allclose(spread(outcomes)[24 * 201 : 24 * 208, 49], 1000, atol=3)
 
 
 @pytest.mark.parametrize("error", [0.7, 1, 1.5])

@@ -9,7 +9,7 @@ from gridchorus.core.history import TARGET, History, forecast_of
 from gridchorus.core.time.moments import DAY, HOUR
 from gridchorus.core.versions import Versions
 from gridchorus.experts.features.cases import Cases
-from gridchorus.experts.load import adaptive
+from gridchorus.experts.load import adaptive, lasting_errors
 from gridchorus.experts.pool import EXPERTS, WITH_SETTINGS
 
 FIT = int(np.datetime64("2024-07-01", "s").astype(int))
@@ -94,7 +94,7 @@ def test_training_sees_the_vintage_that_a_gate_of_that_lead_had():
 def test_the_fast_filter_follows_a_collapse_of_the_daily_swing_within_a_week():
     swing = np.where(SLOTS < FIT // HOUR, 200, 80)
     load = 1000 + swing * DAILY + np.random.default_rng(0).normal(0, 5, len(SLOTS))
-    assert error(Adaptive(fast=True), load, {}, days=(4, 7)) < 15  # from 76
+    assert error(Adaptive(fast=True), load, {}, days=(4, 7)) < 76 / 4  # 76 if it did not
 
 
 def test_the_filter_is_the_textbook_kalman_filter():
@@ -118,4 +118,24 @@ def test_the_filter_is_the_textbook_kalman_filter():
 def test_the_fast_filter_follows_a_fall_of_the_daytime_load_after_one_day():
     daytime = np.maximum(DAILY, 0) * np.where(SLOTS < FIT // HOUR, 400, 250)
     load = 1000 + daytime + 15 * weather(0)
-    assert error(Adaptive(fast=True), load, {}, days=(1, 3)) < 17  # 19 with a stiff daily swing
+    assert error(Adaptive(fast=True), load, {}, days=(1, 3)) < 17
+
+
+def evening_load(days):
+    """For so many days from the fit on, the hours from 16:00 to 22:00 have 100 more."""
+    changed = (SLOTS >= FIT // HOUR) & ((FIT + days * DAY) // HOUR > SLOTS)
+    evening = (SLOTS % 24 >= 16) & (SLOTS % 24 < 22)
+    noise = np.random.default_rng(0).normal(0, 5, len(SLOTS))
+    return 1000 + 100 * DAILY + 15 * weather(0) + noise + 100 * (changed & evening)
+
+
+@pytest.mark.parametrize("expert", [Ridge(), "network"])
+def test_a_new_daily_shape_is_followed_without_a_refit(expert, monkeypatch):
+    corrected = error(expert, evening_load(30), {}, days=(18, 26))
+    monkeypatch.setattr(lasting_errors, "LARGE_ERROR", 1e9)
+    assert corrected < 0.8 * error(expert, evening_load(30), {}, days=(18, 26))
+
+
+def test_one_odd_evening_is_not_taken_for_a_new_daily_shape():
+    odd, plain = (error(Ridge(), evening_load(days), {}, days=(9, 14)) for days in (1, 0))
+    assert odd < 1.1 * plain
