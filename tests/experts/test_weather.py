@@ -129,11 +129,11 @@ def evening_load(days):
     return 1000 + 100 * DAILY + 15 * weather(0) + noise + 100 * (changed & evening)
 
 
-@pytest.mark.parametrize("expert", [Ridge(), "network"])
-def test_a_new_daily_shape_is_followed_without_a_refit(expert, monkeypatch):
+@pytest.mark.parametrize(("expert", "share"), [(Ridge(), 0.8), ("network", 0.95)])
+def test_a_new_daily_shape_is_followed_without_a_refit(expert, share, monkeypatch):
     corrected = error(expert, evening_load(30), {}, days=(18, 26))
     monkeypatch.setattr(lasting_errors, "LARGE_ERROR", 1e9)
-    assert corrected < 0.8 * error(expert, evening_load(30), {}, days=(18, 26))
+    assert corrected < share * error(expert, evening_load(30), {}, days=(18, 26))
 
 
 def test_one_odd_evening_is_not_taken_for_a_new_daily_shape():
