@@ -1,6 +1,5 @@
 """The `gridchorus` command."""
 
-import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +9,7 @@ from typer import Argument, Context, Exit, Option, Typer
 from .. import __version__
 from ..core.errors import BadInput, GridchorusError
 from . import options
+from .process import economise
 
 app = Typer(
     add_completion=False,
@@ -436,9 +436,7 @@ def export(
 
 def main() -> None:
     """Run the command line. An expected error becomes one message and an exit code."""
-    # The matrices are small: more threads would only spin.
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    economise()
     try:
         app()
     except GridchorusError as error:
