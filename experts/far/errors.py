@@ -14,6 +14,8 @@ MONTH_DAYS = 28
 MONTH_KEPT, MONTH_MEMORY_DAYS = 0.4, 60.0
 DAY_KEPT, DAY_MEMORY_DAYS = 0.8, 2.5
 """The share of the last month's, and the last day's, error that goes on, and how fast it fades."""
+QUARTER_DAYS, QUARTER_KEPT = 91, 0.5
+"""The share that lasts of the last quarter's mean error, beyond that of the last year."""
 BREAK = 3.0
 """A month's error that is this many times the usual is taken, by half, for a lasting change."""
 USUAL_GROWTH_DOUBT, YOUNG_GROWTH_DOUBT = 0.02, 0.06
@@ -30,7 +32,7 @@ class Errors(NamedTuple):
     values: Floats
     first: int
     offsets: Floats
-    """(interval of the day,): the mean error of the last year, which is taken to last."""
+    """(interval of the day,): the part of the latest errors that is taken to last."""
     usual_month: float
     """The usual size of a month's mean error."""
     growth_doubt: float
@@ -50,6 +52,7 @@ class Errors(NamedTuple):
         offsets = np.roll(years[0].mean(axis=0), first % per_day)
         for year in years:
             year -= year.mean()
+        offsets += QUARTER_KEPT * values[-QUARTER_DAYS:].mean()
         months = np.convolve(values.mean(axis=1), np.ones(MONTH_DAYS) / MONTH_DAYS, "valid")
         usual_month = float(np.hypot(months.std(), 0.005 * whole))
         return cls(values, first, offsets, usual_month, float(doubt), whole)

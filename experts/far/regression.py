@@ -24,6 +24,7 @@ from .errors import MONTH_DAYS, Errors
 from .weather import Climate
 
 FEWEST_DAYS = 14
+CONFIDENCE_WITHOUT_WEATHER = 0.5
 
 
 class Design(NamedTuple):
@@ -96,6 +97,11 @@ class FittedFarRegression(Fitted):
     def predict(self, history: History, gates: Times, leads: Ints) -> Floats:
         """The quantiles (n, level) of the scenarios."""
         return quantiles_of(self.scenarios(history, gates, leads), history.frame.levels)
+
+    def confidence(self, history: History, gates: Times, leads: Ints) -> Floats:
+        """Less if it ignores the series' temperature. Few gates would teach the mix that slowly."""
+        ignores = TEMPERATURE in history.frame.roles and not DESIGNS[self.model.kind].of_temperature
+        return np.full(len(gates), CONFIDENCE_WITHOUT_WEATHER if ignores else 1.0)
 
     def scenarios(self, history: History, gates: Times, leads: Ints) -> Floats:
         """The (n, scenario) loads. The rows of one gate that share a scenario make a path."""

@@ -14,7 +14,7 @@ from ..features.weather import smoothed
 
 WARM_UP_DAYS = 4
 """The weather terms of an interval depend on so many days before it."""
-TREND_KEPT = 0.5
+TREND_KEPT = 0.25
 """The share of the past trend that is carried on."""
 
 WeatherTerms = Callable[[Floats, Grid], Iterator[Floats]]

@@ -9,6 +9,7 @@ from helpers import ZONE, Site, assert_same_tables, at, stamp
 from monitored import client_of
 
 from gridchorus.core.errors import BadInput
+from gridchorus.experts.far.errors import Errors
 from gridchorus.experts.far.past import Past
 
 MONTHLY = 'every = "1mo"\nhorizon = "1mo"'
@@ -110,10 +111,23 @@ def test_scenarios_are_paths_and_give_each_months_energy(monthly):
     assert width == pytest.approx(2 * 1.645 * 0.39 * 30 * 730, rel=0.35)
 
 
+def test_the_expert_that_ignores_the_temperature_starts_with_half_a_weight(monthly):
+    weights = monthly.table("weights").query("lead == 100")
+    first = weights[weights["issued_at"] == stamp("2024-01-01")].set_index("expert")["weight"]
+    assert first.to_dict() == pytest.approx({"recency": 0.4, "additive": 0.4, "past_years": 0.2})
+
+
+def test_half_of_the_last_quarters_error_lasts_beyond_that_of_the_year():
+    errors = np.where(np.arange(730 * 24) < (730 - 91) * 24, 0.0, 0.04)
+    of_year = 0.04 * 91 / 365
+    offsets = Errors.of(errors, 0, 24, whole=1.0).offsets
+    assert offsets == pytest.approx(np.full(24, (of_year + 0.04) / 2), rel=1e-4)
+
+
 def test_all_of_a_month_teaches_though_its_outcomes_wait_for_the_next_gate(monthly):
     weights = monthly.table("weights").query("expert == 'past_years'")
     last = weights[weights["issued_at"] == stamp("2024-04-01")].set_index("lead")["weight"]
-    assert (last[[30, 100, 600]] - 1 / 3).abs().min() > 1e-4
+    assert (last[[30, 100, 600]] - 1 / 5).abs().min() > 1e-4
     assert monthly.table("evaluation").query("split == 'lead'")["key"].unique()[:3].tolist() == [
         1,
         25,
