@@ -66,7 +66,7 @@ class FittedTabular(TableSpec, FittedWithEffects):
         table = features.table(cases, loads, changes, self.has_weather, self.annual)
         table = held_at_margin(table, self.ranges)
         complete = np.isfinite(table).all(axis=1)
-        corrections = self.regress(np.where(complete[:, None], table, 0)) * self.unit
+        corrections = self.regress(np.where(np.isfinite(table), table, 0)) * self.unit
         naive = features.naive_forecast(cases, loads)
         return np.where(complete, naive + corrections * relative_error(cases.gap_hours), np.nan)
 
