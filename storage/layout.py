@@ -63,7 +63,7 @@ TABLES = {
     "weights": Layout("issued_at", if_busy="D"),
     "level_weights": Layout("issued_at", if_busy="D"),
     "scores": Layout("issued_at", if_busy="D"),
-    "period_scores": Layout("issued_at", if_busy="D"),
+    "period_scores": Layout("issued_at"),  # a page reads all of it
     WEATHER_MISSES: Layout("issued_at", if_busy="D", public=False),
     "leaderboard": Layout(None),
     "evaluation": Layout(None),
