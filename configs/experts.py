@@ -155,6 +155,12 @@ class Ridge(PointExpert):
     """Whether to train mostly on days from this time of the year."""
 
 
+class RecentProfile(PointExpert):
+    """The like days of the last two weeks, corrected by a regression on the last hours."""
+
+    kind: Literal["recent_profile"] = "recent_profile"
+
+
 class Kalman(PointExpert):
     """A regression on calendar and weather, with a Kalman filter on its residuals."""
 
@@ -258,7 +264,7 @@ class PriceExpert(ExpertSettings):
     window: WindowSetting = 250
 
 
-NearExpert = QuantileRegression | Ridge | Kalman | Adaptive | Flexible
+NearExpert = QuantileRegression | Ridge | RecentProfile | Kalman | Adaptive | Flexible
 """These lean on the last outcomes. In a horizon of over a week they answer only for two days."""
 LoadExpert = NearExpert | FarRegression | GmmSpecialists | SeasonalNaive | LastYear
 OneExpert = LoadExpert | External | Python | Chronos | Climatology | PriceExpert

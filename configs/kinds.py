@@ -59,7 +59,7 @@ LOAD = Traits(
         experts.Ridge(),
         experts.Ridge(name="ridge_seasonal", seasonal=True),
         experts.Kalman(),
-        experts.Adaptive(),
+        experts.RecentProfile(),
         experts.Adaptive(name="adaptive_fast", fast=True),
         experts.Flexible(kind="boosting"),
         experts.Flexible(kind="network"),

@@ -18,6 +18,7 @@ from .aggregator import AggregatorSettings
 from .calendar import CalendarSettings
 from .desk import COST_VARIABLES, CostSettings, CostSource, PositionSettings
 from .experts import (
+    Adaptive,
     AnyExpert,
     Chronos,
     Defaults,
@@ -26,6 +27,7 @@ from .experts import (
     GmmSpecialists,
     NearExpert,
     OneExpert,
+    RecentProfile,
 )
 from .fields import Levels, Name, Table, TimeOfDay, Zone, digest, within
 from .kinds import FAR_LOAD, LOAD, TRAITS, Traits
@@ -255,23 +257,24 @@ class Series(Table):
         return [one for one in defaults if one.label not in {e.label for e in listed}] + listed
 
     def _default_experts(self) -> list[OneExpert]:
-        """What `defaults` stands for. Priors and names from version 0.1 must stay valid."""
+        """What `defaults` stands for. Priors and names from earlier versions must stay valid."""
         experts, priors = self.traits.experts, self.aggregator.prior or ()
         taken = {expert.label for expert in self.experts if not isinstance(expert, Defaults)}
+        if self.kind == "load" and any("adaptive" in prior for prior in priors):
+            experts += (Adaptive(),)  # a default of version 0.2
         if self.frame.schedule.is_far:
-            return [one for one in self._far_experts() if one.label not in taken]
+            return [one for one in self._far_experts(experts) if one.label not in taken]
+        of_first_version = [one for one in experts if not isinstance(one, Adaptive | RecentProfile)]
         counts_on_the_pool = any(not isinstance(p, dict) or "gmm" in p for p in priors)
         if self.kind == "load" and counts_on_the_pool and "gmm" not in taken:
-            panel = [GmmSpecialists(panel=True)] * (TEMPERATURE in self.roles)
-            return [*(expert for expert in experts if expert.kind != "adaptive"), *panel]
-        if self.frame.is_short_range:  # the `adaptive` experts do not pay for their time there
-            return [e for e in experts if e.kind != "adaptive"]
-        return [e for e in experts if e.kind != "adaptive" or e.label not in taken]
+            return [*of_first_version, *[GmmSpecialists(panel=True)] * (TEMPERATURE in self.roles)]
+        if self.frame.is_short_range:  # the later ones do not pay for their time there
+            return of_first_version
+        return [one for one in experts if one in of_first_version or one.label not in taken]
 
-    def _far_experts(self) -> list[OneExpert]:
+    def _far_experts(self, near: tuple[OneExpert, ...]) -> list[OneExpert]:
         """The near experts join only with daily gates or more, or they would learn too slowly."""
-        frame = self.frame
-        near = self.traits.experts if frame.schedule.every <= DAY else ()
+        near = near if self.frame.schedule.every <= DAY else ()
         kinds: list[Any] = ["recency", "additive"] if TEMPERATURE in self.roles else ["additive"]
         if TEMPERATURE not in self.roles or not self.has_weather_forecast:
             kinds.append("past_years")

@@ -25,6 +25,7 @@ from .load import (
     kalman,
     network,
     quantile_regression,
+    recent_profile,
     ridge,
     seasonal_naive,
 )
@@ -38,6 +39,7 @@ EXPERTS: dict[str, type[Expert]] = {
     "last_year": last_year.LastYear,
     "climatology": Climatology,
     "kalman": kalman.Kalman,
+    "recent_profile": recent_profile.RecentProfile,
     "boosting": boosting.Boosting,
     "network": network.Network,
     "smoothing": smoothing.Smoothing,

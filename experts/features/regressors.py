@@ -35,6 +35,8 @@ class Design(NamedTuple):
     """A coefficient b costs (b / penalty_scale)², so a larger scale shrinks it less."""
     standardised: Any = False
     """Whether the scale applies to the feature divided by its standard deviation."""
+    group: Any = 0
+    """Features of a group other than 0 are shrunk further if they tell little."""
 
 
 def day_kinds(cases: Cases, columns: Ints) -> Floats:
@@ -101,10 +103,21 @@ def adjusted_lags(cases: Cases, scale: Scale, changes: dict[str, Floats]) -> dic
     return {name: load + changes[name] for name, load in load_lags(cases, scale).items()}
 
 
-def further_inputs(cases: Cases) -> Floats:
-    """Each input but temperature: at the interval if foreseen, at the origin, and a day ago."""
+def change_block(changes: dict[str, Floats]) -> Design:
+    """The `effect_changes` since the main lags, for a ridge regression."""
+    names = ("origin", "day_ago", "week_ago", "day_mean", "week_mean")
+    return Design(np.column_stack([changes[name] for name in names]), 3.0, standardised=True)
+
+
+def further_inputs(cases: Cases, is_weather: bool | None = None) -> Floats:
+    """Each input but temperature: at the interval if foreseen, at the origin, and a day ago.
+
+    `is_weather` keeps only the inputs that have a role, or only those that have none.
+    """
     frame, lags, columns = cases.timelines.frame, lag_columns(cases), []
     for name in sorted(set(frame.inputs) - {frame.roles.get(TEMPERATURE)}):
+        if is_weather not in (None, name in frame.roles.values()):
+            continue
         columns += [cases.foreseen(name)] if name in frame.foreseen else []
         columns += [cases.read(lags[lag], name) for lag in ("origin", "day_ago")]
     return np.column_stack(columns) if columns else np.empty((len(cases), 0))
@@ -180,6 +193,6 @@ def interactions(cases: Cases, temperatures: Floats, knots: Floats, annual: bool
 
 def design_of(blocks: list[Design]) -> Design:
     """Put blocks of features side by side. The result has one penalty scale for each feature."""
-    features, scales, standardised = zip(*blocks, strict=True)
+    features, *of_blocks = zip(*blocks, strict=True)
     widths = [block.shape[1] for block in features]
-    return Design(np.hstack(features), np.repeat(scales, widths), np.repeat(standardised, widths))
+    return Design(np.hstack(features), *(np.repeat(values, widths) for values in of_blocks))

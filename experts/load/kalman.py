@@ -83,7 +83,7 @@ class Kalman(Expert):
         cases, grid = Cases.to_fit(history, at, FEWEST_DAYS), history.frame.grid
         scale, knots = Scale.of(cases.read(cases.column)), weather.knots_for(cases)
         smoothed = weather.past(cases, cases.column) if len(knots) else None
-        design, penalty_scale, _ = _design(cases, smoothed, knots, cases.cover_a_year)
+        design, penalty_scale, *_ = _design(cases, smoothed, knots, cases.cover_a_year)
         outcomes, ranges = scale.forward(cases.read(cases.column)), range_of(design)
         complete = np.isfinite(design).all(axis=1)
         age, time_of_day = cases.slots[-1] - cases.slots, cases.time_of_day

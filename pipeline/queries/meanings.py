@@ -15,6 +15,7 @@ _OF_NAMES = {
 }
 _OF_KINDS = {
     "ridge": "A linear regression on recent load, weather and calendar, for each time of day.",
+    "recent_profile": "The like days of the last two weeks, corrected by the last hours.",
     "kalman": "A regression on calendar and weather, with a filter that follows its recent errors.",
     "adaptive": "A regression whose coefficients follow each new outcome, and so a sudden change.",
     "boosting": "Gradient-boosted trees on recent load, weather and calendar.",

@@ -118,9 +118,9 @@ def names(site, schedule=DAILY, rest=""):
     return {expert.label: expert.kind for expert in site.configure(schedule, rest).job.series.pool}
 
 
-def test_the_adaptive_experts_are_left_out_at_short_range(site):
+def test_the_experts_for_breaks_are_left_out_at_short_range(site):
     assert set(names(site)) - set(names(site, 'every = "1h"\nhorizon = 3')) == {
-        "adaptive",
+        "recent_profile",
         "adaptive_fast",
     }
 
@@ -132,6 +132,14 @@ def test_a_prior_for_the_pool_of_version_0_1_keeps_that_pool(site, prior):
     assert len(mixed) == 8 and mixed[-1] == "gmm"
 
 
-def test_a_users_expert_may_be_called_adaptive(site):
-    own = '[[experts]]\nkind = "defaults"\n[[experts]]\nkind = "ridge"\nname = "adaptive"'
-    assert names(site, rest=own)["adaptive"] == "ridge"
+@pytest.mark.parametrize("schedule", [DAILY, 'at = "00:00"\nhorizon = "14d"'])
+def test_a_prior_that_names_a_default_of_version_0_2_keeps_it(site, schedule):
+    assert "adaptive" not in names(site, schedule)
+    site.configure(schedule, "[aggregator]\nprior = { adaptive = 2 }")
+    assert "adaptive" in site.job.chain().names
+
+
+@pytest.mark.parametrize("name", ["adaptive_fast", "recent_profile"])
+def test_a_users_expert_may_have_the_name_of_a_later_default(site, name):
+    own = f'[[experts]]\nkind = "defaults"\n[[experts]]\nkind = "ridge"\nname = "{name}"'
+    assert names(site, rest=own)[name] == "ridge"
