@@ -116,9 +116,9 @@ class Learned(NamedTuple):
     """(row,): the rows whose weights are kept for every level."""
     learners: Arrays
     """Their state after the span, or their journal."""
-    checkpoint: tuple[Arrays, int] | None
-    """If the span begins a month: their state as it was last saved, and its last gate."""
-    is_journal: bool = False
+    is_journal: bool
+    parts_due: list[np.ndarray]
+    """If an earlier state of theirs is being saved in parts: those that are due by now."""
 
 
 class Explained(NamedTuple):

@@ -25,7 +25,7 @@ from .layout import (
 from .parquet import between, encode, moments_in
 from .staging import put_in_place, roll_forward
 from .state import FileRecord, State
-from .store import JOURNAL, LEARNERS, MANIFEST, RECORDS, Store
+from .store import JOURNAL, LEARNERS, MANIFEST, NEXT_LEARNERS, RECORDS, Store
 
 MOST_RECORDS_IN_STATE = 100
 """Beyond this they move to the manifest, so that the state stays small however long the store."""
@@ -48,7 +48,7 @@ class Commit:
     """
 
     def __init__(self, store: Store, rows_per_day: int, state: State | None = None) -> None:
-        self._store, self._rows_per_day = store, rows_per_day
+        self.store, self._rows_per_day = store, rows_per_day
         self.state = state or roll_forward(store)
         self._removals: set[str] = set()
         self._staged: dict[str, str] = {}
@@ -69,7 +69,7 @@ class Commit:
             added = self.append_to(self._last_of_part(path, part, len(own)) if part else path, own)
             if table == "forecasts":
                 self.append(PUBLISHED_COPY, published_rows(added))
-        if at is not None and not len(rows) and not self._store.files(table):
+        if at is not None and not len(rows) and not self.store.files(table):
             self.replace(table, at, at, rows)
 
     def append_to(self, path: str, rows: pa.Table) -> pa.Table:
@@ -126,7 +126,14 @@ class Commit:
 
     def keep_learners(self, arrays: Arrays, last_gate: int, path: str = LEARNERS) -> None:
         """Save the learners' state, as it is after `last_gate`."""
-        self._stage(path, pack(arrays | {"last_gate": np.array(last_gate)}, path == JOURNAL))
+        is_small = path in (JOURNAL, NEXT_LEARNERS)
+        self._stage(path, pack(arrays | {"last_gate": np.array(last_gate)}, compressed=is_small))
+
+    def keep_bytes(self, path: str, data: bytes | memoryview) -> bool:
+        """Put `data` in place of a file that is no table. Return whether it had to be written."""
+        if is_new := not self._is_there(path, FileRecord.of(data)):
+            self._stage(path, data)
+        return is_new
 
     def adopt(self, folder: str, files: dict[str, FileRecord], unrecorded: list[str]) -> None:
         """Move in files from below the series' folder. `folder` must never be used again."""
@@ -147,7 +154,7 @@ class Commit:
 
     def finish(self) -> None:
         """Write the state, which makes the commit final, and move the staged files into place."""
-        state, store = self.state, self._store
+        state, store = self.state, self.store
         if len(state.files) > MOST_RECORDS_IN_STATE:
             self._write_manifest()
         state.removals, state.committed_at = sorted(self._removals), now()
@@ -180,7 +187,7 @@ class Commit:
         """The part's last file in the period of `path` or, if that is full, the next."""
         table, period, begun = table_of_file(path), period_of(path), self._begun()
         own = fnmatch.filter(begun, path.replace(".parquet", f"*.{part}.parquet"))
-        own += self._store.files(table, *extent(period), part)  # some may be newer than the state
+        own += self.store.files(table, *extent(period), part)  # some may be newer than the state
         last = file_of(table, period, part, number := max(map(number_of, own), default=0))
         record = begun.get(last)
         is_full = record and record.rows >= max(FULL_FILE_ROWS, APPENDS_TO_A_FILE * added)
@@ -189,50 +196,50 @@ class Commit:
     def _begun(self) -> dict[str, FileRecord | None]:
         """The files as this commit leaves them. One that is still to be mended has no record."""
         to_mend = [path for path, fault in self.state.faults.items() if fault.rows]
-        return dict.fromkeys(to_mend) | self._store.committed(self.state)
+        return dict.fromkeys(to_mend) | self.store.committed(self.state)
 
     def _paths(self, table: str, start: int, end: int) -> list[str]:
-        recorded = self._store.committed_in(self.state, table)
-        paths = {*self._store.files(table, start, end), *recorded} - self._removals
+        recorded = self.store.committed_in(self.state, table)
+        paths = {*self.store.files(table, start, end), *recorded} - self._removals
         return sorted(path for path in paths if covers(path, start, end))
 
     def _current(self, path: str) -> pa.Table | None:
         if path in self._tables:
             return self._tables[path]
         record = self._record(path)
-        if path in self._removals or not (record or self._store.folder.exists(path)):
+        if path in self._removals or not (record or self.store.folder.exists(path)):
             return None
-        return self._store.read_file(path, record=record)
+        return self.store.read_file(path, record=record)
 
     def _is_there(self, path: str, record: FileRecord) -> bool:
         """Whether a file has this content already, as most have whose day is scored again."""
         if self._record(path) != record:
             return False
         with suppress(FileNotFoundError):
-            return record.matches(self._store.read_bytes(path, record))
+            return record.matches(self.store.read_bytes(path, record))
         return False
 
     def _record(self, path: str) -> FileRecord | None:
         if path in self.state.files:
             return self.state.files[path]
-        return self._store.committed(self.state).get(path)
+        return self.store.committed(self.state).get(path)
 
     def _write_manifest(self) -> None:
-        records = self._store.committed(self.state)
+        records = self.store.committed(self.state)
         records.pop(MANIFEST, None)
         self.state.files = {}
         self._stage(MANIFEST, RECORDS.dump_json(dict(sorted(records.items()))))
 
     def _stage(self, path: str, data: bytes | memoryview, rows: int = 0) -> None:
         if path in self._staged:
-            self._store.folder.discard(self._staged.pop(path))
+            self.store.folder.discard(self._staged.pop(path))
         self._small.pop(path, None)
         if len(data) < SMALL_FILE:
             self._small[path] = np.frombuffer(data, np.uint8)
         else:
-            self._staged[path] = self._store.folder.stage(data)
-        if self._store.memory:
-            self._store.memory.copies.put(path, data)
+            self._staged[path] = self.store.folder.stage(data)
+        if self.store.memory:
+            self.store.memory.copies.put(path, data)
         self._removals.discard(path)
         self.state.files[path] = FileRecord.of(data, rows)
 

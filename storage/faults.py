@@ -7,7 +7,7 @@ from ..core.time.moments import format_moment, now
 from .layout import ALERTS_FILE, TABLES
 from .parquet import decode
 from .state import Fault, FileRecord
-from .store import CHECKPOINT, JOURNAL, LEARNERS, Store
+from .store import CHECKPOINT, JOURNAL, LEARNERS, NEXT_LEARNERS, Store
 
 SET_ASIDE = "_damaged"
 NO_CONTENT = FileRecord(0, 1)
@@ -16,7 +16,8 @@ NO_CONTENT = FileRecord(0, 1)
 
 def files_present(store: Store) -> list[str]:
     """The files of all tables, and the learners' states."""
-    learners = [path for path in (LEARNERS, JOURNAL, CHECKPOINT) if store.folder.exists(path)]
+    heads = (LEARNERS, NEXT_LEARNERS, JOURNAL, CHECKPOINT)
+    learners = [path for path in store.folder.find("_state/*") if path in heads or _is_part(path)]
     return [*(path for table in TABLES for path in store.files(table)), *learners]
 
 
@@ -25,7 +26,13 @@ def record_of(store: Store, path: str) -> FileRecord:
     return _record_for(path, store.folder.read(path))
 
 
+def _is_part(path: str) -> bool:
+    return path.endswith(".part")
+
+
 def _record_for(path: str, data: bytes) -> FileRecord:
+    if _is_part(path):  # only all of them together can be read
+        return FileRecord.of(data)
     try:
         if path.endswith(".npz"):
             unpack(data)

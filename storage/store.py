@@ -22,12 +22,21 @@ from .writer_memory import WriterMemory
 DESCRIPTION = "series.json"
 STATE = "_state/state.json"
 LEARNERS = "_state/learners.npz"
+NEXT_LEARNERS = "_state/next_learners.npz"
 JOURNAL = "_state/journal.npz"
 CHECKPOINT = "_state/checkpoint.npz"
 MANIFEST = "_state/manifest.json"
 PATIENCE = 600  # seconds to wait for another writer
 
+PARTS, PARTS_KEY = 8, "set_of_parts"
+"""How many parts large learners are saved in, and the array of a head that names their set."""
+
 RECORDS = TypeAdapter(dict[str, FileRecord])
+
+
+def part_files(name_of_set: str) -> list[str]:
+    """The files of one set of parts, in order. See `learners.py`."""
+    return [f"_state/learners_{name_of_set}{number}.part" for number in range(PARTS)]
 
 
 def series_names(location: str, having: str = DESCRIPTION) -> list[str]:
@@ -101,10 +110,30 @@ class Store:
         """The files that these tables should have."""
         return [path for path in self.committed(state) if table_of_file(path) in tables]
 
-    def learners(self, path: str = LEARNERS, part: str = "") -> tuple[Arrays, int]:
-        """The learners' state, or the names in it that begin with `part`, and its last gate."""
+    def learners(self, path: str = LEARNERS) -> tuple[Arrays, int]:
+        """The learners' state and its last gate. If the file is a head, its parts are read too."""
+        if self.memory and (checked := self.memory.learners.pop(self._records().get(path), None)):
+            return checked
+        arrays, last_gate = self.head(path)
+        if PARTS_KEY in arrays:
+            with self.reading(path, ValueError, KeyError, FileNotFoundError):
+                parts = map(self.read_bytes, part_files(str(arrays.pop(PARTS_KEY))))
+                arrays |= unpack(b"".join(parts))
+                if arrays.pop("last_gate") != last_gate:  # a restore has brought back an old head
+                    raise self.damaged(path)
+        return arrays, last_gate
+
+    def check_learners(self) -> int:
+        """Read the saved learners, and return their last gate. The next reader is handed them."""
+        learners = self.learners()
+        if self.memory and (record := self._records().get(LEARNERS)):
+            self.memory.learners = {record: learners}
+        return learners[1]
+
+    def head(self, path: str, prefix: str = "") -> tuple[Arrays, int]:
+        """The arrays in a learners' file itself whose names begin so, and its last gate."""
         with self.reading(path, ValueError, KeyError, FileNotFoundError):
-            arrays = unpack(self.read_bytes(path), (part, "last_gate"))
+            arrays = unpack(self.read_bytes(path), (prefix, "last_gate"))
             return arrays, int(arrays.pop("last_gate"))
 
     def files(self, table: str, start: int = 0, end: int = NEVER, part: str = "") -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 
+from ..core.arrays import Arrays
 from .local_copies import LocalCopies
 from .state import FileRecord
 
@@ -18,6 +19,8 @@ class WriterMemory:
     """Every committed file."""
     fits: Mapping[str, Hashable] | None = None
     """The fingerprint of each saved fit."""
+    learners: dict[FileRecord | None, tuple[Arrays, int]] = field(default_factory=dict)
+    """The learners that have just been checked, by their file's record. Whoever reads takes them."""
     is_settled: bool = False
     """The files of the last commit are in place."""
     has_leftovers: bool = False

@@ -9,8 +9,9 @@ from ...core.time.moments import NEVER
 from ...storage.commit import Commit
 from ...storage.fits import FitCache
 from ...storage.layout import STATUSES
+from ...storage.learners import save_parts, save_whole
 from ...storage.observations import append_versions, drop_old_vintages
-from ...storage.store import CHECKPOINT, JOURNAL, LEARNERS
+from ...storage.store import JOURNAL
 from ..changes import stored_series
 from ..conditions import Conditions, joined_reasons
 from ..job import Job
@@ -60,10 +61,11 @@ def commit_span(job: Job, span: Span, learned: Learned, drawn: Drawn, published:
         return  # a retry, after the commit had been made
     for table, rows in published.items():
         commit.append(table, rows, at=span.first)
-    if learned.checkpoint:
-        commit.keep_learners(*learned.checkpoint, CHECKPOINT)
-    kept_as = JOURNAL if learned.is_journal else LEARNERS
-    commit.keep_learners(learned.learners | drawn.dependence, span.last, kept_as)
+    if learned.is_journal:
+        commit.keep_learners(learned.learners | drawn.dependence, span.last, JOURNAL)
+        save_parts(commit, learned.parts_due, drawn.dependence, span.last)
+    else:
+        save_whole(commit, learned.learners | drawn.dependence, span.last)
 
     if state.first_gate is None:
         state.first_gate = span.first

@@ -133,17 +133,17 @@ def _mend_learners(job: Job) -> list[str]:
         return []
     unsound = LEARNERS
     with suppress(Damaged):
-        if (saved_at := job.store.learners()[1]) == last_gate:
+        if (saved_at := job.store.check_learners()) == last_gate:
             return []
         if JOURNAL in job.store.committed(commit.state):
             unsound = JOURNAL
             journal, until = job.store.learners(JOURNAL)
-            if (journal["since"], until) == (saved_at, last_gate):
+            if journal["since"] <= saved_at < until == last_gate:
                 return []
     with TemporaryDirectory() as scratch:
         copy = scratch_copy(job, commit.state, last_gate + 1, scratch)
         replay(copy, commit.state.first_gate or last_gate, last_gate + 1)
-        for path in filter(copy.store.folder.exists, (LEARNERS, JOURNAL)):
+        for path in filter(copy.store.folder.exists, (LEARNERS, JOURNAL, CHECKPOINT)):
             commit.keep_learners(*copy.store.learners(path), path)
     commit.finish()
     return [unsound]

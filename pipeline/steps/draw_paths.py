@@ -4,7 +4,7 @@ from ...aggregators.chain.dependence import Dependence
 from ...core.arrays import Arrays, nest, unnest
 from ...core.paths import paths_with
 from ...core.quantiles import mean
-from ...storage.store import JOURNAL
+from ...storage.store import JOURNAL, LEARNERS
 from ..job import Job
 from ..results import Drawn, Processed, SpanInputs
 
@@ -26,8 +26,8 @@ def draw_paths(job: Job, inputs: SpanInputs, processed: Processed) -> Drawn:
 
 
 def _saved(job: Job, last_gate: int) -> Arrays:
-    """This learner is small, so a journal has its whole state."""
-    arrays, saved_at = job.store.learners(part=_SAVED_AS)
+    """This learner is small, so a journal or a head has its whole state."""
+    arrays, saved_at = job.store.head(LEARNERS, _SAVED_AS)
     if saved_at < last_gate:
-        arrays, _ = job.store.learners(JOURNAL, _SAVED_AS)
+        arrays, _ = job.store.head(JOURNAL, _SAVED_AS)
     return unnest(_SAVED_AS, arrays)

@@ -1,8 +1,9 @@
 """The learners' journal: what the experts have said since the learners were last saved.
 
 The learners' state holds every forecast that waits for its outcome, so it grows with the square of
-the horizon. Where it is large it is saved about once a day. In between, each run saves only the
-experts' answers, and the next one takes the learners through them again.
+the horizon. Where it is large, a run saves only the experts' answers, and the next one takes the
+learners through them again. On the way they pass an earlier gate, whose state is saved a part at a
+time (see `storage/learners.py`). Once that is whole, the journal begins at its gate.
 """
 
 import json
@@ -12,15 +13,19 @@ from typing import Self
 import numpy as np
 
 from ...aggregators.chain.chain import Chain, ExpertForecasts, Role
+from ...aggregators.chain.far import NearAndFar
 from ...configs.aggregator import AggregatorSettings
 from ...core.arrays import Arrays
 from ...core.history import History
 from ...core.time.moments import DAY
+from ...core.time.schedule import Rows, Schedule
+from ...storage.store import PARTS
 from ..job import Job
 
 LARGE_STATE = 1_000_000
 """The bytes from which a state is worth a journal."""
-MOST_GATES = 24
+MOST_GATES, MOST_DAYS = 24, 3
+"""The longest journal. Regular runs stay below it; a long catch-up saves the learners whole."""
 
 
 @dataclass(frozen=True)
@@ -45,13 +50,25 @@ class Journal:
         return {name: np.asarray(value) for name, value in named.items()}
 
     def replayed(self, saved: Arrays, history: History) -> Arrays:
-        """The learners' state after these gates, from their state before them."""
+        """The learners' state after these gates, with the settings that they had then."""
         frame, (settings, roles) = history.frame, json.loads(self.chain)
         chain = Chain(AggregatorSettings.model_validate(settings), frame, [Role(*r) for r in roles])
         chain.restore(saved)
-        rows = frame.schedule.rows(frame.schedule.gates(self.since + 1, self.until + 1))
-        chain.run(history, rows, self.answers, np.zeros(len(rows), bool))
+        self.replay(chain, history)
         return chain.save()
+
+    def replay(self, chain: Chain | NearAndFar, history: History) -> None:
+        """Take the learners through these gates."""
+        if rows := _rows(history.frame.schedule, self.since, self.until):
+            chain.run(history, rows, self.answers, np.zeros(len(rows), bool))
+
+    def between(self, since: int, until: int, schedule: Schedule) -> Self:
+        """The journal of those of its gates that are in (since, until]."""
+        gates = _rows(schedule, self.since, self.until).gates
+        kept = slice(*np.searchsorted(gates, [since, until], side="right"))
+        quantiles, confidence = self.answers.quantiles[kept], self.answers.confidence[kept]
+        answers = replace(self.answers, quantiles=quantiles, confidence=confidence)
+        return replace(self, since=since, until=until, answers=answers)
 
     def followed_by(self, later: Self) -> Self | None:
         """Both journals as one, or None if the learners' settings have changed in between."""
@@ -75,6 +92,15 @@ def may_go_unsaved(job: Job, saved: Arrays, saved_at: int, until: int) -> bool:
     return (
         schedule.has_several_gates_a_day
         and not schedule.is_far
-        and until - saved_at < min(DAY, MOST_GATES * schedule.every)
+        and until - saved_at <= min(MOST_DAYS * DAY, MOST_GATES * schedule.every)
         and sum(array.nbytes for array in saved.values()) >= LARGE_STATE
     )
+
+
+def count_parts_due(schedule: Schedule, seconds: int) -> int:
+    """How many parts are due so long after their gate: one for each gate, and all within a day."""
+    return PARTS * seconds // min(PARTS * schedule.every, DAY)
+
+
+def _rows(schedule: Schedule, since: int, until: int) -> Rows:
+    return schedule.rows(schedule.gates(since + 1, until + 1))
