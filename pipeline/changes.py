@@ -26,14 +26,17 @@ def stored_series(job: Job) -> Series | None:
         stored = job.store.settings()
     except Damaged:
         return None
+    if stored == job.series.resolved():  # as in most runs, and quicker than validating them
+        return job.series
     return None if stored is None else validated(Series, stored, str(job.store.folder))
 
 
 def check_changes(job: Job, before: Series | None, rebuilding: bool = False) -> None:
     """Raise if the store cannot follow the change from the settings `before` to the job's."""
-    if before:
-        _refuse(job, before, "series", _OF_OBSERVATIONS, _RENAME)
-    if before and not rebuilding:
+    if before is None or before is job.series:
+        return
+    _refuse(job, before, "series", _OF_OBSERVATIONS, _RENAME)
+    if not rebuilding:
         _refuse(job, before, "series", ["transform", "levels"], _REBUILD)
         _refuse(job, before, "schedule", _OF_GATES, _REBUILD)
         options = _reshaping_options(before.aggregator, job.series.aggregator)

@@ -1,8 +1,9 @@
 """What one run did for one series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..core.errors import BadInput, GridchorusError, describe
+from ..storage.state import State
 from .plan import Span
 
 
@@ -19,6 +20,8 @@ class Summary:
     error: str | None = None
     exit_code: int = 0
     worth_retrying: bool = False
+    state: State | None = field(default=None, compare=False, repr=False)
+    """As the run left it, without the records of files. The alerts then need not fetch it."""
 
     @classmethod
     def of(cls, series: str, spans: list[Span], observations: int, fits: int) -> "Summary":

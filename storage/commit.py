@@ -158,7 +158,9 @@ class Commit:
         if len(state.files) > MOST_RECORDS_IN_STATE:
             self._write_manifest()
         state.removals, state.committed_at = sorted(self._removals), now()
-        state.moves = {staged: target for target, staged in self._staged.items()}
+        state.moves, state.twins = {}, {}
+        for target, staged in self._staged.items():
+            (state.twins if staged in state.moves else state.moves)[staged] = target
         state.bundle = store.folder.stage(pack(self._small)) if self._small else None
         if self._staged or self._small or self._removals:
             store.written = {}
@@ -166,7 +168,7 @@ class Commit:
         put_in_place(store, state, state.moves, self._small)
         store.written |= self._tables
         if state.removals:  # or a backup of this state would remove later files of those names
-            state.removals, state.moves, state.bundle = [], {}, None
+            state.removals, state.moves, state.twins, state.bundle = [], {}, {}, None
             store.write_state(state)
             put_in_place(store, state, (), {})
 
@@ -207,7 +209,7 @@ class Commit:
         if path in self._tables:
             return self._tables[path]
         record = self._record(path)
-        if path in self._removals or not (record or self.store.folder.exists(path)):
+        if path in self._removals or not (record or self.store.has_stray(path)):
             return None
         return self.store.read_file(path, record=record)
 
@@ -231,17 +233,26 @@ class Commit:
         self._stage(MANIFEST, RECORDS.dump_json(dict(sorted(records.items()))))
 
     def _stage(self, path: str, data: bytes | memoryview, rows: int = 0) -> None:
-        if path in self._staged:
-            self.store.folder.discard(self._staged.pop(path))
+        if (before := self._staged.pop(path, None)) and before not in self._staged.values():
+            self.store.folder.discard(before)
         self._small.pop(path, None)
         if len(data) < SMALL_FILE:
             self._small[path] = np.frombuffer(data, np.uint8)
+        elif staged := self._staged_original(path, data):
+            self._staged[path] = staged
         else:
             self._staged[path] = self.store.folder.stage(data)
         if self.store.memory:
             self.store.memory.copies.put(path, data)
         self._removals.discard(path)
         self.state.files[path] = FileRecord.of(data, rows)
+
+    def _staged_original(self, path: str, data: bytes | memoryview) -> str | None:
+        """For a copy of published forecasts: the staged file of `forecasts`, if it is the same."""
+        if table_of_file(path) != PUBLISHED_COPY:
+            return None
+        record = self.state.files.get(original := path.replace(PUBLISHED_COPY, "forecasts", 1))
+        return self._staged.get(original) if record and record.matches(data) else None
 
 
 def _joined(tables: list[pa.Table | None]) -> pa.Table:

@@ -16,7 +16,7 @@ from ..core.time.moments import month_start
 from .commit import Commit
 from .store import CHECKPOINT, LEARNERS, NEXT_LEARNERS, PARTS, PARTS_KEY, Store, part_files
 
-_SETS = ("a", "b", "c")
+_SETS = {"a", "b", "c"}
 
 
 def save_whole(commit: Commit, learners: Arrays, last_gate: int) -> None:
@@ -48,7 +48,7 @@ def save_parts(commit: Commit, due: list[np.ndarray], small: Arrays, last_gate: 
         small: the arrays that the next head is to hold.
         last_gate: the span's last gate, whose state is the next to be saved.
     """
-    store, learners, checkpoint = commit.store, LEARNERS, CHECKPOINT
+    store = commit.store
     if due:
         head, gate = store.head(NEXT_LEARNERS, PARTS_KEY)
         # Each run makes the parts anew and compares them. So one that is damaged, or was made on a
@@ -57,15 +57,18 @@ def save_parts(commit: Commit, due: list[np.ndarray], small: Arrays, last_gate: 
         written = [commit.keep_bytes(path, part.data) for path, part in files]
         if any(written) or len(due) < PARTS:
             return
-        checkpoint = LEARNERS if _renew_checkpoint(commit, gate) else CHECKPOINT
-        commit.keep_bytes(LEARNERS, store.read_bytes(learners := NEXT_LEARNERS))
-    in_use = {_set_of(store, learners), _set_of(store, checkpoint)}
-    free = next(name for name in _SETS if name not in in_use)
+        if _renew_checkpoint(commit, gate):
+            free = _set_beside(store, NEXT_LEARNERS, LEARNERS)
+        else:
+            free = _set_of(store, LEARNERS) or _set_beside(store, NEXT_LEARNERS, CHECKPOINT)
+        commit.keep_bytes(LEARNERS, store.read_bytes(NEXT_LEARNERS))
+    else:
+        free = _set_beside(store, LEARNERS, CHECKPOINT)
     commit.keep_learners(small | {PARTS_KEY: np.array(free)}, last_gate, NEXT_LEARNERS)
 
 
 def _renew_checkpoint(commit: Commit, gate: int) -> bool:
-    """Before the learners of `gate` replace those of an earlier month, keep those. Say if it did."""
+    """Make the saved learners the checkpoint if their month is before `gate`'s, and say so."""
     if commit.state.last_gate is None:
         return False
     months = month_start(np.array([commit.store.head(LEARNERS, PARTS_KEY)[1], gate]))
@@ -79,3 +82,8 @@ def _set_of(store: Store, path: str) -> str:
     with suppress(Damaged):
         return str(store.head(path, PARTS_KEY)[0].get(PARTS_KEY, ""))
     return ""
+
+
+def _set_beside(store: Store, *heads: str) -> str:
+    """A set that none of these heads names."""
+    return min(_SETS - {_set_of(store, path) for path in heads})

@@ -30,6 +30,8 @@ def put_in_place(store: Store, state: State, waiting: Container[str], bundled: A
     for staged, target in state.moves.items():
         if staged in waiting:
             store.forget(target)
+            if twin := state.twins.get(staged):  # first, as the move uses up the staged file
+                store.folder.copy(staged, twin)
             store.folder.move(staged, target)
     for path, content in bundled.items():
         store.folder.write(path, content.data)

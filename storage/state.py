@@ -27,7 +27,7 @@ class FileRecord(NamedTuple):
         """The record of a file with this content."""
         return cls(len(data), zlib.crc32(data), rows)
 
-    def matches(self, data: bytes) -> bool:
+    def matches(self, data: bytes | memoryview) -> bool:
         """Whether this is the content that was committed."""
         return self == FileRecord.of(data, self.rows)
 
@@ -97,6 +97,8 @@ class State(BaseModel, extra="forbid"):
     """The files that are known to be damaged or lost."""
     moves: dict[str, str] = {}
     """The staged files of the last commit, and where each belongs."""
+    twins: dict[str, str] = {}
+    """Those of the staged files that belong in a second place too, and that place."""
     bundle: str | None = None
     """One more staged file, which holds the small files of the last commit under their paths."""
     removals: list[str] = []
@@ -106,7 +108,7 @@ class State(BaseModel, extra="forbid"):
 _NEW_KEYS = {
     2: {"reason", "chances", "parked", "committed_at", "files", "faults"},
     3: {"sources"},
-    4: {"bundle"},
+    4: {"twins", "bundle"},
 }
 """By the format that brought them."""
 

@@ -90,6 +90,16 @@ class Store:
         """Whether the state, or the description, is there."""
         return self._content(path) is not None
 
+    def has_stray(self, path: str) -> bool:
+        """Whether a file is there that has no record. On S3, a run's first check rules it out."""
+        is_ruled_out = self.folder.is_remote and self.memory and self.memory.is_checked
+        return not is_ruled_out and self.folder.exists(path)
+
+    def has_own_last_state(self) -> bool:
+        """On S3, under the lock: whether the state is the one that a run on this machine left."""
+        copy = self.memory and self.memory.copies.get(STATE)
+        return bool(copy) and copy == self._content(STATE)
+
     def state(self) -> State:
         """Where the series stands. A state that is damaged or lost raises `Damaged`."""
         if (content := self._content(STATE)) is None:
@@ -193,6 +203,7 @@ class Store:
             finally:
                 self.memory, self.written, self._manifest = None, {}, (None, {})
                 if memory.is_checked:
+                    memory.copies.put(STATE, memory.contents.get(STATE) or b"")
                     memory.copies.drop_unused()
 
     def write_state(self, state: State) -> None:

@@ -20,7 +20,7 @@ class WriterMemory:
     fits: Mapping[str, Hashable] | None = None
     """The fingerprint of each saved fit."""
     learners: dict[FileRecord | None, tuple[Arrays, int]] = field(default_factory=dict)
-    """The learners that have just been checked, by their file's record. Whoever reads takes them."""
+    """The learners that were just checked, by their file's record, until a reader takes them."""
     is_settled: bool = False
     """The files of the last commit are in place."""
     has_leftovers: bool = False

@@ -23,7 +23,6 @@ from fleet import fleet
 from gridchorus.pipeline.fleet.dispatch import Executor, dispatch
 from gridchorus.pipeline.fleet.series_files import Fleet
 from gridchorus.pipeline.requests import Backfill, Run
-from gridchorus.pipeline.runs.execute import execute
 from gridchorus.storage.backends import objects
 from gridchorus.storage.backends.disk import Disk
 from gridchorus.storage.backends.location import open_folder
@@ -91,13 +90,7 @@ def s3(folder):
     sys.path.append(str(ROOT / "tests"))
     from clusters import seaweedfs
 
-    def counted(*arguments):
-        before = len(requests)
-        summary = execute(*arguments)
-        of_run.append(len(requests) - before)
-        return summary
-
-    series, requests, of_run, sent = LiveSeries(folder, 24), [], [], []
+    series, requests, sent = LiveSeries(folder, 24), [], []
     (caches := folder / "caches").mkdir(mode=0o700)
     with seaweedfs(folder) as env:
         os.environ.update(env, CACHE_DIRECTORY=str(caches))
@@ -109,9 +102,8 @@ def s3(folder):
             "provide-client-params.s3.PutObject",
             lambda params, **_: sent.append(len(params["Body"]) / 1e6),
         )
-        with patch("gridchorus.pipeline.fleet.dispatch.execute", counted):
-            runs = [series.run(hour, requests, of_run, sent) for hour in HOURS][1:]
-        show("on S3", ["CPU s", "requests", "without alerts and lists", "MB uploaded"], runs)
+        runs = [series.run(hour, requests, sent) for hour in HOURS][1:]
+        show("on S3", ["CPU s", "requests", "MB uploaded"], runs)
         shutil.rmtree(next(caches.glob("gridchorus-copies-*")))
         _, count, _ = series.run(HOURS[-1] + pd.Timedelta(hours=1), requests, sent)
         print(f"On a machine that has no local copies: {count} requests.")

@@ -14,13 +14,14 @@ from pathlib import Path
 from ...core.errors import BadInput, Damaged, GridchorusError
 from ...core.time.moments import HOUR, now
 from ...sources.series_file import series_files
-from ...storage.bookkeeping.alerts import AlertLog, alerts_locked
+from ...storage.bookkeeping.alerts import ALERTS, AlertLog, alerts_locked
 from ...storage.bookkeeping.marks import Marks
-from ...storage.bookkeeping.rosters import keep_names_of_file, keep_roster, names_of_file
+from ...storage.bookkeeping.rosters import keep_names_of_file, keep_roster
 from ...storage.events import Event
 from ...storage.store import Store
+from ..job import Job
 from ..operations.alerts import Channels, send_alerts
-from ..queries.health import known_names, look_up
+from ..queries.health import health_from, known_names, look_up
 from ..requests import Request, Run
 from ..summary import Summary
 from .series_files import Fleet
@@ -44,25 +45,36 @@ def record_results(
     dropped = []
     with _logging_errors("The list of series"):
         dropped = _remember_series(fleet, set(done))
-    zones = {job.series.name: job.series.time_zone for job in fleet.jobs}
-    clocks = {}
+    jobs = {job.series.name: job for job in fleet.jobs}
+    states = {one.series: one.state for one in summaries}
+    clocks, healths = {}, {}
     for name in dict.fromkeys([*done, *dropped, *(failed if is_run else ())]):
         with _logging_errors(f"The result of {name}"):
-            marks = Marks(store := Store(fleet.location, name))
-            clocks[name] = now()
-            if isinstance(request, Run) and request.at:
-                zone = zones.get(name) or look_up(fleet.location, name, now())[1].zone
-                clocks[name] = request.clock(zone)
-            with suppress(Damaged):  # this raises for a newer format, which stays untouched
-                store.description()
+            store, job = Store(fleet.location, name), jobs.get(name)
+            clocks[name] = clock = _clock(fleet.location, name, job, request)
+            if name not in done:
+                with suppress(Damaged):  # this raises for a newer format, which stays untouched
+                    store.description()
+            marks = Marks(store, in_folder := store.folder.names())
             if name not in failed:
-                _clear_failure(fleet.location, store, clocks[name])
+                _clear_failure(fleet.location, store, marks, clock)
             elif is_run:
-                marks.record_failure(failed[name], clocks[name])
+                marks.record_failure(failed[name], clock)
             if is_run and name in done:
                 marks.watch()
+            if is_run and job and (state := states.get(name)):
+                healths[name] = health_from(job, state, marks, clock)
+                if not healths[name].alerts and ALERTS not in in_folder:
+                    del clocks[name]  # there is no alert to send, and none to clear
     if is_run:
-        send_alerts(fleet.location, clocks, channels)
+        send_alerts(fleet.location, clocks, channels, healths)
+
+
+def _clock(location: str, name: str, job: Job | None, request: Request) -> int:
+    """The time of a request: now, or its `--at` in the series' time zone."""
+    if not (isinstance(request, Run) and request.at):
+        return now()
+    return request.clock(job.series.time_zone if job else look_up(location, name, now())[1].zone)
 
 
 def _has_valid_time(request: Run) -> bool:
@@ -80,16 +92,17 @@ def _remember_series(fleet: Fleet, done: set[str]) -> list[str]:
     The labels of the series that have run are kept too, for when the data cannot name them.
     """
     for template, labels in fleet.labels.items():
-        keep_roster(fleet.location, template, [labels[name] for name in labels if name in done])
+        of_done = [labels[name] for name in labels if name in done]
+        if set(of_done) - set(fleet.rosters.get(template, ())):
+            keep_roster(fleet.location, template, of_done)
     before = set()
     for file, names in fleet.names.items():
-        before.update(names_of_file(fleet.location, file))
-        keep_names_of_file(fleet.location, file, names)
+        before.update(keep_names_of_file(fleet.location, file, names))
     return sorted(before - set(fleet.all_names))
 
 
-def _clear_failure(location: str, store: Store, clock: int) -> None:
-    if (failure := Marks(store).clear_failure()) and store.settings():
+def _clear_failure(location: str, store: Store, marks: Marks, clock: int) -> None:
+    if (failure := marks.clear_failure()) and store.settings():
         with alerts_locked(location):
             book = AlertLog(store)
             book.append(Event(min(failure.since, clock), "error", "run_failed", failure.message))

@@ -30,6 +30,8 @@ class Fleet:
     refused: list[Summary] = field(default_factory=list)
     labels: dict[str, dict[str, str]] = field(default_factory=dict)
     """For each template, the label of each of its series."""
+    rosters: dict[str, list[str]] = field(default_factory=dict)
+    """For each template, the labels that the store had on record."""
     retired: list[str] = field(default_factory=list)
     """The series that are left out of `jobs` and `refused`, because they are retired."""
     names: dict[Path, list[str]] = field(default_factory=dict)
@@ -137,6 +139,7 @@ class Fleet:
         if not may_be_fleet(template):
             return []
         known = [] if template.keys.series else roster(self.location, template.name)
+        self.rosters[template.name] = known
         try:
             return list(dict.fromkeys([*find_labels(template, str(file), bool(known)), *known]))
         except GridchorusError:

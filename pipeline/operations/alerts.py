@@ -19,7 +19,7 @@ from ...storage.state import Condition
 from ...storage.store import Store
 from ..alert_kinds import remedy_for
 from ..conditions import cause_of
-from ..queries.health import look_up
+from ..queries.health import Health, look_up
 from ..summary import listed
 from .delivery import post
 
@@ -74,9 +74,15 @@ class _Unheard(NamedTuple):
         return not cleared, self.channel, condition.kind, changed, message
 
 
-def send_alerts(location: str, clocks: dict[str, int], more: Channels | None = None) -> None:
+def send_alerts(
+    location: str,
+    clocks: dict[str, int],
+    more: Channels | None = None,
+    known: dict[str, Health] | None = None,
+) -> None:
     """Bring every channel up to date on some series, each at its clock.
 
+    The health that is `known` only tells whether there may be news. What is sent is read afresh.
     It never raises: alerting must not cost a gate.
     """
     channels = dict(more or {})
@@ -84,7 +90,11 @@ def send_alerts(location: str, clocks: dict[str, int], more: Channels | None = N
         # Slack reads <…> as a link or a mention.
         channels["webhook"] = lambda a: post(url, {"text": html.escape(a.text, quote=False)})
     try:
-        with_news = [one for one in clocks.items() if any(_unheard(location, *one, channels))]
+        with_news = [
+            (name, clock)
+            for name, clock in clocks.items()
+            if any(_unheard(location, name, clock, channels, (known or {}).get(name)))
+        ]
         if not with_news:
             return
         with alerts_locked(location):
@@ -97,11 +107,16 @@ def send_alerts(location: str, clocks: dict[str, int], more: Channels | None = N
         log.warning("Alerts were not sent: %s", error)
 
 
-def _unheard(location: str, name: str, clock: int, channels: Channels) -> Iterator[_Unheard]:
-    job, found = look_up(location, name, clock)
+def _unheard(
+    location: str, name: str, clock: int, channels: Channels, found: Health | None = None
+) -> Iterator[_Unheard]:
+    has_run = True
+    if found is None:
+        job, found = look_up(location, name, clock)
+        has_run = job is not None
     holding, book = found.alerts, AlertLog(Store(location, name))
     # A failed run writes no table. Its event is added once it is over.
-    has_table = job is not None and "run" not in holding
+    has_table = has_run and "run" not in holding
     for channel in [_TABLE] * has_table + list(channels):
         heard = book.heard(channel)
         for subject, before in heard.items():

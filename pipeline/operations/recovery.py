@@ -45,13 +45,19 @@ def faults_in_the_way(store: Store, state: State) -> dict[str, Fault]:
         back = {"daily_details": 62 * DAY, WEATHER_MISSES: WAIT_FOR_WEATHER}.get(table, DAY)
         return covers(path, since - back, NEVER)
 
+    def as_recorded(sizes: dict[str, int]) -> bool:
+        return all(
+            path in records and records[path].size == size
+            for path, size in sizes.items()
+            if not path.endswith(ALERTS_FILE)
+        )
+
     # A restore may have left files that are newer than the state, and than the local copies.
-    newest = _sizes_from(store, since, "forecasts") | _sizes_from(store, since, "events")
-    is_as_left = not state.faults and all(
-        path in records and records[path].size == size
-        for path, size in (newest | store.folder.sizes(OBSERVATIONS)).items()
-        if not path.endswith(ALERTS_FILE)
-    )
+    newest = _sizes_from(store, since, "forecasts")
+    is_as_left = not state.faults and as_recorded(newest)
+    if not (is_as_left and store.has_own_last_state()):  # or else no other run has come between
+        newest |= _sizes_from(store, since, "events")
+        is_as_left = is_as_left and as_recorded(newest | store.folder.sizes(OBSERVATIONS))
     if not (is_as_left and store.folder.is_remote):
         newest |= _sizes_from(store, since, PUBLISHED_COPY)
     found = [path for path, fault in state.faults.items() if fault.stage == "found"]

@@ -99,17 +99,23 @@ def look_up(location: str, name: str, clock: int) -> tuple[Job | None, Health]:
 
 def health(job: Job, clock: int) -> Health:
     """A series' stored alerts, and those on a failed or stopped run and an overdue gate."""
-    series, store, marks = job.series, job.store, Marks(job.store)
+    series, store = job.series, job.store
     try:
         has_begun, state = store.settings() is not None, store.state()
     except StoreError as error:
         return _without_state(store, series.name, series.time_zone, error, clock)
+    return health_from(job, state, Marks(store), clock, has_begun)
+
+
+def health_from(job: Job, state: State, marks: Marks, clock: int, has_begun: bool = True) -> Health:
+    """`health`, for a caller that has the state at hand."""
+    series = job.series
     if marks.retired:
         return Health(series.name, series.time_zone, state, retired=True)
     alerts = _failure(marks)
     if not alerts and has_begun and _is_unfinished(state):
         alerts |= _stopped(job, state, clock)
-    backtest_only = "run" not in alerts and _is_backtest(job, state)
+    backtest_only = "run" not in alerts and _is_backtest(job, state, marks)
     next_gate = _gate_after(series.frame.schedule, state.last_gate or clock)
     warming_up = (state.last_gate or 0) < state.warm_until
     if not (backtest_only or warming_up):
@@ -171,8 +177,8 @@ def _overdue(series: Series, gate: int, clock: int) -> dict[str, Condition]:
     return {"overdue": Condition(kind="overdue_gate", message=message, since=limit)}
 
 
-def _is_backtest(job: Job, state: State) -> bool:
-    if state.last_gate is None or state.warm_until or Marks(job.store).watched:
+def _is_backtest(job: Job, state: State, marks: Marks) -> bool:
+    if state.last_gate is None or state.warm_until or marks.watched:
         return False
     try:
         return not _run_has_issued(

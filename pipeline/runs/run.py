@@ -103,7 +103,8 @@ def finish_run(job: Job, plan: Plan, ingested: Ingested, fits_made: int, steps: 
     if plan.clock:
         with _failure_as_alert(job, "watch"):
             watch_sources(job, plan.clock)
-    return Summary.of(job.series.name, ingested.spans, ingested.count, fits_made)
+    summary = Summary.of(job.series.name, ingested.spans, ingested.count, fits_made)
+    return replace(summary, state=job.store.state().model_copy(update={"files": {}}))
 
 
 def deliver_and_evaluate(job: Job, steps: Steps) -> None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from uuid import uuid4
 
+from ..local_copies import LocalCopies
 from .folder import STAGING, Folder
 from .lease import Lease
 from .objects import Listed, Objects
@@ -53,7 +54,17 @@ class Bucket(Folder):
     def fingerprint(self, path: str) -> str | None:
         return self.objects.tag(self.prefix + path)
 
+    def names(self) -> set[str]:
+        return {
+            key.removeprefix(self.prefix).rstrip("/")
+            for key in self.objects.directly_in(self.prefix)
+        }
+
     def read(self, path: str) -> bytes:
+        for lease in _held.get():
+            if lease.fence == self.prefix + path and (content := lease.fence_content) is not None:
+                lease.fence_content = None
+                return content
         return self.objects.get(self.prefix + path)[0]
 
     def stage(self, data: bytes | memoryview, durable: bool = True) -> str:
@@ -62,13 +73,17 @@ class Bucket(Folder):
 
     def write(self, path: str, data: bytes | memoryview, durable: bool = True) -> None:
         if lease := self._fencing(path):
+            lease.fence_content = None
             lease.fence_tag = self.objects.swap(self.prefix + path, data, lease.fence_tag)
         else:
             self.objects.put(self.prefix + path, data)
 
-    def move(self, source: str, target: str) -> None:
+    def copy(self, source: str, target: str) -> None:
         self._fencing(target)
         self.objects.copy(self.prefix + source, self.prefix + target)
+
+    def move(self, source: str, target: str) -> None:
+        self.copy(source, target)
         self.discard(source)
 
     def discard(self, staged: str) -> None:
@@ -80,7 +95,7 @@ class Bucket(Folder):
 
     def remove(self, path: str) -> None:
         if lease := self._fencing(path):
-            lease.fence_tag = None
+            lease.fence_content = lease.fence_tag = None
         self.objects.delete(self.prefix + path)
 
     def clear(self, path: str) -> None:
@@ -93,14 +108,16 @@ class Bucket(Folder):
     @contextmanager
     def locked(self, patience: float, fence: str | None = None) -> Iterator[None]:
         lease = Lease(self.objects, self.prefix + _LOCK, fence and self.prefix + fence)
-        if not lease.acquire(patience):
+        # Another server must first prove that it heeds conditions, so it gets no shortcut.
+        copies, last_freed = LocalCopies(self), f"{_LOCK} on {self.objects.server}"
+        if not lease.acquire(patience, (copies.get(last_freed) or b"").decode(errors="ignore")):
             raise self.busy(patience)
         before = _held.set((*_held.get(), lease))
         try:
             yield
         finally:
             _held.reset(before)
-            lease.release()
+            copies.put(last_freed, lease.release().encode())
 
     def _listed(self, pattern: str, after: str = "") -> dict[str, Listed]:
         before_wildcard = re.split(r"[*?\[]", pattern)[0]

@@ -30,6 +30,9 @@ class Disk(Folder):
     def find(self, pattern: str) -> list[str]:
         return sorted(path.relative_to(self.root).as_posix() for path in self.root.glob(pattern))
 
+    def names(self) -> set[str]:
+        return set(self.find("*"))
+
     def sizes(self, pattern: str, after: str = "") -> dict[str, int]:
         paths = [path for path in self.find(pattern) if path > after]
         return {path: size for path, (_, _, size) in self._fingerprints(paths).items()}

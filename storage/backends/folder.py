@@ -25,6 +25,10 @@ class Folder(ABC):
         """The files that match a glob, in order."""
 
     @abstractmethod
+    def names(self) -> set[str]:
+        """The names of the files and folders that are directly in this one."""
+
+    @abstractmethod
     def sizes(self, pattern: str, after: str = "") -> dict[str, int]:
         """The bytes in each file that matches a glob and sorts after `after`. None is read."""
 
@@ -81,6 +85,10 @@ class Folder(ABC):
     def write(self, path: str, data: bytes | memoryview, durable: bool = True) -> None:
         """A reader sees the old file or the new one, never a part."""
         self.move(self.stage(data, durable), path)
+
+    def copy(self, source: str, target: str) -> None:
+        """Put a copy of a file in place of another. A reader sees the old one or the new one."""
+        self.write(target, self.read(source))
 
     def copy_to(self, other: "Folder", patterns: Iterable[str]) -> None:
         """Copy the files that match some globs to the same paths in another folder."""

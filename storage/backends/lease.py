@@ -6,6 +6,7 @@ A holder may only have stalled, so the one file that commits changes is fenced a
 
 import os
 import random
+import re
 import threading
 import time
 from contextlib import suppress
@@ -16,6 +17,7 @@ from ...core.time.moments import parse_duration
 from .objects import Objects, Overtaken
 
 _FREE = b"free"
+_ETAG = re.compile(r'"[0-9A-Za-z-]+"')
 _MOST_LEFT_TO_DELETE = 200
 
 
@@ -28,11 +30,20 @@ class Lease:
         self._tag: str | None = None
         self._to_delete: list[str] = []
         self.fence_tag: str | None = None
+        self.fence_content: bytes | None = None
+        """As it was fetched with the lock, for the first reader."""
         self._renewed, self._stop, self._turn = 0.0, threading.Event(), threading.Lock()
         self._renewing = threading.Thread(target=self._keep_renewing, daemon=True)
 
-    def acquire(self, patience: float) -> bool:
-        """Wait up to `patience` seconds for the lock, and return whether it was had."""
+    def acquire(self, patience: float, last_freed: str = "") -> bool:
+        """Wait up to `patience` seconds for the lock, and return whether it was had.
+
+        `last_freed` is what `release` returned. If nobody has come since, that saves a request.
+        """
+        if _ETAG.fullmatch(last_freed):  # it was kept in a file that may be damaged
+            with suppress(Overtaken):
+                self._begin(last_freed, from_another=False)
+                return True
         began, seen, since = time.monotonic(), None, 0.0
         while time.monotonic() - began <= patience:
             try:
@@ -48,14 +59,15 @@ class Lease:
             time.sleep(random.uniform(0.2, 0.6))
         return False
 
-    def release(self) -> None:
-        """Stop renewing, and mark the lock as free."""
+    def release(self) -> str:
+        """Stop renewing, and mark the lock as free. Return the mark's ETag, if it was made."""
         with suppress(StoreError):  # the next run clears them
             self._objects.delete_all(self._to_delete)
         self._stop.set()
         self._renewing.join()
         with suppress(StoreError):  # it will lapse
-            self._objects.swap(self.key, _FREE + uuid4().bytes, self._tag)
+            return self._objects.swap(self.key, _FREE + uuid4().bytes, self._tag)
+        return ""
 
     def delete_later(self, key: str) -> None:
         """Delete an object by the time of the release. Many then go in one request."""
@@ -74,10 +86,12 @@ class Lease:
         self._renew()
         if tag is None:
             self._prove_conditions()
-        self.fence_tag = self._objects.tag(self.fence) if self.fence else None
+        with suppress(FileNotFoundError):
+            if self.fence:
+                self.fence_content, self.fence_tag = self._objects.get(self.fence)
         while self.fence and self.fence_tag and from_another:
             # An ETag follows from the content, and JSON allows blanks at its end.
-            content, before = self._objects.get(self.fence)
+            self.fence_content, (content, before) = None, self._objects.get(self.fence)
             with suppress(Overtaken):
                 self.fence_tag = self._objects.swap(self.fence, content + b" ", before)
                 break

@@ -32,6 +32,12 @@ class Objects:
 
     bucket: str
 
+    @property
+    def server(self) -> str:
+        """The address that requests go to."""
+        with self._request("") as s3:
+            return s3.meta.endpoint_url
+
     def get(self, key: str) -> tuple[bytes, str]:
         """The content and its ETag."""
         with self._request(key) as s3:
@@ -88,11 +94,16 @@ class Objects:
         """The folders directly in a prefix."""
         return [one["Prefix"] for one in self._listing(prefix, "CommonPrefixes", Delimiter="/")]
 
-    def _listing(self, prefix: str, part: str, **options: str) -> list[dict[str, Any]]:
+    def directly_in(self, prefix: str) -> list[str]:
+        """The objects and the folders directly in a prefix."""
+        found = self._listing(prefix, "Contents", "CommonPrefixes", Delimiter="/")
+        return [one.get("Key") or one["Prefix"] for one in found]
+
+    def _listing(self, prefix: str, *parts: str, **options: str) -> list[dict[str, Any]]:
         with self._request(prefix) as s3:
             lister = s3.get_paginator("list_objects_v2")
             pages = lister.paginate(Bucket=self.bucket, Prefix=prefix, **options)
-            return [one for page in pages for one in page.get(part, ())]
+            return [one for page in pages for part in parts for one in page.get(part, ())]
 
     @contextmanager
     def _request(self, key: str) -> Iterator[Any]:

@@ -13,19 +13,21 @@ from ..parquet import encode
 from ..state import Condition
 from ..store import Store
 
+ALERTS = "_alerts"
+"""In a series' folder, it has a file for each channel that knows of an open alert."""
 _HEARD = TypeAdapter(dict[str, Condition])
 
 
 def alerts_locked(location: str) -> AbstractContextManager[None]:
     """One lock for a whole store, as an alert may be about many series."""
-    return open_folder(location).below("_alerts").locked(patience=60)
+    return open_folder(location).below(ALERTS).locked(patience=60)
 
 
 class AlertLog:
     """What each channel has been told about one series. Change it under `alerts_locked`."""
 
     def __init__(self, store: Store) -> None:
-        self._store, self._own = store, store.folder.below("_alerts")
+        self._store, self._own = store, store.folder.below(ALERTS)
 
     def heard(self, channel: str) -> dict[str, Condition]:
         """The alerts that a channel knows to be open, by subject."""
@@ -36,11 +38,14 @@ class AlertLog:
         """Note that a channel has heard of a condition or, with None, that it has cleared."""
         heard = {name: one for name, one in self.heard(channel).items() if name != subject}
         heard |= {subject: condition} if condition else {}
-        self._own.write(f"{channel}.json", _HEARD.dump_json(heard))
+        if heard:
+            self._own.write(f"{channel}.json", _HEARD.dump_json(heard))
+        else:  # so that later runs need not read it
+            self._own.remove(f"{channel}.json")
 
     def append(self, event: Event) -> None:
         """Add an event to the alerts' own file of its month."""
         path = file_of("events", periods(np.array([event.at]), "M")[0], part="alerts")
         before = [self._store.read_file(path)] if self._store.folder.exists(path) else []
         staged = self._own.stage(encode(pa.concat_tables([*before, events_table([event])])))
-        self._store.folder.move(f"_alerts/{staged}", path)
+        self._store.folder.move(f"{ALERTS}/{staged}", path)

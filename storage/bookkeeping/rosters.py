@@ -26,10 +26,11 @@ def names_of_file(location: str, file: Path) -> list[str]:
     return _read(location, _file_key(file))
 
 
-def keep_names_of_file(location: str, file: Path, names: list[str]) -> None:
-    """Record which series a series file stands for."""
-    if names != names_of_file(location, file):
+def keep_names_of_file(location: str, file: Path, names: list[str]) -> list[str]:
+    """Record which series a series file stands for. Return those that it stood for before."""
+    if names != (before := names_of_file(location, file)):
         _write(location, _file_key(file), names)
+    return before
 
 
 def _file_key(file: Path) -> str:
