@@ -29,7 +29,7 @@ from ...storage.layout import (
     period_of,
     table_of_file,
 )
-from ...storage.parquet import moments_in
+from ...storage.parquet import decode, moments_in
 from ...storage.state import Fault, State
 from ..conditions import Conditions
 from ..job import Job
@@ -61,6 +61,10 @@ def take_out(job: Job, faults: dict[str, Fault]) -> None:
         if table in (*_BOTH_COPIES, *BESIDE_FORECASTS, "observations", "events"):
             with suppress(Damaged):  # it may be a version from a backup
                 readable[path] = job.store.read_file(path)
+            # On S3 that may have been a local copy, and a restore can leave a file that is newer.
+            newest = job.store.folder.read_or(path, decode, None)
+            if newest and len(newest) > len(readable.get(path, ())):
+                readable[path] = newest
         commit.remove(path)
         earlier = state.faults.pop(path, fault)
         if table in (*REPLAYED, PUBLISHED_COPY, "observations", *_IRREPLACEABLE):

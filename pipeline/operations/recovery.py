@@ -71,7 +71,8 @@ def faults_in_the_way(store: Store, state: State) -> dict[str, Fault]:
 def _sizes_from(store: Store, since: int, table: str) -> dict[str, int]:
     """The bytes in each of a table's files of the 62 days from `since` on."""
     first_folder = file_of(table, periods(np.array([since]), "M")[0]).rpartition("/")[0]
-    found = store.folder.sizes(f"{table}/*=*/[0-9]*.parquet", after=first_folder)
+    # Without the slash, SeaweedFS would begin after all that is in the folder.
+    found = store.folder.sizes(f"{table}/*=*/[0-9]*.parquet", after=f"{first_folder}/")
     return {path: size for path, size in found.items() if covers(path, since, since + 62 * DAY)}
 
 

@@ -1,20 +1,24 @@
 """Hourly runs on S3: few requests, and the same tables whatever is cut short or copied locally."""
 
 import shutil
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from itertools import count
 
 import pytest
 from fleets import assert_same_stores
 from helpers import Site, feed, stamp
+from monitored import listen_to_alerts
 
-from gridchorus.pipeline.fleet.series_files import one_job
+from gridchorus.core.errors import Busy
+from gridchorus.pipeline.fleet.dispatch import Executor, dispatch
+from gridchorus.pipeline.fleet.series_files import Fleet, one_job
 from gridchorus.pipeline.operations.verify import verify
 from gridchorus.pipeline.requests import Run
 from gridchorus.pipeline.runs.execute import execute
 from gridchorus.storage import commit
 from gridchorus.storage.backends import objects
 from gridchorus.storage.backends.location import open_folder
+from gridchorus.storage.store import Store
 
 FILES = ["*/*.json", "*/*/*.*", "*/*/*/*"]
 _prefixes = count()
@@ -24,10 +28,19 @@ class Crash(BaseException):
     pass
 
 
+def data(until):
+    return feed(until)[lambda rows: rows["time"] >= stamp("2024-02-10")]
+
+
 def run(site, store, hour):
-    moment = f"2024-03-02T{hour:02}:00"
-    site.deliver(feed(moment)[lambda rows: rows["time"] >= stamp("2024-02-10")])
+    site.deliver(data(moment := f"2024-03-02T{hour:02}:00"))
     return execute(one_job(site.series, str(store)), Run(moment))
+
+
+def command(site, store, hour, delivered=None):
+    """A run with its marks and alerts."""
+    site.deliver(data(f"2024-03-02T{delivered or hour:02}:00"))
+    dispatch(Fleet.open([site.series], store), Run(f"2024-03-02T{hour:02}:00"), Executor())
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +74,7 @@ def requests(s3):
     def note(params, model, **_):
         if params.get("Key", "").endswith(".lock"):  # a lease that lapses has tests of its own
             return
-        made.append((model.name, params.get("Key", "")))
+        made.append((model.name, params.get("Key") or params.get("Prefix", "")))
         if len(made) >= made.fatal and model.name != "DeleteObjects":
             raise Crash
 
@@ -76,9 +89,56 @@ def test_a_second_run_fetches_no_table_and_leaves_nothing_staged(begun, upload, 
     requests.clear()
     run(begun, store, 10)
     fetched = [key.rpartition("/")[2] for name, key in requests if name == "GetObject"]
-    assert fetched == ["series.json", "state.json"] and len(requests) < 50
+    assert sorted(fetched) == ["series.json", "state.json"] and len(requests) < 50
     assert not open_folder(store).find("north/.staging/*")
     assert_same_stores(begun.folder / "calm", store, ["north"])
+
+
+def test_a_command_asks_for_nothing_twice(begun, upload, requests):
+    store = upload()
+    for hour in (9, 10):
+        requests.clear()
+        command(begun, store, hour)
+    asked = [one for one in requests if one[0] in ("GetObject", "HeadObject", "ListObjectsV2")]
+    assert len(asked) == len(set(asked)) <= 8
+    assert_same_stores(begun.folder / "calm", store, ["north"])
+
+
+def test_an_alert_is_sent_once_and_cleared_once(begun, upload, receiver, monkeypatch):
+    store, webhook = upload(), listen_to_alerts(receiver, monkeypatch)
+    for hour, delivered in [(9, 9), (20, 9), (21, 9), (22, 22), (23, 23)]:
+        command(begun, store, hour, delivered)
+    assert webhook.heads() == ["Alert stale_feed", "Cleared stale_feed"]
+    assert not open_folder(store).find("north/_alerts/*")
+
+
+def test_a_gate_of_another_machine_stands_when_our_state_is_restored(
+    begun, upload, tmp_path, monkeypatch
+):
+    folder = open_folder(store := upload()).below("north")
+    run(begun, store, 9)
+    backup = {path: folder.read(path) for path in folder.find("_state/*")}
+    with monkeypatch.context() as patch:
+        patch.setenv("CACHE_DIRECTORY", str(tmp_path))
+        run(begun, store, 10)
+    published = Store(store, "north").read("forecasts")
+    for path, content in backup.items():
+        folder.write(path, content)
+    begun.deliver(data("2024-03-02T10:00").eval("load = load * 1.1"))
+    execute(one_job(begun.series, store), Run("2024-03-02T10:00"))
+    assert Store(store, "north").read("forecasts").to_pandas().equals(published.to_pandas())
+
+
+def test_a_lock_that_we_freed_is_not_taken_from_its_next_holder(s3, tmp_path, monkeypatch):
+    ours, theirs = Store(s3, "shared"), Store(s3, "shared")
+    with ours.locked():
+        ours.patience = 0.1
+    with ExitStack() as stack:
+        with monkeypatch.context() as patch:
+            patch.setenv("CACHE_DIRECTORY", str(tmp_path))
+            stack.enter_context(theirs.locked())
+        with pytest.raises(Busy), ours.locked():
+            pytest.fail("It got the lock.")
 
 
 def test_a_crash_at_any_write(begun, upload, requests, monkeypatch):
