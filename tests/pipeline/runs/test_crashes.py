@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from helpers import BIN, ISSUED, SCORED, Site, assert_same_tables, feed, stamp
 
+from gridchorus.storage import commit
 from gridchorus.storage.backends.disk import Disk
 
 START, END = "2024-03-31T20:00", "2024-04-01T03:00"  # a UTC month ends in between
@@ -91,6 +92,27 @@ def test_what_a_crash_left_visible_stands_though_the_source_then_changes(
         site.run(END)
     site.deliver(data().eval("load = load * 1.1")).run(END)
     assert_same_tables(calm, site, ISSUED, ignore=())
+
+
+@pytest.mark.parametrize("table", ["_published", "forecasts"])
+def test_a_file_that_is_staged_once_reaches_both_its_places(
+    begun, calm, tmp_path, monkeypatch, table
+):
+    site, move = twin(begun, tmp_path), Disk.move
+
+    def fatal(folder, source, target):
+        if target.startswith(f"{table}/month=2024-04"):
+            raise Crash
+        move(folder, source, target)
+
+    with monkeypatch.context() as patch, pytest.raises(Crash):
+        patch.setattr(commit, "SMALL_FILE", 0)
+        patch.setattr(Disk, "move", fatal)
+        site.run(END)
+    assert len(site.job.store.state().twins) == 1
+    site.run(END)
+    assert_same_tables(calm, site, ["forecasts", "_published"], ignore=())
+    assert not list(site.store.glob("north/_damaged/*"))
 
 
 def test_a_warm_up_that_is_cut_short_resumes_as_a_warm_up(tmp_path, monkeypatch):

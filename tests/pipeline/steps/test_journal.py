@@ -8,7 +8,7 @@ from helpers import CHEAP, FROM_PATHS, ISSUED, Site, assert_same_tables, feed, s
 
 from gridchorus.pipeline.operations.verify import verify
 from gridchorus.pipeline.steps import journal
-from gridchorus.storage.store import CHECKPOINT, JOURNAL
+from gridchorus.storage.store import CHECKPOINT, JOURNAL, LEARNERS
 
 POINTS = CHEAP + '[[experts]]\nkind = "kalman"\n[[experts]]\nkind = "ridge"\nwindow = "8w"\n'
 BEGUN = "2024-03-31T00:00"  # the clocks change, and then a month ends
@@ -23,7 +23,7 @@ def run_hours(site, hours, journaled):
             site.deliver(feed(stamp(BEGUN) + hour * HOUR)).run(stamp(BEGUN) + hour * HOUR)
 
 
-def hours_since_saved(site, path="_state/learners.npz"):
+def hours_since_saved(site, path=LEARNERS):
     return (site.job.store.state().last_gate - site.job.store.learners(path)[1]) // 3600
 
 
@@ -52,9 +52,14 @@ def go_on(twins, hours):
     assert not verify(twins[0].job).faults
 
 
-def test_over_a_save_and_a_checkpoint(twins):
-    go_on(twins, [19, 20, 21, 26, 27])
-    assert hours_since_saved(twins[0]) == hours_since_saved(twins[0], CHECKPOINT) == 7
+def test_runs_that_skip_gates_write_several_parts_at_once(twins):
+    go_on(twins, [12, 13])
+    assert hours_since_saved(twins[0]) == 12
+
+
+def test_a_long_catch_up_saves_the_learners_whole_and_renews_the_checkpoint(twins):
+    go_on(twins, [19, 47, 48])  # the UTC month's last gate is hour 24
+    assert [hours_since_saved(twins[0], path) for path in (LEARNERS, CHECKPOINT)] == [1, 24]
 
 
 @pytest.mark.parametrize(
