@@ -138,7 +138,7 @@ def _to_format_3(store: Store, schedule: Schedule) -> None:
 def _to_format_4(store: Store, schedule: Schedule) -> None:
     """No file changes. Format 4 begins shorter files beside the old ones, and may have a journal.
 
-    An older release would misread both.
+    Its learners may be in parts. An older release would misread all of these.
     """
 
 
