@@ -6,6 +6,8 @@ events in order. Late, missing and out-of-order outcomes only change the plan, s
 whole backtest, an hourly run and a single step by hand.
 """
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +22,12 @@ class Plan(NamedTuple):
     """(event,): the row that each event concerns."""
     learns: Mask
     """(event,): true to learn from the row's outcome, false to issue its forecast."""
+
+    def turns(self) -> Iterator[tuple[Ints, bool]]:
+        """The rows of each unbroken run of events of one kind, and whether those learn."""
+        changes = np.flatnonzero(self.learns[1:] != self.learns[:-1]) + 1
+        for start, stop in pairwise([0, *changes, len(self.rows)]):
+            yield self.rows[start:stop], bool(self.learns[start])
 
 
 def make_plan(issued_at: Ints, learned_at: Ints, learns: Mask) -> Plan:

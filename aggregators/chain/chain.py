@@ -1,4 +1,4 @@
-"""The chain of learners: the mean of points, spread, panels, the mix, and recalibration."""
+"""The chain of learners: the mean of points, spread, panels, demotion, mix and recalibration."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from ...core.history import Frame, History
 from ...core.names import POINT_MEAN
 from ...core.time.schedule import Rows
 from ..plan import SpanPlan
+from .demotion import Demotion
 from .mix import Mix, Mixed
 from .pending import PendingForecasts
 from .point_mean import PointMean
@@ -18,7 +19,7 @@ from .recalibration import Recalibration
 from .spread import Spread
 
 PANEL = Options.model_validate({"method": "aa", "fixed_share": 0.001})
-Learner = PendingForecasts | PointMean | Spread | Mix | Recalibration
+Learner = PendingForecasts | PointMean | Spread | Demotion | Mix | Recalibration
 
 
 class Role(NamedTuple):
@@ -83,6 +84,7 @@ class Chain:
     - `PointMean` averages the point forecasts into one more.
     - `Spread` turns point forecasts into quantiles.
     - Each panel, a `Mix` by the aggregating algorithm, turns its members into one expert.
+    - `Demotion` lowers the confidence of an expert that has just been far behind that mean.
     - The main `Mix` combines the experts by the method in the settings.
     - `Recalibration`, if it is on, corrects the width of the result.
 
@@ -109,6 +111,9 @@ class Chain:
         names = [role.name for role in roles if not role.panel] + mean + list(self.panels)
         self.names = names
         """What enters the mix."""
+        # The other methods are as their papers have them, and some come with a bound on regret.
+        demotes = self.averaged and settings.method == "boa"
+        self.demotion = Demotion(names, frame.schedule.rows_per_day) if demotes else None
         self.mix = Mix(settings, names, levels, lanes)
         self.recalibration = Recalibration(frame) if settings.recalibrate else None
 
@@ -134,7 +139,11 @@ class Chain:
             own = members.only(panel.names)
             mixed = panel.run(span, own.quantiles, own.confidence, np.zeros_like(detailed))
             experts = experts.joined(ExpertForecasts.one(name, np.nan_to_num(mixed.quantiles), own))
-        mixed = self.mix.run(span, experts.quantiles, experts.confidence, detailed)
+        confidence = experts.confidence
+        if self.demotion:
+            medians = experts.quantiles[:, :, np.searchsorted(self.frame.levels, 0.5)]
+            confidence = self.demotion.run(span, medians, confidence)
+        mixed = self.mix.run(span, experts.quantiles, confidence, detailed)
         published = mixed.quantiles
         if self.recalibration:
             published = self.recalibration.run(span, published)
@@ -157,9 +166,9 @@ class Chain:
         """Each part that has a state, by the name under which stores keep it."""
         always = {"ledger": self.pending, "spread": self.spread, "mix": self.mix}
         panels = {f"panel {name}": panel for name, panel in self.panels.items()}
-        last = {"recalibration": self.recalibration} if self.recalibration else {}
         first = {"point mean": self.point_mean} if self.averaged else {}
-        return {**first, **always, **panels, **last}
+        optional = {"demotion": self.demotion, "recalibration": self.recalibration}
+        return {**first, **always, **panels, **{name: one for name, one in optional.items() if one}}
 
     def _mean_of_points(self, span: SpanPlan, answers: ExpertForecasts) -> ExpertForecasts:
         points = answers.quantiles[:, :, 0].astype(np.float64, order="C")

@@ -1,7 +1,5 @@
 """The learner of the chain that averages the point forecasts, by their recent errors."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from ...core.arrays import Arrays, Floats, Mask, nest, unnest
@@ -38,11 +36,9 @@ class PointMean:
     def run(self, span: SpanPlan, points: Floats, confidence: Floats) -> Floats:
         """The mean (new row,) of `points` (new row, expert), learning as outcomes become known."""
         rows = span.all_rows(self.held, {"points": points, "awake": confidence > 0})
-        weights, (events, learns) = confidence.astype(np.float64), span.plan
-        changes = np.flatnonzero(learns[1:] != learns[:-1]) + 1
-        for start, stop in pairwise([0, *changes, len(events)]):
-            here = events[start:stop]
-            if learns[start]:
+        weights = confidence.astype(np.float64)
+        for here, learns in span.plan.turns():
+            if learns:
                 errors = np.abs(rows["points"][here] - span.outcomes[here, None])
                 self._learn(errors, rows["awake"][here])
             else:

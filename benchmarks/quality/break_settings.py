@@ -4,7 +4,7 @@ python benchmarks/quality/break_settings.py [--cache DIR] [breaks] [short_range]
 
 No outcome of a year that `accuracy.py` scores is read. The search takes each setting in turn, tries
 all of its candidates, and keeps the best. It starts from the first candidate of each, whatever the
-defaults are, and goes through the settings twice.
+defaults are.
 
 - breaks: the criterion is the CRPS of a year with one break. Three quarters of it are the CRPS of
   the plain year, and one quarter is that of the twelve weeks after a simulated break.
@@ -28,7 +28,7 @@ sys.path.append(str(Path(__file__).resolve().parent.parent))
 from common import backfill, markdown, task_text
 
 from gridchorus import crps_quantiles
-from gridchorus.aggregators.chain import point_mean, spread
+from gridchorus.aggregators.chain import demotion, point_mean, spread
 from gridchorus.aggregators.chain.chain import Chain, ExpertForecasts, Role
 from gridchorus.core.history import TARGET
 from gridchorus.core.time.moments import DAY, parse_moment
@@ -50,27 +50,31 @@ BREAKS = [  # what changes, by what share of the load, and how much of that hold
     ("level", -0.18, {0: 0, 14: 1, 35: 1, 84: 0.4}),
     ("evening", +0.10, {0: 1}),
 ]
+BREAKS += [(part, 2 * size, course) for part, size, course in BREAKS]
 BREAK_CANDIDATES = {
-    "lasting error": [1e9, 1.4, 0.7, 0.35],  # with the first, none is taken out
-    "lasting hours": [2.0, 1.0, 0.5],
-    "break rate": [0.0, 0.5, 1.5, 4.0],
-    "sharpness": [4.0, 7.0, 10.0],
-    "memories": [(3.0, 40.0, 40.0), (3.0, 40.0, 120.0), (1.5, 40.0, 120.0), (6.0, 40.0, 120.0)],
-    "large bias, power": [(0.7, 2), (1.5, 2), (1.0, 6), (1.5, 6), (2.5, 6)],
-    "bias days": [4.0, 2.0, 7.0, 14.0],
+    "demotion rate": [0.0, 0.5, 1.5],
+    "demotion tolerated": [2.0, 1.0, 4.0],
+    "demotion days": [2.0, 1.0, 4.0],
+    "break rate": [1.5, 0.5, 4.0],
+    "sharpness": [7.0, 4.0, 10.0],
+    "memories": [(6.0, 40.0, 120.0), (3.0, 40.0, 120.0), (1.5, 40.0, 120.0)],
+    "large bias, power": [(1.5, 6), (1.5, 2), (1.0, 6), (2.5, 6)],
+    "bias days": [4.0, 2.0, 7.0],
     "shared prior": [False, True],
-    "fast daily swing": [0.008, 0.04, 0.16, 0.64],
-    "fast level": [12.0, 3.0, 48.0],
-    "fast shape": [0.3, 1.2, 4.8],
-    "fast day off": [0.067, 0.27, 1.1],
-    "steady level": [3.0, 1.0, 9.0],
-    "kalman level": [0.02, 0.005, 0.08],
-    "kalman shape": [0.003, 0.00075, 0.012],
+    "fast daily swing": [0.008, 0.04, 0.16],
+    "fast level": [3.0, 12.0],
+    "fast shape": [1.2, 0.3, 4.8],
+    "fast day off": [1.1, 0.27],
+    "kalman level": [0.08, 0.02],
+    "kalman shape": [0.00075, 0.003],
+    "lasting error": [0.7, 0.35, 1e9],  # with the last, none is taken out
 }
 SHORT_RANGE_CANDIDATES = {"day days": [0.7, 0.3, 0.15, 0.07], "shared prior": [True, False]}
 CONSTANTS = {
     "lasting error": (lasting_errors, "LARGE_ERROR"),
-    "lasting hours": (lasting_errors, "SMOOTHING_HOURS"),
+    "demotion rate": (demotion, "RATE"),
+    "demotion tolerated": (demotion, "TOLERATED"),
+    "demotion days": (demotion, "MEMORY_DAYS"),
     "break rate": (point_mean, "BREAK_RATE"),
     "sharpness": (point_mean, "SHARPNESS"),
     "bias days": (spread, "BIAS_DAYS"),
@@ -78,7 +82,7 @@ CONSTANTS = {
     "kalman level": (kalman, "LEVEL_NOISE"),
     "kalman shape": (kalman, "SHAPE_NOISE"),
 }
-OWN_SETTINGS = {"adaptive_fast": "fast", "adaptive": "steady", "kalman": "kalman"}
+OWN_SETTINGS = {"adaptive_fast": "fast", "kalman": "kalman"}
 OWN_SETTINGS |= dict.fromkeys(["ridge", "ridge_seasonal", "network"], "lasting")
 """By expert, the first word of the settings that change its answers."""
 
@@ -94,10 +98,10 @@ def applied(settings):
             stack.enter_context(patch.object(point_mean, "MEMORY_DAYS", np.array(value)))
         elif name == "large bias, power":
             stack.enter_context(patch.multiple(spread, LARGE_BIAS=value[0], BIAS_POWER=value[1]))
-        elif speed in ("steady", "fast"):
-            drifts, place = list(adaptive.DRIFTS[coefficient]), speed == "fast"
-            drifts[place] = drifts[place]._replace(variance=value)
-            stack.enter_context(patch.dict(adaptive.DRIFTS, {coefficient: tuple(drifts)}))
+        elif speed == "fast":
+            steady, fast = adaptive.DRIFTS[coefficient]
+            drifts = {coefficient: (steady, fast._replace(variance=value))}
+            stack.enter_context(patch.dict(adaptive.DRIFTS, drifts))
     return stack
 
 
@@ -232,7 +236,7 @@ def search(years, candidates):
         return found[key]
 
     start = tried(best)
-    for name, values in [*candidates.items()] * 2:
+    for name, values in candidates.items():
         scores = [tried(best | {name: value})[0] for value in values]
         best[name] = values[int(np.argmin(scores))]
         costs = (f"{v}: {s / min(scores) - 1:+.2%}" for v, s in zip(values, scores, strict=True))
