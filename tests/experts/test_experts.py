@@ -20,7 +20,7 @@ from gridchorus.experts.features import weather
 from gridchorus.experts.features.filling import filled
 from gridchorus.experts.load import boosting
 from gridchorus.experts.load.kalman import READING_NOISE, _filter
-from gridchorus.experts.load.linear import PENALTIES, fit_ridge
+from gridchorus.experts.load.linear import PENALTIES, Regression, fit_ridge, group_factors
 from gridchorus.experts.own.contract import CHECKS
 from gridchorus.experts.pool import EXPERTS, WITH_SETTINGS
 from gridchorus.experts.refits import refit_times
@@ -69,6 +69,14 @@ def test_answers_are_of_some_use_even_with_gaps(case):
 def test_too_little_history_is_said_so(case):
     with pytest.raises(NotEnoughHistory, match="needs"):
         case.expert.fit(case.history(days=0), FIT_AT + 3 * HOUR)
+
+
+def test_a_group_of_noise_is_shrunk_and_a_telling_one_is_not():
+    rng, groups = np.random.default_rng(0), np.repeat([0, 1, 2], [3, 3, 40])
+    features = rng.normal(size=(120, len(groups)))
+    outcomes = features[:, :6].sum(axis=1) + rng.normal(0, 2, 120)
+    factors = group_factors([Regression(features, outcomes, np.ones(120), np.ones(46))], groups)
+    assert (factors[groups < 2] == 1).all() and (factors[groups == 2] < 0.2).all()
 
 
 def test_ridge_takes_the_penalty_with_the_least_leave_one_out_error():

@@ -63,7 +63,9 @@ def test_humidity_counts_in_the_heat_alone():
     assert error(Ridge(), load, both) < 0.8 * error(Ridge(), load, nameless)
 
 
-@pytest.mark.parametrize("expert", [Ridge(), Adaptive(), "kalman", "quantile_regression"])
+@pytest.mark.parametrize(
+    "expert", [Ridge(), Adaptive(), "recent_profile", "kalman", "quantile_regression"]
+)
 def test_a_record_heat_raises_the_forecast_and_9999_raises_it_no_more_than_200(expert):
     temperature = 18 + 5 * weather(0)
     load = 1000 + 100 * DAILY + 20 * np.maximum(temperature - 18, 0)
@@ -139,3 +141,17 @@ def test_a_new_daily_shape_is_followed_without_a_refit(expert, share, monkeypatc
 def test_one_odd_evening_is_not_taken_for_a_new_daily_shape():
     odd, plain = (error(Ridge(), evening_load(days), {}, days=(9, 14)) for days in (1, 0))
     assert odd < 1.1 * plain
+
+
+def test_the_recent_profile_has_all_of_a_new_daily_shape_after_two_weeks():
+    changed, plain = (error("recent_profile", evening_load(n), {}, days=(18, 26)) for n in (30, 0))
+    assert changed < 1.1 * plain
+
+
+def test_the_recent_profile_keeps_weekends_apart():
+    is_weekend = (SLOTS // 24 + 3) % 7 >= 5
+    fall = np.where(is_weekend & (SLOTS >= FIT // HOUR), 0.8, 1)
+    changed, plain = (
+        error("recent_profile", evening_load(0) * factor, {}, days=(18, 26)) for factor in (fall, 1)
+    )
+    assert changed < 2 * plain
