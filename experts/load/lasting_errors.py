@@ -20,6 +20,7 @@ DAYS, LAG_DAYS = 15, 7
 SMOOTHING_HOURS = 1.0
 EVERY_HOURS = 2
 """To save time, each past day is forecast only once in so many hours."""
+CASES_AT_ONCE = 2000  # more would take memory, and fewer time
 LARGE_ERROR = 0.7
 """A mean error of this size, in mean absolute deviations about it, is taken out by half."""
 
@@ -38,8 +39,7 @@ def lasting_errors(
     count = max(frame.schedule.longest_lead, int(leads.max()))
     all_leads = np.tile(np.arange(1, count + 1), len(moments))
     cases = Cases.to_predict(history, moments.repeat(count), all_leads)
-    errors = np.array([_errors(cases, days, scale, model) for days in range(1, DAYS + 1)])
-    errors = errors.reshape(DAYS, len(moments), count)
+    errors = _errors(cases, scale, model).reshape(DAYS, len(moments), count)
     counts, width = np.isfinite(errors).sum(axis=0), SMOOTHING_HOURS * frame.grid.per_hour
 
     def mean(values: Floats) -> Floats:
@@ -54,13 +54,15 @@ def lasting_errors(
     return (bias**3 / (bias**2 + doubt**2 + 1e-300))[gate, leads - 1]
 
 
-def _errors(cases: Cases, days: int, scale: Scale, model: Callable[[Cases], Floats]) -> Floats:
-    """Each case's error, had it been `days` earlier. NaN where that is unknown, or left out."""
-    grid, errors = cases.grid, np.full(len(cases), np.nan)
+def _errors(cases: Cases, scale: Scale, model: Callable[[Cases], Floats]) -> Floats:
+    """Each case's error, had it been 1 to `DAYS` days earlier. NaN if unknown, or left out."""
+    grid, days = cases.grid, np.arange(1, DAYS + 1).repeat(len(cases))
+    cases, errors = cases[np.tile(np.arange(len(cases)), DAYS)], np.full(len(days), np.nan)
     earlier = Cases(cases.timelines, cases.timeline, cases.days_before(days), cases.gap)
     wanted = (cases.column + days * grid.per_hour) % (EVERY_HOURS * grid.per_hour) == 0
     wanted &= (days >= cases.days_back) & (earlier.origin >= LAG_DAYS * grid.per_day)
-    wanted &= cases.timelines.known[earlier.timeline, earlier.column]
-    if len(earlier := earlier[wanted]):
-        errors[wanted] = scale.forward(earlier.read(earlier.column)) - model(earlier)
+    rows = np.flatnonzero(wanted & cases.timelines.known[earlier.timeline, earlier.column])
+    for start in range(0, len(rows), CASES_AT_ONCE):
+        some = earlier[batch := rows[start : start + CASES_AT_ONCE]]
+        errors[batch] = scale.forward(some.read(some.column)) - model(some)
     return errors
