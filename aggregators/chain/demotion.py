@@ -7,8 +7,8 @@ from ...core.names import POINT_MEAN
 from ..methods.rule import ExpertMatch
 from ..plan import SpanPlan
 
-MEMORY_DAYS, USUAL_DAYS = 2.0, 120.0
-TOLERATED, RATE = 2.0, 0.5
+MEMORY_DAYS, USUAL_DAYS = 1.0, 120.0
+TOLERATED, RATE = 1.0, 1.5
 LARGEST_EXCESS = 10.0
 """The most that one row counts as, in usual errors, so that one wild day is soon forgotten."""
 

@@ -34,10 +34,10 @@ class Drift(NamedTuple):
 
 
 DRIFTS = {  # the steady expert's and the fast one's
-    "level": (Drift(3, 6.7), Drift(3, 80)),
+    "level": (Drift(3, 6.7), Drift(12, 80)),
     "level of the day": (Drift(1, 0.5), Drift(1, 12)),
     "level of the hours": (Drift(0.5, 0.067), Drift(0.12, 0.05)),
-    "shape": (Drift(0.9, 45), Drift(1.2, 270)),
+    "shape": (Drift(0.9, 45), Drift(4.8, 270)),
     "shape of the day": (Drift(0.35, 1.5), Drift(0.029, 18)),
     "day off": (Drift(0.1, 30), Drift(1.1, 40)),
     "weekday": (Drift(0.03, 30), Drift(0.04, 40)),
