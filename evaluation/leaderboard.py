@@ -29,13 +29,14 @@ def leaderboard(
     """
     totals = totals[in_window(seconds_of(totals["day"]), window)]
     (who, names), (day, days) = (pd.factorize(totals[k], sort=True) for k in ("forecaster", "day"))
-    columns = totals.reindex(columns=[*TERMS, *COST_TERMS]).fillna(0)  # older days have no costs
+    terms = [*TERMS, *COST_TERMS]
+    values = totals.reindex(columns=terms).to_numpy(float, na_value=0)  # older days have no costs
     sums = {
-        str(term): np.bincount(who, values, len(names)).astype(float)
-        for term, values in columns.items()
+        term: np.bincount(who, column, len(names)).astype(float)
+        for term, column in zip(terms, values.T, strict=True)
     }
     excess = np.full((len(days), len(names)), np.nan)
-    excess[day, who] = totals["crps"] - totals["published_crps"]
+    excess[day, who] = totals["crps"].to_numpy() - totals["published_crps"].to_numpy()
     rounds = sums["n"][names == PUBLISHED].sum()
     board = {"forecaster": names.to_numpy()} | measures(sums)
     board["regret_bound"] = bound.overall(list(names), rounds) * (1 if window == "all" else np.nan)

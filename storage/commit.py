@@ -22,7 +22,7 @@ from .layout import (
     periods,
     table_of_file,
 )
-from .parquet import between, encode, moments_in
+from .parquet import between, encode, moments_in, rows_where
 from .staging import put_in_place, roll_forward
 from .state import FileRecord, State
 from .store import JOURNAL, LEARNERS, MANIFEST, NEXT_LEARNERS, RECORDS, Store
@@ -65,7 +65,7 @@ class Commit:
         distinct, place = np.unique(filed, return_inverse=True)
         paths = np.array(self._files_for(table, distinct))
         for path in dict.fromkeys(paths.tolist()):
-            own = rows.filter((paths == path)[place])
+            own = rows_where(rows, (paths == path)[place])
             added = self.append_to(self._last_of_part(path, part, len(own)) if part else path, own)
             if table == "forecasts":
                 self.append(PUBLISHED_COPY, published_rows(added))
@@ -99,7 +99,8 @@ class Commit:
             if (opens < start or end < closes) and is_begun:
                 old = _joined([self._current(path)])
                 moments = moments_in(old, column)
-                own = _joined([old.filter(moments < start), own, old.filter(moments >= end)])
+                before, after = rows_where(old, moments < start), rows_where(old, moments >= end)
+                own = _joined([before, own, after])
             elif not len(own) and (len(rows) or path != paths[-1]) and not is_begun:
                 continue  # one file without rows is enough for the table to open
             self.write(path, own)

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..core.arrays import Floats, Ints, Times
+from ..core.arrays import Floats, Ints, Mask, Times
 from ..core.quantiles import level_name
 
 _MICROSECONDS = 1_000_000  # the finest unit that Spark reads
@@ -30,8 +30,8 @@ def optional(values: Floats) -> pa.Array:
 
 def moments_in(table: pa.Table, column: str, missing: int = 0) -> Times:
     """A column of timestamps as seconds, with `missing` for a null."""
-    values = table[column].cast(pa.int64()).fill_null(missing * _MICROSECONDS)
-    return values.to_numpy() // _MICROSECONDS
+    stamps = table[column].to_numpy()
+    return np.where(np.isnat(stamps), missing, stamps.view(np.int64) // _MICROSECONDS)
 
 
 def labels(choices: Sequence[str], chosen: Ints) -> pa.Array:
@@ -112,5 +112,12 @@ def decode(
 def between(table: pa.Table, column: str, start: int, end: int) -> pa.Table:
     """The rows whose time is in [start, end)."""
     moments = moments_in(table, column)
-    wanted = (start <= moments) & (moments < end)
-    return table if wanted.all() else table.filter(wanted)
+    return rows_where(table, (start <= moments) & (moments < end))
+
+
+def rows_where(table: pa.Table, wanted: Mask) -> pa.Table:
+    """`table.filter`, with no copy of its many columns where the rows lie together."""
+    rows = np.flatnonzero(wanted)
+    if len(rows) and rows[-1] - rows[0] + 1 == len(rows):
+        return table.slice(int(rows[0]), len(rows))
+    return table.filter(wanted)

@@ -87,30 +87,31 @@ def now() -> int:
     return int(datetime.now(UTC).timestamp())
 
 
-def _cache_small_arrays(convert: Callable[[Ints, str], Ints]) -> Callable[[Ints, str], Ints]:
-    """An hourly run converts the same few times for every expert, and pandas is slow to start."""
+def _cached(convert: Callable[[Ints, str], Ints]) -> Callable[[Ints, str], Ints]:
+    """An hourly run converts the same times for every expert and series, and pandas is slow."""
 
-    @lru_cache(maxsize=1024)
-    def few(values: tuple[int, ...], zone: str) -> Ints:
-        return convert(np.array(values, np.int64), zone)
+    @lru_cache(maxsize=256)
+    def of_bytes(values: bytes, zone: str) -> Ints:
+        return convert(np.frombuffer(values, np.int64), zone)
 
     @wraps(convert)
     def converted(values: Ints, zone: str) -> Ints:
-        if np.size(values) > 200:
+        if np.size(values) > 5000:  # so that the cache stays under 20 MB
             return convert(values, zone)
-        return few(tuple(np.ravel(values).tolist()), zone).reshape(np.shape(values)).copy()
+        found = of_bytes(np.asarray(values, np.int64).tobytes(), zone)
+        return found.reshape(np.shape(values)).copy()
 
     return converted
 
 
-@_cache_small_arrays
+@_cached
 def wall_clock(moments: Times, zone: str) -> Ints:
     """What a clock in `zone` shows, as seconds since it showed 1970-01-01 00:00."""
     stamps = pd.DatetimeIndex(np.ravel(moments).astype("datetime64[s]"), tz="UTC")
     return seconds_of(stamps.tz_convert(zone).tz_localize(None)).reshape(np.shape(moments))
 
 
-@_cache_small_arrays
+@_cached
 def from_wall_clock(readings: Ints, zone: str) -> Times:
     """The first moment at which a clock in `zone` shows each reading, or has jumped over it."""
     stamps = pd.DatetimeIndex(np.ravel(readings).astype("datetime64[s]"))

@@ -44,9 +44,9 @@ class UsualDay:
         self._known_at = frame.grid.end(self._slots) + max([frame.delay, *waits])
 
         observed = self._weather_in(history, self._known_at)
-        self._with_usual_weather = self._expected(frame, {})
-        self._usual = self._expected(self._ordinary, {})
-        self._of_weather = self._expected(frame, observed) - self._with_usual_weather
+        self._with_usual_weather, with_weather = self._expected(frame, {}, observed)
+        (self._usual,) = self._expected(self._ordinary, {})
+        self._of_weather = with_weather - self._with_usual_weather
 
     @property
     def has_weather(self) -> bool:
@@ -66,7 +66,7 @@ class UsualDay:
         gates, slots = rows.gates[wanted], rows.slots[wanted]
         effects = -self._in_unit(self._with_usual_weather, slots)
         for gate in np.unique(gates).tolist():
-            expected = self._expected(history.frame, self._weather_in(history, gate))
+            (expected,) = self._expected(history.frame, self._weather_in(history, gate))
             effects[gates == gate] += self._in_unit(expected, slots[gates == gate])
         return effects
 
@@ -112,11 +112,14 @@ class UsualDay:
             for one in self._weather
         }
 
-    def _expected(self, frame: Frame, weather: dict[str, Floats]) -> Floats:
-        """On the regression's scale. An input that is not given, or is NaN, is at its normal."""
-        given = {name: weather.get(name, normal) for name, normal in self._normals.items()}
-        whole = {n: np.where(np.isnan(v), self._normals[n], v)[None] for n, v in given.items()}
-        return self._model.expected(frame, self._slots, whole)[0]
+    def _expected(self, frame: Frame, *weathers: dict[str, Floats]) -> Floats:
+        """(weather, slot), on the regression's scale. What is not given, or is NaN, is normal."""
+        whole = {}
+        for name, normal in self._normals.items():
+            given = np.array([weather.get(name, normal) for weather in weathers])
+            whole[name] = np.where(np.isnan(given), normal, given)
+        expected = self._model.expected(frame, self._slots, whole)
+        return np.broadcast_to(expected, (len(weathers), len(self._slots)))
 
     def _in_unit(self, expected: Floats, slots: Ints) -> Floats:
         return self._ordinary.transform.back(self._scale.back(expected[slots - self._first]))
