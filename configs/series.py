@@ -264,7 +264,7 @@ class Series(Table):
             experts += (Adaptive(),)  # a default of version 0.2
         if self.frame.schedule.is_far:
             return [one for one in self._far_experts(experts) if one.label not in taken]
-        of_first_version = [one for one in experts if not isinstance(one, Adaptive | RecentProfile)]
+        of_first_version = [e for e in experts if e.kind not in ("adaptive", "recent_profile")]
         counts_on_the_pool = any(not isinstance(p, dict) or "gmm" in p for p in priors)
         if self.kind == "load" and counts_on_the_pool and "gmm" not in taken:
             return [*of_first_version, *[GmmSpecialists(panel=True)] * (TEMPERATURE in self.roles)]
