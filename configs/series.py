@@ -27,7 +27,6 @@ from .experts import (
     GmmSpecialists,
     NearExpert,
     OneExpert,
-    RecentProfile,
 )
 from .fields import Levels, Name, Table, TimeOfDay, Zone, digest, within
 from .kinds import FAR_LOAD, LOAD, TRAITS, Traits

@@ -119,8 +119,10 @@ class FittedDirect(FittedWithEffects):
                 own_scale = penalty_scale * np.where(design.standardised, share, 1)
                 yield model, Regression(*whole, own_scale)
 
-        sampled = (one for _, one in regressions(self._sampled_models(cases.timelines.frame)))
-        factors, ranges = group_factors(sampled, sample.group), range_of(sample.features)
+        factors, ranges = np.ones(len(penalty_scale)), range_of(sample.features)
+        if self.annual:  # with fewer cases the choice is chance, and flips from fit to fit
+            sampled = regressions(self._sampled_models(cases.timelines.frame))
+            factors = group_factors((one for _, one in sampled), sample.group)
         coefficients = np.full((len(self.keys), len(penalty_scale) + 1), np.nan)
         for model, one in regressions(np.arange(len(self.keys))):
             ranges = range_of(np.vstack([ranges, range_of(one.features)]))
