@@ -1,6 +1,6 @@
 """Fleets of GEFCom2012's zones with the default pool. Nothing else should run meanwhile.
 
-python benchmarks/speed/fleet.py [hourly] [workers] [spans]
+python benchmarks/speed/fleet.py [hourly] [totals] [workers] [spans]
 """
 
 import os
@@ -60,6 +60,23 @@ def hourly(folder):
         print(f"An hourly run of {count}: {cpu:.0f} CPU s; {each}; {gigabytes:.1f} GB.", flush=True)
 
 
+def totals(folder):
+    """Hourly runs of four zones, with their total and without it, in turns."""
+    plain = fleet(folder / "data", [1, 2, 5, 8], 'every = "1h"')
+    (summed := plain.with_name("summed.toml")).write_text(f'{plain.read_text()}totals.all = "*"\n')
+    dates = ("--from", "2007-06-01", "--to", "2007-06-15T12:00")
+    timed("backfill", summed, *dates, "--store", folder / "summed")
+    for member in (folder / "summed").glob("zone*"):
+        shutil.copytree(member, folder / "zones" / member.name)
+
+    def run(path, hour):
+        return timed("run", path, "--at", f"2007-06-15T{hour}:00", "--store", folder / path.stem)[1]
+
+    runs = pd.DataFrame((run(plain, hour), run(summed, hour)) for hour in range(12, 21))
+    alone, together = runs.median()
+    print(f"An hourly run of four zones: {alone:.2f} CPU s, and {together:.2f} with their total.")
+
+
 def speed_up(what, path, start, folder):
     dates = ("--from", start, "--to", "2007-06-01")
     one, two = (
@@ -81,6 +98,6 @@ def spans(folder):
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["hourly", "workers", "spans"]:
+    for name in sys.argv[1:] or ["hourly", "totals", "workers", "spans"]:
         with TemporaryDirectory() as scratch:
             globals()[name](Path(scratch))
