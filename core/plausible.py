@@ -72,7 +72,7 @@ class PlausibleRange(NamedTuple):
         shape = (-1,) + (1,) * (quantiles.ndim - 1)
         lower = np.nan_to_num(self.lower, nan=-np.inf).reshape(shape)
         upper = np.nan_to_num(self.upper, nan=np.inf).reshape(shape)
-        return np.clip(quantiles, lower, upper).astype(quantiles.dtype)
+        return np.clip(quantiles, lower, upper, out=np.empty_like(quantiles))
 
     def record_in_words(self, row: int) -> str:
         """Say what the outcomes have been, for a message about one row."""

@@ -151,8 +151,9 @@ class _Tables:
         row, who = np.nonzero(some.confidence)
         quantiles, schedule = some.quantiles[row, who], self.series.frame.schedule
         if schedule.has_several_gates_a_day and schedule.rows_per_day > VERY_BUSY_ROWS_PER_DAY:
-            is_ours = ~np.isin(some.names, list(exact))[who]
-            quantiles[is_ours] = rounded_to_width(quantiles[is_ours])
+            for place, name in enumerate(some.names):  # all at once would set the peak of memory
+                if name not in exact:
+                    quantiles[who == place] = rounded_to_width(quantiles[who == place])
         columns = {title: labels(some.names, who), "confidence": some.confidence[row, who]}
         return pa.table(self._keys(row) | columns | self._by_level(quantiles))
 
