@@ -33,13 +33,15 @@ def hourly(folder):
 def prefect(folder):
     """Wall time, as the server works in another process. Its start is timed by an idle run."""
 
-    def seconds(store, *more):
-        dates, began = ("--from", "2010-10-01", "--to", "2012-01-01"), time.perf_counter()
+    def seconds(store, *more, end="2012-01-01"):
+        dates, began = ("--from", "2010-10-01", "--to", end), time.perf_counter()
         command(
             "backfill", SHARED / "tasks/gefcom_l_day.toml", *dates, "--store", folder / store, *more
         )
         return time.perf_counter() - began
 
+    # Prefect's first start on a machine also creates its database.
+    seconds("first start", end="2010-10-02")
     direct, flow = seconds("direct", "--direct"), seconds("flow")
     start = seconds("flow") - seconds("direct", "--direct")
     print(f"gefcom_l_day: {direct:.0f} s direct; {flow:.0f} s as a flow, {start:.0f} s to start.")
