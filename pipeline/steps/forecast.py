@@ -22,6 +22,7 @@ from .missing_data import stopped_inputs
 
 def forecast(job: Job, inputs: SpanInputs, fits: Fits) -> PoolForecasts:
     """Collect the forecasts. An expert sleeps where it raises, hangs, gives NaN or is absurd."""
+    inputs = inputs._replace(history=inputs.history.unshared())  # its features go with this step
     rows, shape = inputs.rows, (len(inputs.rows), len(job.pool))
     quantiles = np.zeros((*shape, len(job.series.frame.levels)), np.float32)
     confidence, failed, reports = np.zeros(shape, np.float32), np.zeros(shape, bool), []

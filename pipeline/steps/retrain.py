@@ -38,7 +38,8 @@ def retrain(
     workers that share the fits of several spans between them. Without `saves`, the cache is
     only read.
     """
-    fitter = _Fitter(job, inputs.history, earlier, saves, inputs.span.plan.due_by)
+    history = inputs.history.unshared()  # so that the training features are freed with this step
+    fitter = _Fitter(job, history, earlier, saves, inputs.span.plan.due_by)
     confidence, serving = {}, {}
     # The matrices are small, and sums must not depend on how many cores a machine has.
     with threadpool_limits(1):
