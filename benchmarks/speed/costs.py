@@ -48,8 +48,11 @@ def prefect(folder):
 
 
 def five_years(folder):
-    seconds, gigabytes = backfill(ROLLING, folder, "2007-01-01", "2012-01-01")
-    print(f"Five years of gefcom_l_rolling: {seconds:.0f} CPU s, {gigabytes:.2f} GB.")
+    """Beside the first and the last of those years alone, since memory must not grow with time."""
+    for first, end in [(2007, 2012), (2007, 2008), (2011, 2012)]:
+        store = folder / f"{first} to {end}"
+        seconds, gigabytes = backfill(ROLLING, store, f"{first}-01-01", f"{end}-01-01")
+        print(f"{first} to {end - 1}: {seconds:.0f} CPU s, {gigabytes:.2f} GB.", flush=True)
 
 
 if __name__ == "__main__":

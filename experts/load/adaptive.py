@@ -8,11 +8,11 @@ import numpy as np
 from ...configs.experts import Adaptive as AdaptiveSettings
 from ...core.arrays import Floats, Ints, Times
 from ...core.compiled import compiled
-from ...core.history import History
+from ...core.history import Frame, History
 from ...core.time.calendar import LocalTime
 from ...core.time.moments import DAY
 from ..base import Expert
-from ..features.cases import LOOKBACK_DAYS, Cases, Timelines
+from ..features.cases import LOOKBACK_DAYS, Cases
 from ..features.effects import Effects, FittedWithEffects
 from ..features.fourier import fourier_terms
 from ..features.scale import Scale
@@ -22,6 +22,7 @@ DAILY_DISCOUNT = 0.997
 PRIOR_DAYS = 0.3
 """How many days' weight the mean day has in the profile of each weekday."""
 READING_VARIANCE = 0.05
+GATES_AT_ONCE = 48  # the loadings of a month of hourly gates would take hundreds of megabytes
 
 
 class Drift(NamedTuple):
@@ -67,28 +68,35 @@ class FittedAdaptive(FittedWithEffects):
         cases, scale = Cases.to_predict(history, gates, leads), Scale(self.asinh_scale)
         timelines, per_day = cases.timelines, cases.grid.per_day
         past, own = LOOKBACK_DAYS * per_day, (cases.timeline, cases.column)
-        fixed = self.effects.on(timelines) + self.profile[_place_in_week(timelines)]
+        clock, effect = timelines.clock, self.effects.on(timelines)
+        fixed = effect + self.profile[_place_in_week(clock, history.frame)]
         residuals = np.where(timelines.known, scale.forward(timelines.values()) - fixed, np.nan)
         residuals, centre = residuals[:, :past], _mean(residuals[:, :past])
-        loadings, variance, days = self._coefficients(timelines)
-        persistence = np.exp(-1 / (days * per_day))
-        states = _filter(residuals - centre, loadings, persistence, variance)[cases.timeline]
-        states *= persistence ** (cases.column - past + 1)[:, None]
-        points = (fixed + centre)[own] + (states * loadings[own]).sum(axis=1)
+        points = (fixed + centre)[own]
+        for first in range(0, len(clock), GATES_AT_ONCE):
+            some = slice(first, first + GATES_AT_ONCE)
+            loadings, variance, days = self._coefficients(history.frame, clock[some], effect[some])
+            persistence = np.exp(-1 / (days * per_day))
+            states = _filter(residuals[some] - centre[some], loadings, persistence, variance)
+            here = (some.start <= cases.timeline) & (cases.timeline < some.stop)
+            timeline, column = cases.timeline[here] - first, cases.column[here]
+            ahead = states[timeline] * persistence ** (column - past + 1)[:, None]
+            points[here] += (ahead * loadings[timeline, column]).sum(axis=1)
         return np.where(cases.outdated, np.nan, scale.back(points))
 
-    def _coefficients(self, timelines: Timelines) -> tuple[Floats, Floats, Floats]:
+    def _coefficients(
+        self, frame: Frame, clock: Ints, effect: Floats
+    ) -> tuple[Floats, Floats, Floats]:
         """What each coefficient multiplies (timeline, column, state), and its `Drift`."""
-        (weekday, time), per_day = _place_in_week(timelines), timelines.frame.grid.per_day
+        (weekday, time), per_day = _place_in_week(clock, frame), frame.grid.per_day
         one = np.ones((*time.shape, 1))
-        day_off = timelines.frame.calendar.is_day_off(timelines.clock // DAY)[..., None]
+        day_off = frame.calendar.is_day_off(clock // DAY)[..., None]
 
         def waves(harmonics: int) -> Floats:
             shrunk = np.tile(np.arange(1, harmonics + 1), 2) ** -0.5
             return (fourier_terms(np.arange(per_day) / per_day, harmonics) * shrunk)[time]
 
-        profile = self.profile / self.residual_size
-        effect = self.effects.on(timelines) / self.residual_size
+        profile, effect = self.profile / self.residual_size, effect / self.residual_size
         anomaly = np.nan_to_num(effect - _mean(effect[:, : LOOKBACK_DAYS * per_day]))
         regressors = {
             "level": one,
@@ -146,9 +154,9 @@ class Adaptive(Expert):
         )
 
 
-def _place_in_week(timelines: Timelines) -> tuple[Ints, Ints]:
+def _place_in_week(clock: Ints, frame: Frame) -> tuple[Ints, Ints]:
     """The weekday, and the time of day in steps, each as (timeline, column)."""
-    return LocalTime(timelines.clock).weekday, timelines.clock % DAY // timelines.frame.grid.step
+    return LocalTime(clock).weekday, clock % DAY // frame.grid.step
 
 
 def _mean(values: Floats) -> Floats:

@@ -18,7 +18,7 @@ from gridchorus.core.time.moments import DAY, HOUR, NEVER, format_moment
 from gridchorus.experts.domain import Domain
 from gridchorus.experts.features import weather
 from gridchorus.experts.features.filling import filled
-from gridchorus.experts.load import boosting
+from gridchorus.experts.load import adaptive, boosting
 from gridchorus.experts.load.kalman import READING_NOISE, _filter
 from gridchorus.experts.load.linear import PENALTIES, Regression, fit_ridge, group_factors
 from gridchorus.experts.own.contract import CHECKS
@@ -205,3 +205,11 @@ def test_a_band_of_volatility():
     domain = Domain((DomainSettings(volatility=(0, 0.1), ramp_volatility=5),))
     found = domain.confidence(history, gates, history.frame.grid.first_slot(gates))
     assert found == pytest.approx([1 - (ratio - 0.1) / 5])
+
+
+def test_adaptive_answers_the_same_however_many_gates_it_filters_at_once(monkeypatch):
+    case = contract_case(adaptive.Adaptive(Adaptive(fast=True)), "load")
+    whole = case.answer
+    monkeypatch.setattr(adaptive, "GATES_AT_ONCE", 2)
+    assert len(np.unique(case.rows.gates)) > 2
+    np.testing.assert_array_equal(case.predict(case.fitted, case.history()), whole)
