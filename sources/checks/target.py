@@ -134,17 +134,42 @@ def _began_with_a_jump(hours: Floats, fell: Mask) -> Mask:
 
     A storm takes the load down over many hours, and a factory drops every weekend.
     """
-    # Across a gap, compare with the last value before it.
-    columns = np.where(np.isfinite(hours), np.arange(hours.shape[1]), hours.shape[1] - 1)
-    last_known = np.minimum.accumulate(columns[:, ::-1], axis=1)[:, ::-1]
-    later, earlier = hours[:, :-2], np.take_along_axis(hours, last_known, axis=1)[:, 2:]
-    falls = np.where((earlier != 0) & (later != 0), later / earlier, np.nan)
-    falls = np.where(fell[:, None], falls, 1 / falls)  # a rise is judged as the fall that undoes it
-    doubted = DOUBTED_DAYS * 24 - 1
-    jumped, returned = falls[:, :doubted] < 1 / JUMP_FACTOR, falls[:, :doubted] > LEVEL_FACTOR
+    doubted, days = DOUBTED_DAYS * 24 - 1, hours.reshape(len(hours), CLOSER_LOOK_DAYS, 24)
+    steady = _without_lone_values(hours)
+    usual = np.tile(_median(days[:, DOUBTED_DAYS + 1 :]), DOUBTED_DAYS)[:, :doubted]
+    falls = _falls(steady, fell)[:, :doubted]
+    # The end of an earlier fault is a jump too, but one that lands at the usual level.
+    landed_off = ~(_as_fall(steady[:, :doubted] / usual, fell) > 1 / SHARP_FACTOR)
+    jumped, returned = (falls < 1 / JUMP_FACTOR) & landed_off, falls > LEVEL_FACTOR
     still_there = (jumped & ~np.logical_or.accumulate(returned, axis=1)).any(axis=1)
     # One earlier fault is allowed. It shows in two comparisons, as they span two hours.
-    return still_there & ((falls[:, doubted:] < 1 / SHARP_FACTOR).sum(axis=1) <= 2)
+    return still_there & ((_falls(hours, fell)[:, doubted:] < 1 / SHARP_FACTOR).sum(axis=1) <= 2)
+
+
+def _falls(hours: Floats, fell: Mask) -> Floats:
+    """Each value over that of two hours before or, across a gap, over the last one before it."""
+    later, earlier = hours[:, :-2], _nearest_to_the_right(hours)[:, 2:]
+    return _as_fall(np.where((earlier != 0) & (later != 0), later / earlier, np.nan), fell)
+
+
+def _as_fall(ratios: Floats, fell: Mask) -> Floats:
+    """Where the suspect value is too high, a rise is judged as the fall that undoes it."""
+    return np.where(fell[:, None], ratios, 1 / ratios)
+
+
+def _without_lone_values(hours: Floats) -> Floats:
+    """With NaN for each value that lies far above both of its neighbours, or far below both."""
+    earlier = _nearest_to_the_right(hours)[:, 2:]
+    later = _nearest_to_the_right(hours[:, ::-1])[:, ::-1][:, :-2]
+    low, high, inner = np.minimum(earlier, later), np.maximum(earlier, later), hours[:, 1:-1]
+    is_lone = (low > 0) & ((inner > SHARP_FACTOR * high) | (inner < low / SHARP_FACTOR))
+    return np.where(np.pad(is_lone, [(0, 0), (1, 1)]), np.nan, hours)
+
+
+def _nearest_to_the_right(values: Floats) -> Floats:
+    """With each NaN replaced by the next finite value in its row, if there is one."""
+    columns = np.where(np.isfinite(values), np.arange(values.shape[1]), values.shape[1] - 1)
+    return np.take_along_axis(values, np.minimum.accumulate(columns[:, ::-1], axis=1)[:, ::-1], 1)
 
 
 def _spike(
@@ -169,6 +194,6 @@ def _spike(
 
 
 def _median(values: Floats) -> Floats:
-    """Of each row's finite values; much quicker than `nanmedian`."""
-    ordered, counts = np.sort(values, axis=1), np.isfinite(values).sum(axis=1)
-    return ordered[np.arange(len(values)), np.maximum(counts - 1, 0) // 2]
+    """Of the finite values along the second axis; much quicker than `nanmedian`."""
+    ordered, counts = np.sort(values, axis=1), np.isfinite(values).sum(axis=1, keepdims=True)
+    return np.take_along_axis(ordered, np.maximum(counts - 1, 0) // 2, axis=1)[:, 0]

@@ -143,6 +143,24 @@ def test_a_storm_and_a_factorys_weekends_are_no_new_level():
     assert "level" not in flags_of(LOAD * np.where(HOURS // 24 % 7 == 0, 0.2, 1))[21 * 24 :]
 
 
+@pytest.mark.parametrize("depth", [0.15, 3])
+@pytest.mark.parametrize("factor", [0.2, 5])
+@pytest.mark.parametrize(("after", "hours"), [(-60, 1), (-60, 4), (-3, 1), (20, 1)])
+def test_an_unrelated_fault_does_not_make_a_storm_a_new_level(depth, factor, after, hours):
+    storm = np.interp(HOURS, [ONSET, ONSET + 10, ONSET + 30, ONSET + 100], [1, depth, depth, 1])
+    wrong = (HOURS >= ONSET + after) & (HOURS < ONSET + after + hours)
+    assert "level" not in flags_of(LOAD * storm * np.where(wrong, factor, 1))[~wrong]
+
+
+@pytest.mark.parametrize("level", [0.2, 5])
+@pytest.mark.parametrize("spike", [0.3, 2.5, np.nan])
+def test_a_spike_does_not_end_the_doubt_about_a_new_level(level, spike):
+    wrong = (HOURS >= ONSET) & (HOURS < ONSET + 96)
+    values = LOAD * np.where(wrong, level, 1)
+    values[ONSET + 30] *= spike
+    assert "" not in flags_of(values)[wrong & (HOURS != ONSET + 30)]
+
+
 def net_load(seed):
     rng = np.random.default_rng(seed)
     clouds = np.repeat(rng.uniform(0.6, 1, 70), 24) * rng.uniform(0.5, 1, len(HOURS))
