@@ -148,7 +148,7 @@ def test_a_storm_and_a_factorys_weekends_are_no_new_level():
 @pytest.mark.parametrize(("after", "hours"), [(-60, 1), (-60, 4), (-3, 1), (20, 1)])
 def test_an_unrelated_fault_does_not_make_a_storm_a_new_level(depth, factor, after, hours):
     storm = np.interp(HOURS, [ONSET, ONSET + 10, ONSET + 30, ONSET + 100], [1, depth, depth, 1])
-    wrong = (HOURS >= ONSET + after) & (HOURS < ONSET + after + hours)
+    wrong = np.isin(HOURS, ONSET + after + np.arange(hours))
     assert "level" not in flags_of(LOAD * storm * np.where(wrong, factor, 1))[~wrong]
 
 
