@@ -17,9 +17,8 @@ ROLLING = SHARED / "tasks/gefcom_l_rolling.toml"
 
 
 def hourly(folder):
-    """A year's backfill, and then hourly runs on that store and on a month's, in turns."""
-    seconds, gigabytes = backfill(ROLLING, folder / "year", "2010-12-15", "2011-12-15")
-    print(f"A year of gefcom_l_rolling: {seconds:.0f} CPU s, {gigabytes:.2f} GB.", flush=True)
+    """Hourly runs on a year's store and on a month's, in turns."""
+    backfill(ROLLING, folder / "year", "2010-12-15", "2011-12-15")
     backfill(ROLLING, folder / "month", "2011-11-15", "2011-12-15")
 
     def run(store, hour):
