@@ -181,6 +181,14 @@ def assert_same_tables(one, other, tables=(*ISSUED, *SCORED), until=None, ignore
         pd.testing.assert_frame_equal(left, right, rtol=1e-6, atol=1e-12, obj=name)
 
 
+def post_to_prefect(env, path, **body):
+    """Through Prefect's own client, which tries again when a busy server answers 503."""
+    from prefect.client.orchestration import SyncPrefectClient
+
+    with SyncPrefectClient(env["PREFECT_API_URL"]) as client:
+        return client.request("POST", path, json=body).json()
+
+
 def wait_until(condition, seconds=300):
     limit = time.monotonic() + seconds
     while time.monotonic() < limit:

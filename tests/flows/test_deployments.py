@@ -3,10 +3,9 @@
 from datetime import UTC, datetime, timedelta
 from uuid import uuid4
 
-import httpx
 import pytest
 from fleets import NAMES, deliver, fleet_file
-from helpers import CHEAP, Site, at, command
+from helpers import CHEAP, Site, at, command, post_to_prefect
 
 from gridchorus.cli.commands.serve import _deployments, _store_tag
 from gridchorus.flows.plan import Plan, Planned, Ticks
@@ -64,8 +63,8 @@ def test_stores_with_the_same_path_on_two_machines_have_different_tags(tmp_path)
 class Server:
     """The shared server, as the `serve` of a new store sees it. No runner is started."""
 
-    def __init__(self, client, api):
-        self.client, self.api = client, api
+    def __init__(self, client, env):
+        self.client, self.env = client, env
         self.name, self.store, self.tag = uuid4().hex, f"/{uuid4().hex}", f"store-{uuid4().hex}"
 
     def start(self, names, **changes):
@@ -83,23 +82,24 @@ class Server:
         }
         return Plan(store=store, store_tag=tag or self.tag, own_server=False, deployments=planned)
 
+    def post(self, path, **body):
+        return post_to_prefect(self.env, path, **body)
+
     def deployment(self, name, flow="run"):
         return self.client.read_deployment_by_name(f"{flow}/{name}")
 
     def add_run(self, name, hours_ago, state=None, tick=True):
         deployment, due = self.deployment(name), datetime.now(UTC) - timedelta(hours=hours_ago)
         scheduled = {"type": "SCHEDULED", "state_details": {"scheduled_time": due.isoformat()}}
-        body = {"state": scheduled, "tags": ["catch-up"] * tick}
-        url = f"{self.api}/deployments/{deployment.id}/create_flow_run"
-        run = httpx.post(url, json=body).raise_for_status().json()["id"]
+        path = f"/deployments/{deployment.id}/create_flow_run"
+        run = self.post(path, state=scheduled, tags=["catch-up"] * tick)["id"]
         if state:
-            body = {"state": {"type": state}, "force": True}
-            httpx.post(f"{self.api}/flow_runs/{run}/set_state", json=body).raise_for_status()
+            self.post(f"/flow_runs/{run}/set_state", state={"type": state}, force=True)
         return run
 
     def runs(self, name, flow="run"):
-        ours = {"flow_runs": {"deployment_id": {"any_": [str(self.deployment(name, flow).id)]}}}
-        return {run["id"] for run in httpx.post(f"{self.api}/flow_runs/filter", json=ours).json()}
+        ours = {"deployment_id": {"any_": [str(self.deployment(name, flow).id)]}}
+        return {run["id"] for run in self.post("/flow_runs/filter", flow_runs=ours)}
 
 
 @pytest.fixture
@@ -109,7 +109,7 @@ def server(prefect_env):
 
     api = prefect_env["PREFECT_API_URL"]
     with temporary_settings({PREFECT_API_URL: api}), get_client(sync_client=True) as client:
-        yield Server(client, api)
+        yield Server(client, prefect_env)
 
 
 def test_overdue_ticks_become_one_and_a_run_started_by_hand_stays(server, monkeypatch):
@@ -216,8 +216,10 @@ def test_old_runs_are_deleted_with_their_artifacts(server):
     server.add_run(name, 24 * 29, "FAILED")
     server.add_run(name, 24 * 31, "RUNNING")
     kept = server.runs(name)
-    artifact = {"flow_run_id": server.add_run(name, 24 * 31, "COMPLETED"), "data": "a summary"}
-    made = httpx.post(f"{server.api}/artifacts/", json=artifact).raise_for_status().json()
+    old = server.add_run(name, 24 * 31, "COMPLETED")
+    made = server.post("/artifacts/", flow_run_id=old, data="a summary")
+    by_id = {"id": {"any_": [made["id"]]}}
+    assert len(server.post("/artifacts/filter", artifacts=by_id)) == 1
     deployments.follow(server.plan([name]), server.client)
     assert server.runs(name) == kept
-    assert httpx.get(f"{server.api}/artifacts/{made['id']}").status_code == 404
+    assert server.post("/artifacts/filter", artifacts=by_id) == []

@@ -7,10 +7,9 @@ import subprocess
 import sys
 import time
 
-import httpx
 import pandas as pd
 import pytest
-from helpers import Site, assert_same_tables, feed, gridchorus, gridchorus_here
+from helpers import Site, assert_same_tables, feed, gridchorus, gridchorus_here, post_to_prefect
 
 from gridchorus.core.errors import BadInput
 from gridchorus.storage.backends.disk import Disk
@@ -18,7 +17,7 @@ from gridchorus.storage.bookkeeping.flow_runs import FlowRun, flow_runs, note_ru
 
 
 def ask(env, what, **query):
-    return httpx.post(f"{env['PREFECT_API_URL']}/{what}/filter", json=query).json()
+    return post_to_prefect(env, f"/{what}/filter", **query)
 
 
 def alert_events(env, series):

@@ -5,13 +5,12 @@ import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-import httpx
 import psutil
 import pytest
 from clusters import dask_cluster
 from fastapi.testclient import TestClient
 from fleets import NAMES, assert_same_stores, carry_out, deliver, fleet_file
-from helpers import BIN, CHEAP, Site, at, gridchorus, gridchorus_here
+from helpers import BIN, CHEAP, Site, at, gridchorus, gridchorus_here, post_to_prefect
 
 from gridchorus.core.errors import StoreError
 from gridchorus.monitor.app import create_app
@@ -62,7 +61,7 @@ def test_dask_through_prefect_loses_a_worker(fleet, tmp_path, prefect_env):
     with dask_cluster(prefect_env) as (address, workers):
         backfill_killing(fleet, tmp_path, ["--dask", address], lambda _: workers, prefect_env)
     assert_same_stores(fleet.parent / "serial", tmp_path)
-    runs = httpx.post(f"{prefect_env['PREFECT_API_URL']}/task_runs/filter", json={}).json()
+    runs = post_to_prefect(prefect_env, "/task_runs/filter")
     assert any(run["name"].startswith("execute_each") for run in runs)
 
 
