@@ -176,9 +176,9 @@ class Adaptive(PointExpert):
 
 
 class Flexible(PointExpert):
-    """Boosted trees or a neural network, as one model for all times of day."""
+    """Boosted trees or neural networks, as one model for all times of day."""
 
-    kind: Literal["boosting", "network"]
+    kind: Literal["boosting", "network", "break_network"]
     refit: Cadence = "quarterly"
 
 

@@ -63,6 +63,7 @@ LOAD = Traits(
         experts.Adaptive(name="adaptive_fast", fast=True),
         experts.Flexible(kind="boosting"),
         experts.Flexible(kind="network"),
+        experts.Flexible(kind="break_network"),
         experts.QuantileRegression(),
     ),
     unsuited_experts=(),

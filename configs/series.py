@@ -263,7 +263,8 @@ class Series(Table):
             experts += (Adaptive(),)  # a default of version 0.2
         if self.frame.schedule.is_far:
             return [one for one in self._far_experts(experts) if one.label not in taken]
-        of_first_version = [e for e in experts if e.kind not in ("adaptive", "recent_profile")]
+        later_kinds = "adaptive", "recent_profile", "break_network"
+        of_first_version = [e for e in experts if e.kind not in later_kinds]
         counts_on_the_pool = any(not isinstance(p, dict) or "gmm" in p for p in priors)
         if self.kind == "load" and counts_on_the_pool and "gmm" not in taken:
             return [*of_first_version, *[GmmSpecialists(panel=True)] * (TEMPERATURE in self.roles)]

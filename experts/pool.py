@@ -21,6 +21,7 @@ from .far.regression import FarRegression
 from .load import (
     adaptive,
     boosting,
+    break_network,
     gmm,
     kalman,
     network,
@@ -42,6 +43,7 @@ EXPERTS: dict[str, type[Expert]] = {
     "recent_profile": recent_profile.RecentProfile,
     "boosting": boosting.Boosting,
     "network": network.Network,
+    "break_network": break_network.BreakNetwork,
     "smoothing": smoothing.Smoothing,
     "price_regression": regression.PriceRegression,
     "arma_garch": garch.ArmaGarch,

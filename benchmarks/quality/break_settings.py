@@ -83,7 +83,7 @@ CONSTANTS = {
     "kalman shape": (kalman, "SHAPE_NOISE"),
 }
 OWN_SETTINGS = {"adaptive_fast": "fast", "kalman": "kalman"}
-OWN_SETTINGS |= dict.fromkeys(["ridge", "ridge_seasonal", "network"], "lasting")
+OWN_SETTINGS |= dict.fromkeys(["ridge", "ridge_seasonal", "network", "break_network"], "lasting")
 """By expert, the first word of the settings that change its answers."""
 
 

@@ -98,6 +98,12 @@ class Timelines:
             return self
         return Timelines(self.history, self.first[:1], self.moments[:1], self.clock[:1])
 
+    def with_target(self, values: Floats) -> "Timelines":
+        """The same timelines to fit on, with other values (column,) of the target."""
+        inputs = {name: self.values(name) for name in self.frame.inputs}
+        target = {"known": self.known, TARGET: np.broadcast_to(values, self.clock.shape)}
+        return replace(self, _derived={**inputs, **target})
+
     def values(self, variable: str = TARGET) -> Floats:
         """A variable (timeline, column), with its missing values filled in."""
         per_day = self.frame.grid.per_day

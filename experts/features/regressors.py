@@ -24,7 +24,7 @@ _LAG_DIFFERENCES = (
     ("week_ago", "origin_week_ago"),
     ("origin_day_ago", "before_origin_day_ago"),
 )
-"""Pairs of lags whose differences are features in `table`."""
+"""Pairs of lags whose differences are features in `table_parts`."""
 
 
 class Design(NamedTuple):
@@ -132,45 +132,63 @@ def naive_forecast(cases: Cases, loads: dict[str, Floats]) -> Floats:
     return loads["day_ago"] + change * 0.9 ** (cases.gap_hours - 1).clip(min=0)
 
 
-def table(
+class TableParts(NamedTuple):
+    """The columns for one model of all times of day and gaps, in groups. Each is (case, n)."""
+
+    clock: Floats
+    season: Floats
+    days_and_lags: Floats
+    further_inputs: Floats
+    effect_changes: Floats
+    temperature: Floats
+
+
+def table_parts(
     cases: Cases,
     loads: dict[str, Floats],
     changes: dict[str, Floats],
     has_weather: bool,
     annual: bool,
-) -> Floats:
-    """The features for one model of all times of day and gaps: calendar, lags and weather.
+) -> TableParts:
+    """The features of the tabular models: calendar, lags and weather.
 
     `loads` comes from `load_lags`; the lags enter as differences from the `naive_forecast`. Without
     `annual`, the terms for the time of year are 0.
     """
     lags, clock = lag_columns(cases), cases.clock(cases.column)
-    parts = [
-        np.column_stack([cases.time_of_day, np.log(cases.gap), LocalTime(clock).weekday]),
-        fourier_terms(clock / DAY, 3),
-        seasons(cases, 2) * annual,  # from part of a year, the next season cannot be told
+    times = [cases.time_of_day, np.log(cases.gap), LocalTime(clock).weekday]
+    days_and_lags = [
         day_kinds(cases, cases.column),
         day_kinds(cases, lags["day_ago"])[:, [HOLIDAY, DAY_OFF]],
         day_kinds(cases, lags["week_ago"])[:, [HOLIDAY]],
         np.column_stack(list(loads.values())) - naive_forecast(cases, loads)[:, None],
         np.column_stack([loads[later] - loads[earlier] for later, earlier in _LAG_DIFFERENCES]),
+    ]
+    return TableParts(
+        np.column_stack([*times, fourier_terms(clock / DAY, 3)]),
+        seasons(cases, 2) * annual,  # from part of a year, the next season cannot be told
+        np.hstack(days_and_lags),
         further_inputs(cases),
         np.column_stack([changes[name] for name in ("origin", "day_ago", "week_ago", "week_mean")]),
+        _temperatures(cases, lags) if has_weather else np.empty((len(cases), 0)),
+    )
+
+
+def _temperatures(cases: Cases, lags: dict[str, Ints]) -> Floats:
+    """The temperature and its moving averages, now and at the lags, and how they have changed."""
+    now, origin = weather.ahead(cases), weather.past(cases, cases.origin)
+    day_ago = weather.past(cases, lags["day_ago"])
+    parts = [
+        now,
+        day_ago,
+        origin[:, [UNSMOOTHED, FAST, MEDIUM]],
+        now - day_ago,
+        weather.later(cases),
+        (now - origin)[:, [UNSMOOTHED, FAST]],
+        (origin - weather.past(cases, lags["origin_day_ago"]))[:, [UNSMOOTHED, FAST]],
+        (now - weather.past(cases, lags["week_ago"]))[:, [FAST, MEDIUM]],
+        (now - weather.ahead(cases, earlier=cases.grid.per_hour))[:, [UNSMOOTHED]],
     ]
-    if has_weather:
-        now, origin = weather.ahead(cases), weather.past(cases, cases.origin)
-        day_ago = weather.past(cases, lags["day_ago"])
-        parts += [
-            now,
-            day_ago,
-            origin[:, [UNSMOOTHED, FAST, MEDIUM]],
-            now - day_ago,
-            weather.later(cases),
-            (now - origin)[:, [UNSMOOTHED, FAST]],
-            (origin - weather.past(cases, lags["origin_day_ago"]))[:, [UNSMOOTHED, FAST]],
-            (now - weather.past(cases, lags["week_ago"]))[:, [FAST, MEDIUM]],
-            (now - weather.ahead(cases, earlier=cases.grid.per_hour))[:, [UNSMOOTHED]],
-        ]
     return np.hstack(parts)
 
 

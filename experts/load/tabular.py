@@ -1,8 +1,9 @@
-"""What `boosting`, `network` and users' regressors share: one model on a table of features."""
+"""What `boosting`, the networks and users' regressors share: one model on a table of features."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -39,12 +40,49 @@ class TableSpec:
     is_short_range: bool
     """Whether the horizon is only a few hours."""
 
+    @staticmethod
+    def of(cases: Cases) -> "TableSpec":
+        """What follows from the training cases alone. `training_set` fills in the rest."""
+        scale, has_weather = Scale.of(cases.read(cases.column)), bool(len(weather.knots_for(cases)))
+        return TableSpec(
+            Effects.fit(cases, scale),
+            scale.asinh_scale,
+            has_weather,
+            cases.cover_a_year,
+            unit=1.0,
+            ranges=np.empty(0),
+            is_short_range=cases.timelines.frame.is_short_range,
+        )
+
+
+class Table(NamedTuple):
+    """The features of some cases, and the forecast (case,) that a regressor is to correct."""
+
+    parts: features.TableParts
+    loads: dict[str, Floats]
+    """The lags, with the effects of the case's own interval."""
+    naive: Floats
+
+    @classmethod
+    def of(cls, cases: Cases, spec: TableSpec) -> "Table":
+        """Build it as `spec` says."""
+        changes = features.effect_changes(cases, spec.effects)
+        loads = features.adjusted_lags(cases, Scale(spec.asinh_scale), changes)
+        parts = features.table_parts(cases, loads, changes, spec.has_weather, spec.annual)
+        return cls(parts, loads, features.naive_forecast(cases, loads))
+
 
 @dataclass(frozen=True)
 class FittedTabular(TableSpec, FittedWithEffects):
     """A fitted regressor that corrects the naive forecast. Subclasses write `regress`."""
 
     corrects_lasting_errors: ClassVar[bool] = False
+
+    @staticmethod
+    def table_and_naive(cases: Cases, spec: TableSpec) -> tuple[Floats, Floats]:
+        """The regressor's table (case, feature), and the naive forecast (case,)."""
+        table = Table.of(cases, spec)
+        return np.hstack(table.parts), table.naive
 
     @abstractmethod
     def regress(self, table: Floats) -> Floats:
@@ -61,13 +99,10 @@ class FittedTabular(TableSpec, FittedWithEffects):
 
     def _points(self, cases: Cases) -> Floats:
         """The regressor's own forecasts, on the scale of the fit."""
-        changes = features.effect_changes(cases, self.effects)
-        loads = features.adjusted_lags(cases, Scale(self.asinh_scale), changes)
-        table = features.table(cases, loads, changes, self.has_weather, self.annual)
+        table, naive = self.table_and_naive(cases, self)
         table = held_at_margin(table, self.ranges)
         complete = np.isfinite(table).all(axis=1)
         corrections = self.regress(np.where(np.isfinite(table), table, 0)) * self.unit
-        naive = features.naive_forecast(cases, loads)
         return np.where(complete, naive + corrections * relative_error(cases.gap_hours), np.nan)
 
 
@@ -86,30 +121,44 @@ class Tabular(Expert):
         """Fit the regressor on `table` (case, feature). `targets` (case,) are about 1 in size."""
 
     def fit(self, history: History, at: int) -> Fitted:
-        """Draw up to 50,000 cases, each with a gap that the schedule has, and `learn` them."""
+        """Draw up to 50,000 cases, and `learn` them."""
         cases, rng = Cases.to_fit(history, at, FEWEST_DAYS), np.random.default_rng(history.seed)
-        newest, annual = cases.slots[-1], cases.cover_a_year
-        scale, has_weather = Scale.of(cases.read(cases.column)), bool(len(weather.knots_for(cases)))
-        effects = Effects.fit(cases, scale)
-        cases = _with_scheduled_gaps(cases[np.sort(rng.permutation(len(cases))[:MOST_CASES])], rng)
-        changes = features.effect_changes(cases, effects)
-        loads = features.adjusted_lags(cases, scale, changes)
-        table = features.table(cases, loads, changes, has_weather, annual)
-        errors = scale.forward(cases.read(cases.column)) - features.naive_forecast(cases, loads)
+        samples, spec = [drawn(cases, MOST_CASES, rng)], TableSpec.of(cases)
+        return self.learn(*training_set(samples, spec, FittedTabular.table_and_naive), history.seed)
+
+
+def training_set(
+    samples: list[Cases],
+    spec: TableSpec,
+    table_and_naive: Callable[[Cases, TableSpec], tuple[Floats, Floats]],
+) -> tuple[Floats, Floats, Floats, TableSpec]:
+    """The table, targets and weights of the cases that lack no feature, and the finished spec.
+
+    The first sample must be of the history as it was. It sets the unit of the targets.
+    """
+    tables, targets, days, ranges = [], [], [], []
+    for cases in samples:
+        table, naive = table_and_naive(cases, spec)
+        errors = Scale(spec.asinh_scale).forward(cases.read(cases.column)) - naive
+        whole = np.isfinite(table).all(axis=1) & cases.origin_known
+        require(whole.sum(), FEWEST_DAYS, "whole cases")
+        tables.append(table[whole])
         # Corrections grow with the gap. Dividing that out makes short leads count as much.
-        targets = errors / relative_error(cases.gap_hours)
-        complete = np.isfinite(table).all(axis=1) & cases.origin_known
-        require(complete.sum(), FEWEST_DAYS, "whole cases")
-        unit = float(np.abs(targets[complete]).mean()) or 1.0
-        weights = DAILY_DISCOUNT ** ((newest - cases.slots) / cases.grid.per_day)
-        ranges, is_short = range_of(table), history.frame.is_short_range
-        spec = TableSpec(effects, scale.asinh_scale, has_weather, annual, unit, ranges, is_short)
-        targets = (targets[complete] / unit).clip(-10, 10)
-        return self.learn(table[complete], targets, weights[complete], spec, history.seed)
+        targets.append((errors / relative_error(cases.gap_hours))[whole])
+        days.append(cases.slots[whole] / cases.grid.per_day)
+        ranges.append(range_of(table))
+    unit, days = float(np.abs(targets[0]).mean()) or 1.0, np.concatenate(days)
+    return (
+        np.vstack(tables),
+        (np.concatenate(targets) / unit).clip(-10, 10),
+        DAILY_DISCOUNT ** (days.max() - days),
+        replace(spec, unit=unit, ranges=range_of(np.vstack(ranges))),
+    )
 
 
-def _with_scheduled_gaps(cases: Cases, rng: np.random.Generator) -> Cases:
-    """Give each case one of the gaps that the schedule has at its time of day."""
+def drawn(cases: Cases, most: int, rng: np.random.Generator) -> Cases:
+    """Up to `most` cases, each with one of the gaps that the schedule has at its time of day."""
+    cases = cases[np.sort(rng.permutation(len(cases))[:most])]
     (times, gaps), time_of_day = scheduled_gaps(cases.timelines.frame).T, cases.time_of_day
     first = np.searchsorted(times, time_of_day, "left")
     stop = np.searchsorted(times, time_of_day, "right")

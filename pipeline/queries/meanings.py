@@ -20,6 +20,7 @@ _OF_KINDS = {
     "adaptive": "A regression whose coefficients follow each new outcome, and so a sudden change.",
     "boosting": "Gradient-boosted trees on recent load, weather and calendar.",
     "network": "A small neural network on recent load, weather and calendar.",
+    "break_network": "Two neural networks that have also practised on simulated sudden changes.",
     "quantile_regression": "A linear regression for each quantile.",
     "gmm_specialists": "Gaussian mixture models of load and temperature, by season and hour.",
     "recency": "A regression on calendar, trend and the last days' temperatures, for far leads.",
