@@ -122,6 +122,7 @@ def test_the_experts_for_breaks_are_left_out_at_short_range(site):
     assert set(names(site)) - set(names(site, 'every = "1h"\nhorizon = 3')) == {
         "recent_profile",
         "adaptive_fast",
+        "break_network",
     }
 
 
@@ -139,7 +140,7 @@ def test_a_prior_that_names_a_default_of_version_0_2_keeps_it(site, schedule):
     assert "adaptive" in site.job.chain().names
 
 
-@pytest.mark.parametrize("name", ["adaptive_fast", "recent_profile"])
+@pytest.mark.parametrize("name", ["adaptive_fast", "recent_profile", "break_network"])
 def test_a_users_expert_may_have_the_name_of_a_later_default(site, name):
     own = f'[[experts]]\nkind = "defaults"\n[[experts]]\nkind = "ridge"\nname = "{name}"'
     assert names(site, rest=own)[name] == "ridge"
