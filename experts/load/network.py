@@ -90,7 +90,7 @@ def trained_layers(
         batch, wanted = inputs[rows], targets[rows]
         if epoch and recipe.huber:
             # Moving far targets nearer gives the squared loss the gradient of Huber's.
-            given = network.predict(batch)
+            given = np.asarray(network.predict(batch), np.float32)
             wanted = wanted.clip(given - recipe.huber, given + recipe.huber)
         network.partial_fit(batch, wanted)
         layers = zip(network.coefs_, network.intercepts_, strict=True)
