@@ -16,12 +16,13 @@ from ..features.cases import Cases
 from ..features.profiles import profiled, recent_departures
 from ..features.scale import Scale
 from ..features.simulated_breaks import with_breaks
-from .network import FittedNetwork, Recipe, centre_and_spread, standardised, trained_layers
+from .network import FittedNetwork, centre_and_spread, standardised
+from .perceptron import Recipe, trained_layers
 from .tabular import FEWEST_DAYS, Table, TableSpec, drawn, training_set
 
 TRUE_CASES = 30_000
-COPIES, CASES_PER_COPY = 6, 7_500
-RECIPE = Recipe(epochs=16, weight_decay=0.4, batch=512, most_per_epoch=40_000, huber=0.5)
+COPIES, CASES_PER_COPY = 12, 5_000
+RECIPE = Recipe(epochs=24, weight_decay=0.4, batch=512, most_per_epoch=40_000, huber=0.5)
 """The first days of a break cannot be foreseen. With squared loss they would count the most."""
 
 
