@@ -42,10 +42,10 @@ class Effects(EffectFeatures):
     """(feature, time of day)"""
 
     @classmethod
-    def fit(cls, cases: Cases, scale: Scale) -> "Effects":
+    def fit(cls, cases: Cases, scale: Scale, penalty: float = PENALTY) -> "Effects":
         """Fit on the observed weather of some training cases. Experts with equal cases share it."""
-        key = ("fitted effects", cases.column.tobytes(), scale)
-        return cases.timelines.derived(key, lambda: _fit(cases, scale))
+        key = ("fitted effects", cases.column.tobytes(), scale, penalty)
+        return cases.timelines.derived(key, lambda: _fit(cases, scale, penalty))
 
     def on(self, timelines: Timelines) -> Floats:
         """The effect (timeline, column). It is NaN before the first temperature."""
@@ -81,7 +81,7 @@ class FittedWithEffects(Fitted):
         return cls(effects=Effects(**unnest("effects", plain)), **own)  # pyright: ignore
 
 
-def _fit(cases: Cases, scale: Scale) -> Effects:
+def _fit(cases: Cases, scale: Scale, penalty: float) -> Effects:
     timelines, grid = cases.timelines.observed(), cases.grid
     effects = Effects(**Effects.choose(cases), ranges=np.empty(0), coefficients=np.empty(0))
     if cases.days < FEWEST_DAYS or timelines.frame.is_short_range:
@@ -105,14 +105,14 @@ def _fit(cases: Cases, scale: Scale) -> Effects:
     by_term = np.column_stack([np.ones(len(shapes)), np.outer(shapes, 1 / harmonic)])
     penalty_scale = np.array(scales)[:, None] * by_term
     # One round of Huber's reweighting, so that storms and outages count less.
-    rough = _smooth_ridge(groups, penalty_scale)
+    rough = _smooth_ridge(groups, penalty_scale, penalty)
     errors = [np.abs(rows @ np.append(-b, 1)) for (rows, _), b in zip(groups, rough.T, strict=True)]
     limit = 1.5 * np.concatenate(errors).mean() + 1e-12
     groups = [
         (rows, w * limit / np.maximum(e, limit))
         for (rows, w), e in zip(groups, errors, strict=True)
     ]
-    coefficients = _smooth_ridge(groups, penalty_scale)
+    coefficients = _smooth_ridge(groups, penalty_scale, penalty)
     return replace(effects, ranges=range_of(table[columns, :-1]), coefficients=coefficients)
 
 
@@ -122,7 +122,9 @@ def _less_weekday_means(rows: Floats, weekday: Ints, weights: Floats) -> Floats:
     return rows - (members @ rows / np.maximum(members.sum(axis=1, keepdims=True), 1e-12))[weekday]
 
 
-def _smooth_ridge(groups: list[tuple[Floats, Floats]], penalty_scale: Floats) -> Floats:
+def _smooth_ridge(
+    groups: list[tuple[Floats, Floats]], penalty_scale: Floats, penalty: float
+) -> Floats:
     """Ridge coefficients (feature, time of day) that are Fourier series in the time of day.
 
     `groups` has for each time of day its rows, with the outcome last, and their weights.
@@ -137,6 +139,6 @@ def _smooth_ridge(groups: list[tuple[Floats, Floats]], penalty_scale: Floats) ->
     gram = np.tensordot(products[:, :-1, :-1], pairs, (0, 0)).transpose(0, 2, 1, 3)
     scales = penalty_scale.ravel()
     gram = gram.reshape(count * terms, -1) * np.outer(scales, scales)
-    gram[np.diag_indices_from(gram)] += PENALTY
+    gram[np.diag_indices_from(gram)] += penalty
     solution = np.linalg.solve(gram, (products[:, :-1, -1].T @ basis).ravel() * scales)
     return (solution * scales).reshape(count, terms) @ basis.T

@@ -8,6 +8,7 @@ import numpy as np
 from ...core.arrays import Floats, Ints, Mask
 from ...core.compiled import compiled
 from ...core.errors import Unavailable
+from ..features.effects import PENALTY
 from .tabular import FittedTabular, TableSpec, Tabular
 
 TREES = 400
@@ -50,6 +51,9 @@ class Boosting(Tabular):
     """A `Tabular` expert whose regressor is 400 boosted trees with the Huber loss."""
 
     fitted = FittedBoosting
+    effects_penalty = 100 * PENALTY
+    """Experts with the same `Effects` share their errors. With weaker ones, the trees learn much of
+    the weather by themselves. They are then a little worse alone, and add more to the mix."""
 
     def learn(
         self, table: Floats, targets: Floats, weights: Floats, spec: TableSpec, seed: int

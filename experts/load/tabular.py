@@ -13,7 +13,7 @@ from ..base import Expert, Fitted, require
 from ..features import regressors as features
 from ..features import weather
 from ..features.cases import Cases, relative_error
-from ..features.effects import Effects, FittedWithEffects
+from ..features.effects import PENALTY, Effects, FittedWithEffects
 from ..features.margins import held_at_margin, range_of
 from ..features.model_keys import scheduled_gaps
 from ..features.scale import Scale
@@ -41,11 +41,11 @@ class TableSpec:
     """Whether the horizon is only a few hours."""
 
     @staticmethod
-    def of(cases: Cases) -> "TableSpec":
+    def of(cases: Cases, effects_penalty: float = PENALTY) -> "TableSpec":
         """What follows from the training cases alone. `training_set` fills in the rest."""
         scale, has_weather = Scale.of(cases.read(cases.column)), bool(len(weather.knots_for(cases)))
         return TableSpec(
-            Effects.fit(cases, scale),
+            Effects.fit(cases, scale, effects_penalty),
             scale.asinh_scale,
             has_weather,
             cases.cover_a_year,
@@ -113,6 +113,7 @@ class Tabular(Expert):
     """
 
     gives_points = True
+    effects_penalty: ClassVar[float] = PENALTY
 
     @abstractmethod
     def learn(
@@ -123,7 +124,7 @@ class Tabular(Expert):
     def fit(self, history: History, at: int) -> Fitted:
         """Draw up to 50,000 cases, and `learn` them."""
         cases, rng = Cases.to_fit(history, at, FEWEST_DAYS), np.random.default_rng(history.seed)
-        samples, spec = [drawn(cases, MOST_CASES, rng)], TableSpec.of(cases)
+        samples, spec = [drawn(cases, MOST_CASES, rng)], TableSpec.of(cases, self.effects_penalty)
         return self.learn(*training_set(samples, spec, FittedTabular.table_and_naive), history.seed)
 
 
