@@ -6,6 +6,7 @@ last days whether the usual day still holds, and so follow a break with no refit
 """
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -50,16 +51,16 @@ class BreakNetwork(Expert):
     def fit(self, history: History, at: int) -> FittedBreakNetwork:
         """Train both networks on the history as it was, and on copies of it with breaks."""
         cases, rng = Cases.to_fit(history, at, FEWEST_DAYS), np.random.default_rng(history.seed)
-        spec, samples = TableSpec.of(cases), [drawn(cases, TRUE_CASES, rng)]
-        for _ in range(COPIES):
-            broken = with_breaks(cases, Scale(spec.asinh_scale), rng)
-            samples.append(drawn(broken, CASES_PER_COPY, rng))
+        spec, true = TableSpec.of(cases), drawn(cases, TRUE_CASES, rng)
+        # One copy at a time, since each keeps the features that were made from it.
+        copies = (with_breaks(cases, Scale(spec.asinh_scale), rng) for _ in range(COPIES))
+        samples = chain([true], (drawn(copy, CASES_PER_COPY, rng) for copy in copies))
         table, targets, weights, spec = training_set(
             samples, spec, FittedBreakNetwork.table_and_naive
         )
         centre, spread = centre_and_spread(table)
         inputs = standardised(table, centre, spread)
-        width = _columns(samples[0][np.arange(1)], spec)[0].shape[1]
+        width = _columns(true[np.arange(1)], spec)[0].shape[1]
         rich = trained_layers(inputs, targets, weights, RECIPE, history.seed)
         lean = trained_layers(inputs[:, :width], targets, weights, RECIPE, history.seed + 1)
         # With zeros for the further columns, its first layer has the shape of the rich one's.

@@ -1,7 +1,7 @@
 """What `boosting`, the networks and users' regressors share: one model on a table of features."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
@@ -129,7 +129,7 @@ class Tabular(Expert):
 
 
 def training_set(
-    samples: list[Cases],
+    samples: Iterable[Cases],
     spec: TableSpec,
     table_and_naive: Callable[[Cases, TableSpec], tuple[Floats, Floats]],
 ) -> tuple[Floats, Floats, Floats, TableSpec]:
