@@ -12,6 +12,7 @@ These words are used throughout this folder:
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -207,7 +208,7 @@ class Cases:
         """The slot of each case's interval."""
         return self.timelines.first[self.timeline] + self.column
 
-    @property
+    @cached_property
     def origin(self) -> Ints:
         """The column of the last outcome that each case may use."""
         return self.column - self.gap
@@ -222,7 +223,7 @@ class Cases:
         """Each case's local time of day, in steps since midnight."""
         return self.clock(self.column) % DAY // self.grid.step
 
-    @property
+    @cached_property
     def foreseen_timeline(self) -> Ints:
         """The timeline that has the weather of each case's interval as its gate foresaw it."""
         if (gates := self.timelines.gates) is None:
@@ -275,6 +276,29 @@ class Cases:
     def weeks_back(self) -> Ints:
         """How many weeks before each case its weekday and time of day were last known."""
         return -(-self.days_back // 7)
+
+    @cached_property
+    def lag_columns(self) -> dict[str, Ints]:
+        """The column (case,) of each lag, by name. No lag lies after the origin.
+
+        `day_ago` and `week_ago` are the same local time on the last day, and the last such weekday,
+        that is known. `origin_day_ago` and `origin_week_ago` lie as far before the origin.
+        `before_` is one step earlier, and `after_` one hour later.
+        """
+        days, weeks, hour = self.days_back, self.weeks_back, self.grid.per_hour
+        day_ago, origin_day_ago = self.days_before(days), self.days_before(days, self.origin)
+        return {
+            "origin": self.origin,
+            "day_ago": day_ago,
+            "week_ago": self.days_before(7 * weeks),
+            "origin_day_ago": origin_day_ago,
+            "origin_week_ago": self.days_before(7 * weeks, self.origin),
+            "two_days_ago": self.days_before(days + 1),
+            "before_origin": self.origin - 1,
+            "two_hours_before_origin": self.origin - 2 * hour,
+            "before_origin_day_ago": origin_day_ago - 1,
+            "after_day_ago": np.minimum(day_ago + hour, self.origin),
+        }
 
 
 def relative_error(gap_hours: Floats) -> Floats:

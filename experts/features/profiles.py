@@ -12,7 +12,6 @@ from ...core.arrays import Floats
 from ...core.time.calendar import LocalTime
 from .cases import Cases, Timelines
 from .effects import Effects
-from .regressors import lag_columns
 from .scale import Scale
 
 DAYS = 15
@@ -38,7 +37,7 @@ class Profiled(NamedTuple):
 
 def profiled(cases: Cases, scale: Scale, effects: Effects) -> Profiled:
     """The profile's forecast for each case, and the departures that may correct it."""
-    lags, effect = lag_columns(cases), effects.on(cases.timelines)
+    lags, effect = cases.lag_columns, effects.on(cases.timelines)
     loads, (usual, quick) = _on_timelines(cases.timelines, scale, effects)
     profile, quick_profile = _profiles(cases, loads)
     columns = [(cases.origin - hours * cases.grid.per_hour).clip(0) for hours in LAG_HOURS]

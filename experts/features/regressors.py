@@ -54,32 +54,9 @@ def seasons(cases: Cases, harmonics: int) -> Floats:
     return fourier_terms(cases.clock(cases.column) / (365.2425 * DAY), harmonics)
 
 
-def lag_columns(cases: Cases) -> dict[str, Ints]:
-    """The column (case,) of each lag, by name. No lag lies after the origin.
-
-    `day_ago` and `week_ago` are the same local time on the last day, and the last such weekday,
-    that is known. `origin_day_ago` and `origin_week_ago` lie as far before the origin. `before_` is
-    one step earlier, and `after_` one hour later.
-    """
-    days, weeks, hour = cases.days_back, cases.weeks_back, cases.grid.per_hour
-    day_ago, origin_day_ago = cases.days_before(days), cases.days_before(days, cases.origin)
-    return {
-        "origin": cases.origin,
-        "day_ago": day_ago,
-        "week_ago": cases.days_before(7 * weeks),
-        "origin_day_ago": origin_day_ago,
-        "origin_week_ago": cases.days_before(7 * weeks, cases.origin),
-        "two_days_ago": cases.days_before(days + 1),
-        "before_origin": cases.origin - 1,
-        "two_hours_before_origin": cases.origin - 2 * hour,
-        "before_origin_day_ago": origin_day_ago - 1,
-        "after_day_ago": np.minimum(day_ago + hour, cases.origin),
-    }
-
-
 def load_lags(cases: Cases, scale: Scale) -> dict[str, Floats]:
-    """The scaled load (case,) at each of `lag_columns`, and its `day_mean` and `week_mean`."""
-    loads = {name: cases.read(columns) for name, columns in lag_columns(cases).items()}
+    """The scaled load (case,) at each of its `lag_columns`, and its `day_mean` and `week_mean`."""
+    loads = {name: cases.read(columns) for name, columns in cases.lag_columns.items()}
     for name, days in (("day_mean", 1), ("week_mean", 7)):
         loads[name] = cases.recent_mean(TARGET, cases.timelines.values, days)
     return {name: scale.forward(load) for name, load in loads.items()}
@@ -91,7 +68,7 @@ def effect_changes(cases: Cases, effects: Effects) -> dict[str, Floats]:
     A lag plus its change is what the load would have been then, had that day been like this one.
     """
     values = effects.on(cases.timelines)
-    then = {name: values[cases.timeline, columns] for name, columns in lag_columns(cases).items()}
+    then = {name: values[cases.timeline, columns] for name, columns in cases.lag_columns.items()}
     for name, days in (("day_mean", 1), ("week_mean", 7)):
         then[name] = cases.recent_mean(effects.coefficients.tobytes(), lambda: values, days)
     now = values[cases.foreseen_timeline, cases.column]
@@ -114,7 +91,7 @@ def further_inputs(cases: Cases, is_weather: bool | None = None) -> Floats:
 
     `is_weather` keeps only the inputs that have a role, or only those that have none.
     """
-    frame, lags, columns = cases.timelines.frame, lag_columns(cases), []
+    frame, lags, columns = cases.timelines.frame, cases.lag_columns, []
     for name in sorted(set(frame.inputs) - {frame.roles.get(TEMPERATURE)}):
         if is_weather not in (None, name in frame.roles.values()):
             continue
@@ -155,7 +132,7 @@ def table_parts(
     `loads` comes from `load_lags`; the lags enter as differences from the `naive_forecast`. Without
     `annual`, the terms for the time of year are 0.
     """
-    lags, clock = lag_columns(cases), cases.clock(cases.column)
+    lags, clock = cases.lag_columns, cases.clock(cases.column)
     times = [cases.time_of_day, np.log(cases.gap), LocalTime(clock).weekday]
     days_and_lags = [
         day_kinds(cases, cases.column),

@@ -13,7 +13,6 @@ from ..base import Expert, Fitted, require
 from ..features.cases import Cases
 from ..features.margins import held_at_margin, range_of
 from ..features.model_keys import assign_models, model_keys, training_sets
-from ..features.regressors import lag_columns
 
 LEVELS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98])  # the others are interpolated
 LAGS = ("origin", "before_origin", "day_ago", "origin_day_ago", "week_ago")
@@ -75,7 +74,7 @@ class QuantileRegression(Expert):
 
 
 def _features(cases: Cases, knots: Floats) -> Floats:
-    frame, lags = cases.timelines.frame, lag_columns(cases)
+    frame, lags = cases.timelines.frame, cases.lag_columns
     columns = [np.ones(len(cases)), *(cases.read(lags[name]) for name in LAGS)]
     for moment in (cases.column, lags["day_ago"]):
         local = LocalTime(cases.clock(moment))

@@ -29,7 +29,7 @@ class FittedRecentProfile(FittedDirect):
     def design(self, cases: Cases) -> tuple[Design, Floats]:
         """The design matrix, and as the prior the profile with the interval's own effects."""
         forecast, departures = profiled(cases, Scale(self.asinh_scale), self.effects)
-        day_ago = features.lag_columns(cases)["day_ago"]
+        day_ago = cases.lag_columns["day_ago"]
         blocks = [
             Design(departures, DEPARTURE_SCALE, standardised=True),
             features.change_block(features.effect_changes(cases, self.effects)),

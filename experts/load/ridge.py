@@ -91,7 +91,7 @@ def _prior_forecast(cases: Cases, loads: dict[str, Floats]) -> Floats:
 def _design(
     cases: Cases, scale: Scale, effects: Effects, knots: Floats, annual: bool
 ) -> tuple[Design, Floats]:
-    lags, changes = features.lag_columns(cases), features.effect_changes(cases, effects)
+    lags, changes = cases.lag_columns, features.effect_changes(cases, effects)
     loads, effect = features.adjusted_lags(cases, scale, changes), effects.on(cases.timelines)
     now = effect[cases.foreseen_timeline, cases.column]
     level = loads["week_mean"][:, None]
