@@ -68,7 +68,8 @@ def trained_layers(
             numbers -= rate * mean / (np.sqrt(square) + 1e-8)
         snapshots.append(numbers.copy())
     # The mean of the late epochs' weights is much steadier than the last epoch's.
-    return _as_layers(np.mean(snapshots[recipe.epochs // 2 :], axis=0, dtype=np.float64), sizes)
+    late = np.array(snapshots[recipe.epochs // 2 :], np.float64)
+    return _as_layers(late.mean(axis=0), sizes)
 
 
 def _as_layers(numbers: Floats, sizes: tuple[int, ...]) -> list[Floats]:
