@@ -17,11 +17,14 @@ from ...core.time.moments import DAY, HOUR
 from ...core.time.schedule import NEAR_DAYS, Rows, Schedule
 from .chain import Chain, ExpertForecasts, Issued, Role
 from .mix import Mixed
+from .recalibration import Recalibration
 
 TEACHING_HOURS = 6
 """Errors hours apart are nearly the same, so one forecast in so many hours teaches."""
 SLOWER = 8
 """Errors also last for weeks, so the learners' memories, and their priors, are so much longer."""
+RECALIBRATION_SLOWER = 4
+"""The width learns slower again: a year shares one error of the level, so a calm one is chance."""
 HANDOVER_DAYS = 0.5
 FAR_LEARNING_RATE = 0.1
 """The default factor on BOA's rate. At its own rate it would chase the last month's weather."""
@@ -82,6 +85,8 @@ class NearAndFar:
         slow = settings.method == "boa" and settings.eta == (1, 4)
         far_settings = settings.model_copy(update={"eta": (FAR_LEARNING_RATE,)} if slow else {})
         self.far = _chain(far_settings, bands, far)
+        if settings.recalibrate:
+            self.far.recalibration = Recalibration(bands, RECALIBRATION_SLOWER)
         one_day = replace(frame, schedule=replace(frame.schedule, horizon=frame.grid.per_day))
         self.near = [_chain(settings, one_day, near) for _ in range(NEAR_DAYS if near else 0)]
         self.names = list(dict.fromkeys(n for one in (*self.near, self.far) for n in one.names))

@@ -21,10 +21,13 @@ _PRIOR = np.diff(ndtr(histogram.EDGES)) + 1e-12
 
 
 class Recalibration:
-    """A histogram of past normal scores, which starts as `PRIOR_DAYS` of standard normal ones."""
+    """A histogram of past normal scores, which starts as `PRIOR_DAYS` of standard normal ones.
 
-    def __init__(self, frame: Frame) -> None:
-        self.levels, self.per_day = frame.levels, frame.schedule.rows_per_day
+    That prior and the memory are both `slower` times as long.
+    """
+
+    def __init__(self, frame: Frame, slower: int = 1) -> None:
+        self.levels, self.per_day = frame.levels, slower * frame.schedule.rows_per_day
         self.counts = np.zeros(histogram.BINS)
         self.held: Arrays = {}
 

@@ -37,7 +37,7 @@ class Grid(NamedTuple):
     """Of the gates a year ahead."""
     last_year: int
     months: int
-    """How many gates a month ahead: 24 for every month of two years, or 4 in the last year."""
+    """How many gates a month ahead: one for each of the last so many months."""
 
 
 EASTERN, NEW_YORK, PACIFIC = "Etc/GMT+5", "America/New_York", "America/Los_Angeles"
@@ -45,10 +45,10 @@ GRIDS = [
     Grid("gefcom2014_load.csv", EASTERN, "LOAD", r"^w\d", 2008, 2010, 24),
     Grid("gefcom2014_e.csv", EASTERN, "load", "^temperature", 2008, 2010, 24),
     Grid("isone.csv", EASTERN, "load", "^temperature", 2006, 2010, 0),
-    Grid("gefcom2012_zones.csv.gz", EASTERN, "zone1 zone2 zone5 zone8", r"^t\d", 2007, 2007, 4),
-    Grid("nyiso_zones.csv.gz", NEW_YORK, "load load_nyc load_capitl", "^temp", 2017, 2018, 4),
-    Grid("pjm.csv.gz", NEW_YORK, "load", "^temperature", 2023, 2024, 4),
-    Grid("caiso.csv.gz", PACIFIC, "load_pge load_sce load_sdge", "^temperature", 2023, 2024, 4),
+    Grid("gefcom2012_zones.csv.gz", EASTERN, "zone1 zone2 zone5 zone8", r"^t\d", 2007, 2007, 12),
+    Grid("nyiso_zones.csv.gz", NEW_YORK, "load load_nyc load_capitl", "^temp", 2017, 2018, 12),
+    Grid("pjm.csv.gz", NEW_YORK, "load", "^temperature", 2023, 2024, 12),
+    Grid("caiso.csv.gz", PACIFIC, "load_pge load_sce load_sdge", "^temperature", 2023, 2024, 12),
 ]
 
 
@@ -61,12 +61,11 @@ class Case(NamedTuple):
 
 def cases():
     for grid in GRIDS:
-        loads, end = grid.loads.split(), grid.last_year + 1
-        months = pd.date_range(f"{end - 2}-01-01", periods=24, freq="MS").strftime("%Y-%m-%d")
-        months = {24: months, 4: months[12::3], 0: []}[grid.months]
-        yield from (Case(grid, loads[0], "1mo", day) for day in months)
-        days = [f"{year}-{m}-01" for year in range(grid.first_year, end) for m in ("01", "07")]
-        yield from (Case(grid, load, "1y", day) for load in loads for day in days[:-1])
+        loads, last = grid.loads.split(), grid.last_year
+        months = pd.date_range(end=f"{last}-12-01", periods=grid.months, freq="MS")
+        yield from (Case(grid, loads[0], "1mo", f"{day:%F}") for day in months)
+        quarters = pd.date_range(f"{grid.first_year}-01-01", f"{last}-01-01", freq="QS")
+        yield from (Case(grid, load, "1y", f"{day:%F}") for load in loads for day in quarters)
 
 
 @cache
@@ -113,8 +112,10 @@ def question(case, history):
 
 def score(case, outcomes, quantiles):
     crps = crps_quantiles(outcomes, quantiles, np.arange(1, 100) / 100).mean()
-    covered = ((quantiles[:, 4] <= outcomes) & (outcomes <= quantiles[:, 94])).mean()
-    return case.horizon, case.grid.file.split(".")[0], 100 * crps / outcomes.mean(), covered
+    below, above = (outcomes < quantiles[:, 4]).mean(), (outcomes > quantiles[:, 94]).mean()
+    is_near_90 = 0.05 <= below + above <= 0.15
+    grid = case.grid.file.split(".")[0]
+    return case.horizon, grid, 100 * crps / outcomes.mean(), below, above, is_near_90
 
 
 def main(kinds):
@@ -127,12 +128,17 @@ def main(kinds):
         answers, confidences = zip(*asked, strict=True)
         mixed = np.average(answers, axis=0, weights=np.mean(confidences, axis=1))
         scores.append(score(case, outcomes, mixed))
-    table, rows = pd.DataFrame(scores, columns=["horizon", "grid", "crps", "covered"]), []
+    shares = ["below the 90% band", "above it", "gates that cover 85 to 95%"]
+    table, rows = pd.DataFrame(scores, columns=["horizon", "grid", "crps", *shares]), []
     for horizon, some in table.groupby("horizon"):
-        grids = some.groupby("grid")[["crps", "covered"]].mean()
-        grids.loc["mean"] = np.exp(np.log(grids["crps"]).mean()), grids["covered"].mean()
-        rows += [[horizon, name, f"{c:.3f}", f"{p:.1%}"] for name, c, p in grids.itertuples()]
-    print(markdown(["horizon", "grid", "CRPS, %", "90% covers"], rows))
+        grids = some.groupby("grid")[["crps", *shares]].mean()
+        grids.loc[f"mean of {len(some)} gates"] = (
+            np.exp(np.log(grids["crps"]).mean()),
+            *grids[shares].mean(),
+        )
+        for name, crps, *others in grids.itertuples():
+            rows.append([horizon, name, f"{crps:.3f}", *(f"{share:.1%}" for share in others)])
+    print(markdown(["horizon", "grid", "CRPS, %", *shares], rows))
 
 
 if __name__ == "__main__":

@@ -14,8 +14,11 @@ MONTH_DAYS = 28
 MONTH_KEPT, MONTH_MEMORY_DAYS = 0.4, 60.0
 DAY_KEPT, DAY_MEMORY_DAYS = 0.8, 2.5
 """The share of the last month's, and the last day's, error that goes on, and how fast it fades."""
-QUARTER_DAYS, QUARTER_KEPT = 91, 0.5
-"""The share that lasts of the last quarter's mean error, beyond that of the last year."""
+QUARTER_DAYS = 91
+QUARTER_KEPT, QUARTER_KEPT_WITHOUT_WEATHER = 0.7, 0.3
+"""The share of the last quarter's unusual error that lasts. The weather's part of it does not."""
+AGEING = 0.3
+"""How much larger the errors are a year after a fit, since the shape of the load drifts."""
 BREAK = 3.0
 """A month's error that is this many times the usual is taken, by half, for a lasting change."""
 USUAL_GROWTH_DOUBT, YOUNG_GROWTH_DOUBT = 0.02, 0.06
@@ -40,7 +43,9 @@ class Errors(NamedTuple):
     """What a change of 100% in the load comes to on the model's scale."""
 
     @classmethod
-    def of(cls, errors: Floats, first: int, per_day: int, whole: float) -> "Errors":
+    def of(
+        cls, errors: Floats, first: int, per_day: int, whole: float, uses_weather: bool
+    ) -> "Errors":
         """Take the errors of consecutive intervals from the slot `first` on, with NaN for gaps."""
         values, first = Past.of(errors, first, per_day)
         years = [values[max(end - YEAR_DAYS, 0) : end] for end in range(len(values), 0, -YEAR_DAYS)]
@@ -52,7 +57,8 @@ class Errors(NamedTuple):
         offsets = np.roll(years[0].mean(axis=0), first % per_day)
         for year in years:
             year -= year.mean()
-        offsets += QUARTER_KEPT * values[-QUARTER_DAYS:].mean()
+        kept = QUARTER_KEPT if uses_weather else QUARTER_KEPT_WITHOUT_WEATHER
+        offsets += kept * _unusual_in_last_quarter(years)
         months = np.convolve(values.mean(axis=1), np.ones(MONTH_DAYS) / MONTH_DAYS, "valid")
         usual_month = float(np.hypot(months.std(), 0.005 * whole))
         return cls(values, first, offsets, usual_month, float(doubt), whole)
@@ -67,7 +73,7 @@ class Errors(NamedTuple):
         offsets = self.offsets[everything % per_day]
         replayed = Past(self.values, self.first).replayed(everything)
         days = (np.arange(len(slots)) + 0.5) / per_day
-        errors = replayed[:, count:] + offsets[count:]
+        errors = replayed[:, count:] * (1 + AGEING * np.sqrt(days / YEAR_DAYS)) + offsets[count:]
         if len(known := np.flatnonzero(np.isfinite(recent))):
             # Each scenario's own last month and day give way to the real ones.
             real = (recent - offsets[:count])[known]
@@ -87,3 +93,13 @@ class Errors(NamedTuple):
         unseen_for = np.minimum(into_record - len(self.values), YEAR_DAYS - into_record).clip(0, 90)
         growth = self.growth_doubt * np.sqrt(days / YEAR_DAYS)
         return self.whole * np.hypot(growth, UNSEEN_SEASON_DOUBT * unseen_for / 90)
+
+
+def _unusual_in_last_quarter(years: list[Floats]) -> float:
+    """The last quarter's mean error, less that of the same days in earlier years.
+
+    What a model misses in every December says nothing about the year to come. `years` has the
+    (day, interval) errors of each year, less their mean, with the newest year first.
+    """
+    earlier = [year[-QUARTER_DAYS:].mean() for year in years[1:] if len(year) == YEAR_DAYS]
+    return float(years[0][-QUARTER_DAYS:].mean() - np.mean(earlier or [0]))

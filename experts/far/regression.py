@@ -24,7 +24,8 @@ from .errors import MONTH_DAYS, Errors
 from .weather import Climate
 
 FEWEST_DAYS = 14
-CONFIDENCE_WITHOUT_WEATHER = 0.5
+CONFIDENCE_WITHOUT_WEATHER, YOUNG_CONFIDENCE_WITHOUT_WEATHER = 0.25, 0.5
+"""It is higher under two years of history, when the weather's effect is still in doubt."""
 
 
 class Design(NamedTuple):
@@ -101,7 +102,9 @@ class FittedFarRegression(Fitted):
     def confidence(self, history: History, gates: Times, leads: Ints) -> Floats:
         """Less if it ignores the series' temperature. Few gates would teach the mix that slowly."""
         ignores = TEMPERATURE in history.frame.roles and not DESIGNS[self.model.kind].of_temperature
-        return np.full(len(gates), CONFIDENCE_WITHOUT_WEATHER if ignores else 1.0)
+        is_young = self.model.years < 2
+        lowered = YOUNG_CONFIDENCE_WITHOUT_WEATHER if is_young else CONFIDENCE_WITHOUT_WEATHER
+        return np.full(len(gates), lowered if ignores else 1.0)
 
     def scenarios(self, history: History, gates: Times, leads: Ints) -> Floats:
         """The (n, scenario) loads. The rows of one gate that share a scenario make a path."""
@@ -189,7 +192,7 @@ class FarRegression(Expert):
         whole = (1 if frame.transform.log else size) / np.hypot(size, scale.asinh_scale)
         return FittedFarRegression(
             model._replace(level=level, coefficients=np.array(coefficients)),
-            Errors.of(errors, int(known[0]), per_day, float(whole)),
+            Errors.of(errors, int(known[0]), per_day, float(whole), uses_weather=bool(climates)),
             climates,
         )
 

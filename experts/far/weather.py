@@ -22,7 +22,10 @@ LONGEST_RECORD = 10 * YEAR
 FEWEST_DAYS = 7
 HARMONICS = 2
 WIDENING = 0.3
-"""Divided by the record's years: how much further a new year lies from the normal than they do."""
+"""How much further from the normal a new year lies than the one year that it was fitted to.
+
+It falls with the square of the record's years.
+"""
 SPELL_HOURS, HOURLY_MEMORY = 60.0, 12.0
 """In how many hours the last day's deviation, and its last hour's, fall by the factor e."""
 SEASON_DAYS, SEASON_KEPT = 56, 0.25
@@ -63,7 +66,7 @@ class Climate(NamedTuple):
             normals[:used, step] = np.linalg.solve(x.T @ x + 1e-3 * np.eye(used), x.T @ y)
         normals[0] += np.nanmean(values)
         deviations = values - _normal(frame, normals, slots)
-        deviations *= 1 + WIDENING / max(len(known) * frame.grid.step / YEAR, 1)
+        deviations *= 1 + WIDENING / max(len(known) * frame.grid.step / YEAR, 1) ** 2
         limits = np.array([np.nanmin(values), np.nanmax(values)])
         if name == frame.roles.get(TEMPERATURE):
             limits += np.ptp(limits) * np.array([-HEAT_MARGIN, HEAT_MARGIN])

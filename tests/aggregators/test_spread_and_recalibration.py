@@ -70,6 +70,15 @@ def test_recalibration_finds_the_true_width(error):
     assert_allclose(norm.cdf(published[-1]), FRAME.levels, atol=0.015)
 
 
+def test_a_recalibration_four_times_slower_needs_four_times_the_outcomes():
+    said = np.tile(norm.ppf(FRAME.levels), (len(STEPS), 1))
+    calm = 0.5 * NOISE
+    usual = Recalibration(FRAME).run(span(calm), said)
+    slow = Recalibration(FRAME, slower=4).run(span(np.repeat(calm, 4)[: len(STEPS)]), said)
+    assert usual[240, 84] < 0.85 * said[0, 84]
+    assert_allclose(slow[4 * 240], usual[240], atol=0.01)
+
+
 def bad_days(count):
     """The hours of some days from day 60 on, and of the week that begins two days after them."""
     end = 24 * (60 + count)

@@ -111,23 +111,47 @@ def test_scenarios_are_paths_and_give_each_months_energy(monthly):
     assert width == pytest.approx(2 * 1.645 * 0.39 * 30 * 730, rel=0.35)
 
 
-def test_the_expert_that_ignores_the_temperature_starts_with_half_a_weight(monthly):
+def test_the_expert_that_ignores_the_temperature_starts_with_a_quarter_of_a_weight(monthly):
     weights = monthly.table("weights").query("lead == 100")
     first = weights[weights["issued_at"] == stamp("2024-01-01")].set_index("expert")["weight"]
+    assert first.to_dict() == pytest.approx(
+        {"recency": 4 / 9, "additive": 4 / 9, "past_years": 1 / 9}
+    )
+
+
+def test_with_under_two_years_it_starts_with_half_a_weight(tmp_path):
+    site = far_site(tmp_path, rest="", rows=years(since="2022-07-01"))
+    site.backfill("2024-01-01", "2024-01-02")
+    first = site.table("weights").query("lead == 100").set_index("expert")["weight"]
     assert first.to_dict() == pytest.approx({"recency": 0.4, "additive": 0.4, "past_years": 0.2})
 
 
-def test_half_of_the_last_quarters_error_lasts_beyond_that_of_the_year():
+@pytest.mark.parametrize(("uses_weather", "kept"), [(True, 0.7), (False, 0.3)])
+def test_a_share_of_the_last_quarters_error_lasts_beyond_that_of_the_year(uses_weather, kept):
     errors = np.where(np.arange(730 * 24) < (730 - 91) * 24, 0.0, 0.04)
     of_year = 0.04 * 91 / 365
-    offsets = Errors.of(errors, 0, 24, whole=1.0).offsets
-    assert offsets == pytest.approx(np.full(24, (of_year + 0.04) / 2), rel=1e-4)
+    offsets = Errors.of(errors, 0, 24, whole=1.0, uses_weather=uses_weather).offsets
+    assert offsets == pytest.approx(np.full(24, of_year + kept * (0.04 - of_year)), rel=1e-4)
+
+
+def test_an_error_that_comes_every_autumn_does_not_shift_the_next_year():
+    year = np.where(np.arange(365 * 24) < (365 - 91) * 24, 0.0, 0.04)
+    errors = Errors.of(np.tile(year - year.mean(), 3), 0, 24, whole=1.0, uses_weather=True)
+    assert errors.offsets == pytest.approx(np.zeros(24), abs=1e-6)
+
+
+def test_a_models_errors_are_three_tenths_larger_a_year_on(monthly):
+    past = np.random.default_rng(0).normal(0, 0.05, 3 * 365 * 24)
+    errors = Errors.of(past, 0, 24, whole=1.0, uses_weather=True)._replace(growth_doubt=0.0)
+    slots, unknown = len(past) + np.arange(365 * 24), np.full(28 * 24, np.nan)
+    spread = errors.scenarios(monthly.job.series.frame, unknown, slots).std(axis=0)
+    assert [spread[:24].mean(), spread[-24:].mean()] == pytest.approx([0.05, 0.065], rel=0.03)
 
 
 def test_all_of_a_month_teaches_though_its_outcomes_wait_for_the_next_gate(monthly):
     weights = monthly.table("weights").query("expert == 'past_years'")
     last = weights[weights["issued_at"] == stamp("2024-04-01")].set_index("lead")["weight"]
-    assert (last[[30, 100, 600]] - 1 / 5).abs().min() > 1e-4
+    assert (last[[30, 100, 600]] - 1 / 9).abs().min() > 1e-4
     assert monthly.table("evaluation").query("split == 'lead'")["key"].unique()[:3].tolist() == [
         1,
         25,
