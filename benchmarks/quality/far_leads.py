@@ -53,7 +53,7 @@ def year(store):
             seconds, gigabytes = backfill(series, store, *gate)
             board = standings(series, store, *gate)
             scores = (f"{board['crps'][n]:.1f}" for n in ("gridchorus", "last_year", "climatology"))
-            covered = f"{board['coverage_90']['gridchorus']:.1%}"
+            covered = f"{board['coverage_90']['gridchorus']:.2%}"
             rows.append([number, title, *scores, covered, f"{seconds:.0f}", f"{gigabytes:.2f}"])
     headings = ["year", "from", "CRPS", "`last_year`", "`climatology`", "90% covers", "CPU s", "GB"]
     print(markdown(headings, rows), "\n", flush=True)
