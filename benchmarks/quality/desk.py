@@ -14,9 +14,9 @@ from common import backfill, command, markdown, standings, task_text
 
 
 def bids(store):
-    (series := store / "gefcom_l_day.toml").write_text(
-        task_text("gefcom_l_day") + "\n[costs]\nshort = 30\nlong = 10\n"
-    )
+    # Names of their own, since the store may hold the same tasks without costs or a position.
+    text = task_text("gefcom_l_day").replace('name = "gefcom_l_day"', 'name = "bids"')
+    (series := store / "bids.toml").write_text(text + "\n[costs]\nshort = 30\nlong = 10\n")
     backfill(series, store, "2010-10-01", "2012-01-01")
     board = standings(series, store, "2011-01-01", "2012-01-01")
     ours, others = board.loc["gridchorus"], board.drop(["gridchorus", "uniform"])
@@ -34,7 +34,8 @@ def bids(store):
 
 
 def risk(store):
-    (series := store / "eua.toml").write_text(task_text("eua") + "\n[position]\nsize = 1000\n")
+    text = task_text("eua").replace('name = "eua"', 'name = "position"')
+    (series := store / "position.toml").write_text(text + "\n[position]\nsize = 1000\n")
     backfill(series, store, "2013-12-23", "2020-12-31")
     command("export", series, "risk_evaluation", "--out", store / "risk.csv", "--store", store)
     rows = [
