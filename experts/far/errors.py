@@ -16,7 +16,10 @@ DAY_KEPT, DAY_MEMORY_DAYS = 0.8, 2.5
 """The share of the last month's, and the last day's, error that goes on, and how fast it fades."""
 QUARTER_DAYS = 91
 QUARTER_KEPT, QUARTER_KEPT_WITHOUT_WEATHER = 0.7, 0.3
-"""The share of the last quarter's unusual error that lasts. The weather's part of it does not."""
+"""The share of the last quarter's unusual error that lasts.
+
+For a model without weather it is smaller, since much of that error is the quarter's weather.
+"""
 AGEING = 0.3
 """How much larger the errors are a year after a fit, since the shape of the load drifts."""
 BREAK = 3.0
