@@ -91,7 +91,13 @@ class Chain:
     `PendingForecasts` decides for all of them when each forecast is learned from.
     """
 
-    def __init__(self, settings: AggregatorSettings, frame: Frame, roles: list[Role]) -> None:
+    def __init__(
+        self,
+        settings: AggregatorSettings,
+        frame: Frame,
+        roles: list[Role],
+        recalibration_slower: int = 1,
+    ) -> None:
         self.frame, levels, lanes = frame, frame.levels, frame.schedule.lanes
         averaged = [role.name for role in roles if role.in_mean]
         self.averaged = averaged if len(averaged) > 1 else []
@@ -115,7 +121,9 @@ class Chain:
         demotes = self.averaged and settings.method == "boa"
         self.demotion = Demotion(names, frame.schedule.rows_per_day) if demotes else None
         self.mix = Mix(settings, names, levels, lanes)
-        self.recalibration = Recalibration(frame) if settings.recalibrate else None
+        self.recalibration = (
+            Recalibration(frame, recalibration_slower) if settings.recalibrate else None
+        )
 
     def run(self, history: History, rows: Rows, answers: ExpertForecasts, detailed: Mask) -> Issued:
         """Issue the rows of one span, learning from each outcome as it becomes known.

@@ -17,7 +17,6 @@ from ...core.time.moments import DAY, HOUR
 from ...core.time.schedule import NEAR_DAYS, Rows, Schedule
 from .chain import Chain, ExpertForecasts, Issued, Role
 from .mix import Mixed
-from .recalibration import Recalibration
 
 TEACHING_HOURS = 6
 """Errors hours apart are nearly the same, so one forecast in so many hours teaches."""
@@ -84,9 +83,7 @@ class NearAndFar:
         bands = replace(frame, schedule=Bands(**vars(frame.schedule)))
         slow = settings.method == "boa" and settings.eta == (1, 4)
         far_settings = settings.model_copy(update={"eta": (FAR_LEARNING_RATE,)} if slow else {})
-        self.far = _chain(far_settings, bands, far)
-        if settings.recalibrate:
-            self.far.recalibration = Recalibration(bands, RECALIBRATION_SLOWER)
+        self.far = _chain(far_settings, bands, far, RECALIBRATION_SLOWER)
         one_day = replace(frame, schedule=replace(frame.schedule, horizon=frame.grid.per_day))
         self.near = [_chain(settings, one_day, near) for _ in range(NEAR_DAYS if near else 0)]
         self.names = list(dict.fromkeys(n for one in (*self.near, self.far) for n in one.names))
@@ -160,10 +157,12 @@ class NearAndFar:
         )
 
 
-def _chain(settings: AggregatorSettings, frame: Frame, roles: list[Role]) -> Chain:
+def _chain(
+    settings: AggregatorSettings, frame: Frame, roles: list[Role], recalibration_slower: int = 1
+) -> Chain:
     """A chain with the part of any prior that names its own experts."""
     if not settings.prior:
-        return Chain(settings, frame, roles)
+        return Chain(settings, frame, roles, recalibration_slower)
     names = Chain(settings.model_copy(update={"prior": None}), frame, roles).names
     priors = []
     for prior in settings.prior:
@@ -172,4 +171,6 @@ def _chain(settings: AggregatorSettings, frame: Frame, roles: list[Role]) -> Cha
                 "With a horizon of over a week, give prior as a table of experts' names."
             )
         priors.append({name: weight for name, weight in prior.items() if name in names})
-    return Chain(settings.model_copy(update={"prior": tuple(priors)}), frame, roles)
+    return Chain(
+        settings.model_copy(update={"prior": tuple(priors)}), frame, roles, recalibration_slower
+    )

@@ -21,7 +21,7 @@ QUARTER_KEPT, QUARTER_KEPT_WITHOUT_WEATHER = 0.7, 0.3
 For a model without weather it is smaller, since much of that error is the quarter's weather.
 """
 AGEING = 0.3
-"""How much larger the errors are a year after a fit, since the shape of the load drifts."""
+"""How much larger the errors are a year ahead of the gate, since the shape of the load drifts."""
 BREAK = 3.0
 """A month's error that is this many times the usual is taken, by half, for a lasting change."""
 USUAL_GROWTH_DOUBT, YOUNG_GROWTH_DOUBT = 0.02, 0.06
