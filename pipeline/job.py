@@ -10,6 +10,7 @@ from ..configs.series import Series
 from ..core.errors import BadInput
 from ..core.history import History
 from ..core.time.moments import DAY, YEAR
+from ..experts.far.weather import LONGEST_RECORD
 from ..experts.pool import PoolMember, build_pool, usual_day_model
 from ..sources.own_days import read_own_days
 from ..storage.commit import Commit
@@ -74,13 +75,19 @@ class Job:
         """Begin a commit. The caller must hold the series' lock."""
         return Commit(self.store, self.series.frame.schedule.rows_per_day)
 
+    @property
+    def longest_window(self) -> int:
+        """How many seconds back any expert or baseline trains."""
+        step = self.series.frame.grid.step
+        return max(one.settings.training_window(step).seconds for one in self.pool)
+
     def history(self, first_gate: int) -> History:
         """All that an expert can need from this gate on: its window, back from an old refit.
 
         The outcomes are as metered, with no adjustment taken off.
         """
         frame = self.series.frame
-        reach = max(one.settings.training_window(frame.grid.step).seconds for one in self.pool)
+        reach = max(self.longest_window, LONGEST_RECORD if frame.schedule.is_far else 0)
         long_ago, recently = first_gate - reach - 5 * YEAR, first_gate - YEAR
         starts = dict.fromkeys([*self.series.sources, *self.series.forecast_sources], long_ago)
         origins = self.series.input_origins

@@ -8,7 +8,8 @@ from scipy.special import ndtri
 from ...core.arrays import Floats, Ints
 from ...core.history import Frame
 from ...core.paths import PATH_LEVELS, PATHS
-from .past import YEAR_DAYS, Past
+from ...core.time.seasons import YEAR_DAYS, days_from_seen
+from .past import Past
 
 MONTH_DAYS = 28
 MONTH_KEPT, MONTH_MEMORY_DAYS = 0.4, 60.0
@@ -44,12 +45,15 @@ class Errors(NamedTuple):
     growth_doubt: float
     whole: float
     """What a change of 100% in the load comes to on the model's scale."""
+    unseen_for: Floats
+    """(day of the year,): how many days each lies from any on which the model was tried."""
 
     @classmethod
     def of(
         cls, errors: Floats, first: int, per_day: int, whole: float, uses_weather: bool
     ) -> "Errors":
         """Take the errors of consecutive intervals from the slot `first` on, with NaN for gaps."""
+        unseen_for = days_from_seen((first + np.flatnonzero(np.isfinite(errors))) // per_day)
         values, first = Past.of(errors, first, per_day)
         years = [values[max(end - YEAR_DAYS, 0) : end] for end in range(len(values), 0, -YEAR_DAYS)]
         levels = [year.mean() for year in years if len(year) == YEAR_DAYS]
@@ -64,7 +68,7 @@ class Errors(NamedTuple):
         offsets += kept * _unusual_in_last_quarter(years)
         months = np.convolve(values.mean(axis=1), np.ones(MONTH_DAYS) / MONTH_DAYS, "valid")
         usual_month = float(np.hypot(months.std(), 0.005 * whole))
-        return cls(values, first, offsets, usual_month, float(doubt), whole)
+        return cls(values, first, offsets, usual_month, float(doubt), whole, unseen_for)
 
     def scenarios(self, frame: Frame, recent: Floats, slots: Ints) -> Floats:
         """The (scenario, slot) errors of consecutive slots.
@@ -92,8 +96,8 @@ class Errors(NamedTuple):
 
     def _doubt(self, per_day: int, slots: Ints, days: Floats) -> Floats:
         """The standard deviation of what no past error shows: growth, and seasons never seen."""
-        into_record = (slots - self.first) / per_day % YEAR_DAYS
-        unseen_for = np.minimum(into_record - len(self.values), YEAR_DAYS - into_record).clip(0, 90)
+        day = slots / per_day - 0.5
+        unseen_for = np.interp(day, range(YEAR_DAYS), self.unseen_for, period=YEAR_DAYS).clip(0, 90)
         growth = self.growth_doubt * np.sqrt(days / YEAR_DAYS)
         return self.whole * np.hypot(growth, UNSEEN_SEASON_DOUBT * unseen_for / 90)
 

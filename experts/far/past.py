@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.paths import PATHS
+from ...core.time.seasons import YEAR_DAYS
 
-YEAR_DAYS = 365
 LARGEST_SHIFT = 35
 """In days. Only deviations from the season are replayed, so a shift brings no bias."""
 

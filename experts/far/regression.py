@@ -15,6 +15,7 @@ from ...core.arrays import Arrays, Floats, Ints, Times, nest, unnest
 from ...core.history import TEMPERATURE, Frame, History
 from ...core.paths import PATHS, quantiles_of
 from ...core.time.moments import YEAR
+from ...core.time.seasons import YEARS_FOR_GROWTH
 from ..base import Expert, Fitted, require
 from ..features.days import special_days
 from ..features.filling import filled
@@ -102,7 +103,7 @@ class FittedFarRegression(Fitted):
     def confidence(self, history: History, gates: Times, leads: Ints) -> Floats:
         """Less if it ignores the series' temperature. Few gates would teach the mix that slowly."""
         ignores = TEMPERATURE in history.frame.roles and not DESIGNS[self.model.kind].of_temperature
-        is_young = self.model.years < 2
+        is_young = self.model.years < YEARS_FOR_GROWTH
         lowered = YOUNG_CONFIDENCE_WITHOUT_WEATHER if is_young else CONFIDENCE_WITHOUT_WEATHER
         return np.full(len(gates), lowered if ignores else 1.0)
 
@@ -211,11 +212,13 @@ def loaded_part(name: str, saved: Arrays) -> dict[str, Any]:
 
 
 def _climates(history: History, at: int, slots: Ints) -> tuple[Climate, ...]:
-    """Of the inputs that were observed in most of the training intervals."""
-    names = [
-        n for n in history.frame.inputs if np.isfinite(history.values(at, slots, n)).mean() > 0.5
-    ]
-    return tuple(filter(None, (Climate.fit(history, at, name) for name in names)))
+    """Of the inputs that were observed in most of the training intervals, `slots`."""
+    climates = []
+    for name in history.frame.inputs:
+        values = history.values(at, slots, name)
+        if np.isfinite(values).mean() > 0.5 and (climate := Climate.fit(history, at, name)):
+            climates.append(climate.held_near(values))
+    return tuple(climates)
 
 
 def _observed(

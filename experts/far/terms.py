@@ -8,6 +8,7 @@ from ...core.arrays import Floats, Ints
 from ...core.history import Frame
 from ...core.time.grid import Grid
 from ...core.time.moments import YEAR
+from ...core.time.seasons import YEARS_FOR_GROWTH
 from ..features.days import DAY_OFF, kinds_of_days, special_days
 from ..features.fourier import fourier_terms
 from ..features.weather import smoothed
@@ -67,7 +68,7 @@ def calendar_terms(
     since = (frame.grid.start(slots) - at) / YEAR
     season = (years >= 0.9) * fourier_terms(frame.grid.start(slots) / YEAR, harmonics)
     season_if_off = 0.3 * season[:, [0, harmonics]] * kinds[of_slot, DAY_OFF, None]
-    trend = (years >= 2) * np.where(since > 0, TREND_KEPT * since, since)
+    trend = (years >= YEARS_FOR_GROWTH) * np.where(since > 0, TREND_KEPT * since, since)
     return np.column_stack([kinds[of_slot], 0.5 * named[of_slot], season, season_if_off, trend])
 
 

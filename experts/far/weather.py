@@ -15,12 +15,11 @@ import numpy as np
 from ...core.arrays import Floats, Ints, Mask
 from ...core.history import TEMPERATURE, Frame, History, forecast_of
 from ...core.time.moments import DAY, YEAR
-from ..features.fourier import fourier_terms
+from .normals import fit_normals, normal_values
 from .past import Past
 
 LONGEST_RECORD = 10 * YEAR
 FEWEST_DAYS = 7
-HARMONICS = 2
 WIDENING = 0.3
 """How much further from the normal a new year lies than the one year that it was fitted to.
 
@@ -32,8 +31,9 @@ SEASON_DAYS, SEASON_KEPT = 56, 0.25
 SKILL_DAYS = np.array([0, 1, 2, 3, 5, 7, 10, 14, 30])
 USUAL_SKILL = 0.97 * np.exp(-((SKILL_DAYS / 10) ** 2))
 """About that of today's weather models. It counts as a month of a forecast's own record."""
-HEAT_MARGIN = 0.15
-"""How far the temperature may go beyond its record, as a share of the record's range."""
+MARGIN = 0.15
+"""How far the temperature may go beyond its record, and any input beyond what a model was trained
+on, as a share of that range."""
 
 
 class Climate(NamedTuple):
@@ -58,24 +58,27 @@ class Climate(NamedTuple):
         if len(known := np.flatnonzero(np.isfinite(values))) < FEWEST_DAYS * per_day:
             return None
         slots, values = slots[known[0] : known[-1] + 1], values[known[0] : known[-1] + 1]
-        terms, normals = _season(frame, slots), np.zeros((2 * HARMONICS + 1, per_day))
-        used = len(normals) if len(known) > 330 * per_day else 1
-        for step in range(per_day):
-            rows = np.flatnonzero((slots % per_day == step) & np.isfinite(values))
-            x, y = terms[rows, :used], values[rows] - np.nanmean(values)
-            normals[:used, step] = np.linalg.solve(x.T @ x + 1e-3 * np.eye(used), x.T @ y)
-        normals[0] += np.nanmean(values)
-        deviations = values - _normal(frame, normals, slots)
+        normals = fit_normals(frame.grid, slots, values)
+        deviations = values - normal_values(frame.grid, normals, slots)
         deviations *= 1 + WIDENING / max(len(known) * frame.grid.step / YEAR, 1) ** 2
         limits = np.array([np.nanmin(values), np.nanmax(values)])
         if name == frame.roles.get(TEMPERATURE):
-            limits += np.ptp(limits) * np.array([-HEAT_MARGIN, HEAT_MARGIN])
+            limits = _with_margin(limits)
         skills = _skills(history, name, slots, values, deviations)
         return cls(name, normals, *Past.of(deviations, int(slots[0]), per_day), limits, skills)
 
+    def held_near(self, trained_on: Floats) -> "Climate":
+        """The same, with limits that also keep close to the values that a model was trained on.
+
+        A long record of weather has summers that a short one of load has never met. A curve that
+        was fitted to the winter would run wild there.
+        """
+        low, high = _with_margin(np.array([np.nanmin(trained_on), np.nanmax(trained_on)]))
+        return self._replace(limits=self.limits.clip(low, high))
+
     def normal(self, frame: Frame, slots: Ints) -> Floats:
         """The usual value at each slot's time of day and of year."""
-        return _normal(frame, self.normals, slots)
+        return normal_values(frame.grid, self.normals, slots)
 
     def scenarios(self, history: History, gate: int, slots: Ints) -> Floats:
         """The (scenario, slot) values of consecutive slots, as a gate sees them."""
@@ -98,14 +101,8 @@ class Climate(NamedTuple):
         return SEASON_KEPT * np.nan_to_num(deviations).mean() * np.exp(-days / SEASON_DAYS)
 
 
-def _season(frame: Frame, slots: Ints) -> Floats:
-    terms = fourier_terms(frame.grid.start(slots) / YEAR, HARMONICS)
-    return np.column_stack([np.ones(len(slots)), terms])
-
-
-def _normal(frame: Frame, normals: Floats, slots: Ints) -> Floats:
-    """Weather follows the sun and not the clock, so the time of day is counted in UTC."""
-    return (_season(frame, slots) * normals.T[slots % frame.grid.per_day]).sum(axis=1)
+def _with_margin(limits: Floats) -> Floats:
+    return limits + np.ptp(limits) * np.array([-MARGIN, MARGIN])
 
 
 def _skills(history: History, name: str, slots: Ints, values: Floats, deviations: Floats) -> Floats:

@@ -15,6 +15,7 @@ from gridchorus.experts.far.past import Past
 MONTHLY = 'every = "1mo"\nhorizon = "1mo"'
 FORTNIGHT = 'at = "00:00"\nhorizon = "14d"'
 ADDITIVE = '[[experts]]\nkind = "additive"\n'
+RECENCY = '[[experts]]\nkind = "recency"\n'
 
 
 @cache
@@ -223,6 +224,32 @@ def test_a_short_history_is_named_and_widens_the_seasons_that_it_lacks(tmp_path)
     march, july = found.iloc[400], found.iloc[3300]
     assert (march["status"], july["status"]) == ("ok", "degraded")
     assert july["width"] > 3 * march["width"]
+
+
+def test_a_season_that_is_a_gap_in_the_history_is_named_and_widened_too(tmp_path):
+    rows = years("2022-09-01", "2024-03-01")
+    rows.loc[rows["time"].between(stamp("2023-04-01"), stamp("2023-10-01")), "load"] = np.nan
+    site = far_site(tmp_path, 'every = "1mo"\nhorizon = "6mo"', rows=rows)
+    printed = site.command_here(
+        "backfill", "--from=2024-03-01", "--to=2024-03-02", "--direct"
+    ).stdout
+    assert "With 364 days of history, the load of the other seasons cannot be known" in printed
+    found = site.table("forecasts").assign(width=lambda rows: rows["q95"] - rows["q05"])
+    march, june, august = (found.iloc[24 * day] for day in (20, 105, 170))
+    assert [row["status"] for row in (march, june, august)] == ["ok", "degraded", "ok"]
+    assert june["width"] > 3 * march["width"]
+
+
+def test_a_curve_from_a_short_winter_is_not_run_on_the_summers_of_a_longer_record(tmp_path):
+    rows = years(until="2024-02-01")
+    rows["temperature"] -= 10 * np.cos(2 * np.pi * rows["time"].dt.day_of_year / 365)
+    rows["load"] += 0.1 * (rows["temperature"] + 8) ** 3
+    rows.loc[rows["time"] < stamp("2023-12-15"), "load"] = np.nan
+    site = far_site(tmp_path, 'every = "1mo"\nhorizon = "6mo"', RECENCY, rows)
+    site.backfill("2024-02-01", "2024-02-02")
+    found = site.table("forecasts")
+    assert "fallback" not in set(found["status"])
+    assert found["q50"].between(0.5 * rows["load"].min(), 1.5 * rows["load"].max()).all()
 
 
 def test_every_other_kind_of_expert_answers_far_leads_or_keeps_to_the_near_ones(tmp_path):
