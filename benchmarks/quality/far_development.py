@@ -50,6 +50,7 @@ GRIDS = [
     Grid("pjm.csv.gz", NEW_YORK, "load", "^temperature", 2023, 2024, 12),
     Grid("caiso.csv.gz", PACIFIC, "load_pge load_sce load_sdge", "^temperature", 2023, 2024, 12),
 ]
+SHARES = ["below the 90% band", "above it", "gates that cover 85 to 95%"]
 
 
 class Case(NamedTuple):
@@ -118,27 +119,35 @@ def score(case, outcomes, quantiles):
     return case.horizon, grid, 100 * crps / outcomes.mean(), below, above, is_near_90
 
 
+def forecast(pool, history, gates, leads):
+    known = history.until(gate := int(gates[0]))
+    asked = (checked_forecast(one.fit(known, gate), known, gates, leads) for one in pool)
+    answers, confidences = zip(*asked, strict=True)
+    return np.average(answers, axis=0, weights=np.mean(confidences, axis=1))
+
+
+def by_grid(scores):
+    """For each horizon, a table with a row for each grid, and last their mean."""
+    table = pd.DataFrame(scores, columns=["horizon", "grid", "crps", *SHARES])
+    for horizon, some in table.groupby("horizon"):
+        grids = some.groupby("grid")[["crps", *SHARES]].mean()
+        grids.loc[f"mean of {len(some)} gates"] = (
+            np.exp(np.log(grids["crps"]).mean()),
+            *grids[SHARES].mean(),
+        )
+        yield horizon, grids
+
+
 def main(kinds):
-    scores = []
+    scores, rows = [], []
     for case in cases():
         pool, history = series_of(*case[:3], kinds)
         gates, leads, outcomes = question(case, history)
-        known = history.until(gate := int(gates[0]))
-        asked = (checked_forecast(one.fit(known, gate), known, gates, leads) for one in pool)
-        answers, confidences = zip(*asked, strict=True)
-        mixed = np.average(answers, axis=0, weights=np.mean(confidences, axis=1))
-        scores.append(score(case, outcomes, mixed))
-    shares = ["below the 90% band", "above it", "gates that cover 85 to 95%"]
-    table, rows = pd.DataFrame(scores, columns=["horizon", "grid", "crps", *shares]), []
-    for horizon, some in table.groupby("horizon"):
-        grids = some.groupby("grid")[["crps", *shares]].mean()
-        grids.loc[f"mean of {len(some)} gates"] = (
-            np.exp(np.log(grids["crps"]).mean()),
-            *grids[shares].mean(),
-        )
-        for name, crps, *others in grids.itertuples():
-            rows.append([horizon, name, f"{crps:.3f}", *(f"{share:.1%}" for share in others)])
-    print(markdown(["horizon", "grid", "CRPS, %", *shares], rows))
+        scores.append(score(case, outcomes, forecast(pool, history, gates, leads)))
+    for horizon, grids in by_grid(scores):
+        for name, crps, *shares in grids.itertuples():
+            rows.append([horizon, name, f"{crps:.3f}", *(f"{share:.1%}" for share in shares)])
+    print(markdown(["horizon", "grid", "CRPS, %", *SHARES], rows))
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from ..arrays import Floats, Ints
 YEAR_DAYS = 365
 YEARS_FOR_GROWTH = 2
 """With fewer years of outcomes, growth cannot be told from one year's weather."""
+COVERED_WITHIN_DAYS = 18
 
 
 def days_from_seen(seen_days: Ints) -> Floats:
@@ -19,3 +20,8 @@ def days_from_seen(seen_days: Ints) -> Floats:
     """
     apart = (np.arange(YEAR_DAYS)[:, None] - np.unique(seen_days % YEAR_DAYS)) % YEAR_DAYS
     return np.minimum(apart, YEAR_DAYS - apart).min(axis=1, initial=YEAR_DAYS // 2).astype(float)
+
+
+def covers_year(seen_days: Ints) -> bool:
+    """Whether every date lies near one that was seen, which takes about eleven months."""
+    return bool(days_from_seen(seen_days).max() <= COVERED_WITHIN_DAYS)

@@ -10,15 +10,13 @@ import pandas as pd
 from ...core.arrays import Floats, Ints
 from ...core.time.grid import Grid
 from ...core.time.moments import YEAR
-from ...core.time.seasons import days_from_seen
+from ...core.time.seasons import covers_year
 from ..features.fourier import fourier_terms
 
 CONSTANT, YEARLY, HALF_YEARLY = [0], [1, 3], [2, 4]
 TERMS = 5
-COVERED_WITHIN_DAYS = 18
-"""A record covers the year if every date lies within so many days of one that has values."""
 PARTIAL_YEAR_PENALTY = 3.0
-"""The ridge on the yearly wave of any other record, so that one warm spell makes no summer."""
+"""The ridge on the yearly wave of a partial year, so that one warm spell makes no summer."""
 CHANCE_POWER = 3.0
 """By chance, one wave in twenty has this many times the mean power of such waves."""
 
@@ -29,10 +27,10 @@ def fit_normals(grid: Grid, slots: Ints, values: Floats) -> Floats:
     Only a record that covers the year gets the half-yearly wave.
     """
     is_known, mean = np.isfinite(values), np.nanmean(values)
-    covers_year = days_from_seen(slots[is_known] // grid.per_day).max() <= COVERED_WITHIN_DAYS
-    used = CONSTANT + YEARLY + (HALF_YEARLY if covers_year else [])
+    all_seasons = covers_year(slots[is_known] // grid.per_day)
+    used = CONSTANT + YEARLY + (HALF_YEARLY if all_seasons else [])
     penalties = np.full(TERMS, 1e-3)
-    if not covers_year:
+    if not all_seasons:
         penalties[YEARLY] = PARTIAL_YEAR_PENALTY
     terms, normals = _terms(grid, slots)[:, used], np.zeros((TERMS, grid.per_day))
     for step in range(grid.per_day):
@@ -40,7 +38,7 @@ def fit_normals(grid: Grid, slots: Ints, values: Floats) -> Floats:
         x, y = terms[rows], values[rows] - mean
         normals[used, step] = np.linalg.solve(x.T @ x + np.diag(penalties[used]), x.T @ y)
     normals[CONSTANT] += mean
-    if covers_year:
+    if all_seasons:
         deviations = values - normal_values(grid, normals, slots)
         normals[HALF_YEARLY] -= _chance_part(normals[HALF_YEARLY], deviations, grid.per_day)
     return normals

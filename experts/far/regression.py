@@ -15,7 +15,7 @@ from ...core.arrays import Arrays, Floats, Ints, Times, nest, unnest
 from ...core.history import TEMPERATURE, Frame, History
 from ...core.paths import PATHS, quantiles_of
 from ...core.time.moments import YEAR
-from ...core.time.seasons import YEARS_FOR_GROWTH
+from ...core.time.seasons import YEARS_FOR_GROWTH, covers_year
 from ..base import Expert, Fitted, require
 from ..features.days import special_days
 from ..features.filling import filled
@@ -54,6 +54,8 @@ class Model(NamedTuple):
     at: int
     years: float
     """How long its history was."""
+    all_seasons: bool
+    """Whether that history covered the year."""
     asinh_scale: float
     named_days: np.ndarray
     units: Floats
@@ -64,8 +66,8 @@ class Model(NamedTuple):
 
     def calendar_terms(self, frame: Frame, slots: Ints) -> Floats:
         """(slot, term)."""
-        harmonics = DESIGNS[self.kind].harmonics
-        return terms.calendar_terms(frame, slots, self.at, self.years, self.named_days, harmonics)
+        season = terms.season_terms(frame, slots, DESIGNS[self.kind].harmonics, self.all_seasons)
+        return terms.calendar_terms(frame, slots, self.at, self.years, self.named_days, season)
 
     def weather_terms(self, frame: Frame, weather: dict[str, Floats]) -> Iterator[Floats]:
         """The (scenario, slot) terms of the inputs' (scenario, slot) values."""
@@ -80,7 +82,7 @@ class Model(NamedTuple):
         of_calendar, of_weather = np.hsplit(
             coefficients[frame.time_of_day(slots)], calendar.shape[1:]
         )
-        modifiers = terms.modifiers(frame, slots, self.years >= 0.9)
+        modifiers = terms.modifiers(frame, slots, self.all_seasons)
         slopes = (of_weather.reshape(len(slots), -1, 4) * modifiers[:, None]).sum(axis=2)
         total = (self.level + (calendar * of_calendar).sum(axis=1))[None]
         for term, slope in zip(self.weather_terms(frame, weather), slopes.T, strict=True):
@@ -168,16 +170,15 @@ class FarRegression(Expert):
         scale = Scale.of(loads, log=not frame.transform.log)
         names = np.unique(special_days(frame.calendar, np.unique(frame.grid.day(known))))
         units = np.array([(np.nanmean(v), np.nanstd(v) or 1) for v in weather.values()])
-        years = len(known) * frame.grid.step / YEAR
-        model = Model(
-            self.kind, at, years, scale.asinh_scale, names[names != ""].astype(str), units
-        )
+        years, all_seasons = len(known) * frame.grid.step / YEAR, covers_year(known // per_day)
+        named_days = names[names != ""].astype(str)
+        model = Model(self.kind, at, years, all_seasons, scale.asinh_scale, named_days, units)
 
         rows = known - slots[0]
         of_weather = [term[0, rows] for term in model.weather_terms(frame, weather)]
         of_weather = np.reshape(of_weather, (-1, len(rows))).T
         is_usable = np.isfinite(of_weather).all(axis=1)
-        scaled, modifiers = scale.forward(loads), terms.modifiers(frame, known, years >= 0.9)
+        scaled, modifiers = scale.forward(loads), terms.modifiers(frame, known, all_seasons)
         weights = 0.5 ** ((at - frame.grid.start(known)) / YEAR / design.half_life)
         level, calendar = float(scaled.mean()), model.calendar_terms(frame, known)
         time_of_day, errors = frame.time_of_day(known), np.full(rows[-1] - rows[0] + 1, np.nan)

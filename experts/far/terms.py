@@ -17,6 +17,8 @@ WARM_UP_DAYS = 4
 """The weather terms of an interval depend on so many days before it."""
 TREND_KEPT = 0.25
 """The share of the past trend that is carried on."""
+PARTIAL_YEAR_HARMONICS, PARTIAL_YEAR_SCALE = 2, 0.3
+"""A history that lacks a season gets only the slowest waves, made small to damp them."""
 
 WeatherTerms = Callable[[Floats, Grid], Iterator[Floats]]
 """From standardised (scenario, slot) values to terms of the same shape."""
@@ -58,16 +60,23 @@ def modifiers(frame: Frame, slots: Ints, seasonal: bool) -> Floats:
     return np.column_stack([np.ones(len(slots)), 0.3 * is_off, 0.3 * season])
 
 
+def season_terms(frame: Frame, slots: Ints, harmonics: int, all_seasons: bool) -> Floats:
+    """The (slot, term) waves of the year. `all_seasons` says whether the history covers it."""
+    waves = fourier_terms(frame.grid.start(slots) / YEAR, harmonics)
+    if all_seasons:
+        return waves
+    return PARTIAL_YEAR_SCALE * waves * np.tile(np.arange(harmonics) < PARTIAL_YEAR_HARMONICS, 2)
+
+
 def calendar_terms(
-    frame: Frame, slots: Ints, at: int, years: float, named_days: np.ndarray, harmonics: int
+    frame: Frame, slots: Ints, at: int, years: float, named_days: np.ndarray, season: Floats
 ) -> Floats:
-    """The (slot, term) kinds of day and, as far as `years` of history allow, season and trend."""
+    """The (slot, term) kinds of day, the `season_terms` and, if `years` are enough, a trend."""
     days, of_slot = np.unique(frame.grid.day(slots), return_inverse=True)
     kinds = kinds_of_days(frame.calendar, days)
     named = special_days(frame.calendar, days)[:, None] == named_days
     since = (frame.grid.start(slots) - at) / YEAR
-    season = (years >= 0.9) * fourier_terms(frame.grid.start(slots) / YEAR, harmonics)
-    season_if_off = 0.3 * season[:, [0, harmonics]] * kinds[of_slot, DAY_OFF, None]
+    season_if_off = 0.3 * season[:, [0, season.shape[1] // 2]] * kinds[of_slot, DAY_OFF, None]
     trend = (years >= YEARS_FOR_GROWTH) * np.where(since > 0, TREND_KEPT * since, since)
     return np.column_stack([kinds[of_slot], 0.5 * named[of_slot], season, season_if_off, trend])
 

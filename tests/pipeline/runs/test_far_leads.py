@@ -16,6 +16,7 @@ MONTHLY = 'every = "1mo"\nhorizon = "1mo"'
 FORTNIGHT = 'at = "00:00"\nhorizon = "14d"'
 ADDITIVE = '[[experts]]\nkind = "additive"\n'
 RECENCY = '[[experts]]\nkind = "recency"\n'
+PAST_YEARS = '[[experts]]\nkind = "past_years"\n'
 
 
 @cache
@@ -224,6 +225,16 @@ def test_a_short_history_is_named_and_widens_the_seasons_that_it_lacks(tmp_path)
     march, july = found.iloc[400], found.iloc[3300]
     assert (march["status"], july["status"]) == ("ok", "degraded")
     assert july["width"] > 3 * march["width"]
+
+
+def test_without_weather_a_part_of_a_year_shows_the_seasons_that_it_has(tmp_path):
+    rows = years("2023-06-01", "2024-02-01")
+    site = far_site(tmp_path, 'every = "1mo"\nhorizon = "7mo"', PAST_YEARS, rows)
+    site.backfill("2024-02-01", "2024-02-02")
+    found = site.table("forecasts")
+    monthly = found.groupby(found["target_start"].dt.month)["q50"].mean()
+    # The temperature's yearly wave puts July's load 135 below February's.
+    assert monthly[2] - monthly[7] == pytest.approx(135, rel=0.4)
 
 
 def test_a_season_that_is_a_gap_in_the_history_is_named_and_widened_too(tmp_path):
