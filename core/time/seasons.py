@@ -8,6 +8,7 @@ YEAR_DAYS = 365
 YEARS_FOR_GROWTH = 2
 """With fewer years of outcomes, growth cannot be told from one year's weather."""
 COVERED_WITHIN_DAYS = 18
+"""A history that comes this near to every date lacks at most a tenth of the year in one piece."""
 
 
 def days_from_seen(seen_days: Ints) -> Floats:
