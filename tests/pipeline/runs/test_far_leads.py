@@ -213,15 +213,21 @@ def test_near_experts_hand_over_and_the_state_does_not_grow_with_the_square(tmp_
     assert weights[[1, 36, 42, 48, 49]].tolist() == [1, 1, 0.5, 0, 0]
 
 
-def test_a_short_history_is_named_and_widens_the_seasons_that_it_lacks(tmp_path):
-    rows = years(until="2024-03-01")
-    rows.loc[rows["time"] < stamp("2023-11-01"), "load"] = np.nan  # the weather goes back further
-    site = far_site(tmp_path, 'every = "1mo"\nhorizon = "6mo"', rows=rows)
+def from_march_to_august(folder, rows):
+    """What one gate's backfill prints, and its forecasts with their width."""
+    site = far_site(folder, 'every = "1mo"\nhorizon = "6mo"', rows=rows)
     printed = site.command_here(
         "backfill", "--from=2024-03-01", "--to=2024-03-02", "--direct"
     ).stdout
-    assert "With 121 days of history, the load of the other seasons cannot be known" in printed
     found = site.table("forecasts").assign(width=lambda rows: rows["q95"] - rows["q05"])
+    return printed, found
+
+
+def test_a_short_history_is_named_and_widens_the_seasons_that_it_lacks(tmp_path):
+    rows = years(until="2024-03-01")
+    rows.loc[rows["time"] < stamp("2023-11-01"), "load"] = np.nan  # the weather goes back further
+    printed, found = from_march_to_august(tmp_path, rows)
+    assert "With 121 days of history, the load of the other seasons cannot be known" in printed
     march, july = found.iloc[400], found.iloc[3300]
     assert (march["status"], july["status"]) == ("ok", "degraded")
     assert july["width"] > 3 * march["width"]
@@ -240,12 +246,8 @@ def test_without_weather_a_part_of_a_year_shows_the_seasons_that_it_has(tmp_path
 def test_a_season_that_is_a_gap_in_the_history_is_named_and_widened_too(tmp_path):
     rows = years("2022-09-01", "2024-03-01")
     rows.loc[rows["time"].between(stamp("2023-04-01"), stamp("2023-10-01")), "load"] = np.nan
-    site = far_site(tmp_path, 'every = "1mo"\nhorizon = "6mo"', rows=rows)
-    printed = site.command_here(
-        "backfill", "--from=2024-03-01", "--to=2024-03-02", "--direct"
-    ).stdout
+    printed, found = from_march_to_august(tmp_path, rows)
     assert "With 364 days of history, the load of the other seasons cannot be known" in printed
-    found = site.table("forecasts").assign(width=lambda rows: rows["q95"] - rows["q05"])
     march, june, august = (found.iloc[24 * day] for day in (20, 105, 170))
     assert [row["status"] for row in (march, june, august)] == ["ok", "degraded", "ok"]
     assert june["width"] > 3 * march["width"]
