@@ -7,7 +7,7 @@ from textwrap import shorten
 import numpy as np
 
 from ...core.arrays import Ints, Mask, Times
-from ...core.history import History
+from ...core.history import History, Window
 from ...core.time.moments import DAY, YEAR
 from ...core.time.schedule import Rows
 from ...core.time.seasons import YEAR_DAYS, YEARS_FOR_GROWTH, days_from_seen
@@ -138,9 +138,9 @@ def _short_history(job: Job, history: History, rows: Rows) -> tuple[dict[int, st
     grid, told, unseen = history.frame.grid, {}, np.zeros(len(rows), dtype=bool)
     if not history.frame.schedule.is_far:
         return told, unseen
+    trained_on = history.narrowed(Window(job.longest_window), inside=None)
     for gate in np.unique(rows.gates).tolist():
-        slots, here = grid.slots_between(gate - job.longest_window, gate), rows.gates == gate
-        known = slots[np.isfinite(history.values(gate, slots))]
+        known, here = trained_on.training_slots(gate), rows.gates == gate
         unseen_for = days_from_seen(known // grid.per_day)
         unseen[here] = unseen_for[rows.slots[here] // grid.per_day % YEAR_DAYS] > _UNSEEN_DAYS
         if (length := len(known) * grid.step) < YEARS_FOR_GROWTH * YEAR:
