@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .pipeline.fleet.backtest import backtest as backtest
     from .pipeline.fleet.next_forecast import forecast as forecast
 
-__version__ = "0.4.2"
+__version__ = "0.4.3"
 
 _HOMES = {
     "aggregators.batch": ["combine"],

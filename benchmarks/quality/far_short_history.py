@@ -28,6 +28,9 @@ HISTORIES = {  # which load and which temperature is kept, by its age in days
     "200 days, and no weather": (last(200), last(0)),
     "400 days": (last(400), last(400)),
     "two years that lack the same five months": (two_years_with_a_gap, two_years_with_a_gap),
+    "all load, and no weather": (last(np.inf), last(0)),
+    "all load, and 400 days of weather": (last(np.inf), last(400)),
+    "all load, and weather that stopped 120 days ago": (last(np.inf), lambda ages: ages > 120),
     "all there is": (last(np.inf), last(np.inf)),
 }
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats, Ints, Mask
 from ...core.history import Frame
 from ...core.paths import PATH_LEVELS, PATHS
 from ...core.time.seasons import YEAR_DAYS, days_from_seen
@@ -19,7 +19,7 @@ QUARTER_DAYS = 91
 QUARTER_KEPT, QUARTER_KEPT_WITHOUT_WEATHER = 0.7, 0.3
 """The share of the last quarter's unusual error that lasts.
 
-For a model without weather it is smaller, since much of that error is the quarter's weather.
+Where the model had no weather it is smaller, since much of that error is the quarter's weather.
 """
 AGEING = 0.3
 """How much larger the errors are a year ahead of the gate, since the shape of the load drifts."""
@@ -50,9 +50,12 @@ class Errors(NamedTuple):
 
     @classmethod
     def of(
-        cls, errors: Floats, first: int, per_day: int, whole: float, uses_weather: bool
+        cls, errors: Floats, first: int, per_day: int, whole: float, has_weather: Mask
     ) -> "Errors":
-        """Take the errors of consecutive intervals from the slot `first` on, with NaN for gaps."""
+        """Take the errors of consecutive intervals from the slot `first` on, with NaN for gaps.
+
+        `has_weather` says of each whether the model was given its weather.
+        """
         unseen_for = days_from_seen((first + np.flatnonzero(np.isfinite(errors))) // per_day)
         values, first = Past.of(errors, first, per_day)
         years = [values[max(end - YEAR_DAYS, 0) : end] for end in range(len(values), 0, -YEAR_DAYS)]
@@ -64,8 +67,11 @@ class Errors(NamedTuple):
         offsets = np.roll(years[0].mean(axis=0), first % per_day)
         for year in years:
             year -= year.mean()
-        kept = QUARTER_KEPT if uses_weather else QUARTER_KEPT_WITHOUT_WEATHER
-        offsets += kept * _unusual_in_last_quarter(years)
+        has_weather = has_weather[-values.size :].reshape(values.shape)
+        kept = np.where(has_weather[-QUARTER_DAYS:], QUARTER_KEPT, QUARTER_KEPT_WITHOUT_WEATHER)
+        offsets += kept.mean() * _unusual_in_last_quarter(years)
+        if has_weather.any():  # the other errors include the weather, which the scenarios add
+            values = Past.of(np.where(has_weather, values, np.nan).ravel(), first, per_day).values
         months = np.convolve(values.mean(axis=1), np.ones(MONTH_DAYS) / MONTH_DAYS, "valid")
         usual_month = float(np.hypot(months.std(), 0.005 * whole))
         return cls(values, first, offsets, usual_month, float(doubt), whole, unseen_for)
@@ -73,24 +79,27 @@ class Errors(NamedTuple):
     def scenarios(self, frame: Frame, recent: Floats, slots: Ints) -> Floats:
         """The (scenario, slot) errors of consecutive slots.
 
-        `recent` has the real errors of the `MONTH_DAYS` before them, with NaN where unknown.
+        `recent` has the real errors of the `MONTH_DAYS` before them, with NaN where unknown. It
+        has a row for each scenario of their weather, and so just one if that is known.
         """
-        per_day, count = frame.grid.per_day, len(recent)
+        per_day, count = frame.grid.per_day, recent.shape[1]
         everything = np.arange(slots[0] - count, slots[-1] + 1)
         offsets = self.offsets[everything % per_day]
         replayed = Past(self.values, self.first).replayed(everything)
         days = (np.arange(len(slots)) + 0.5) / per_day
         errors = replayed[:, count:] * (1 + AGEING * np.sqrt(days / YEAR_DAYS)) + offsets[count:]
-        if len(known := np.flatnonzero(np.isfinite(recent))):
+        if len(known := np.flatnonzero(np.isfinite(recent[0]))):
             # Each scenario's own last month and day give way to the real ones.
-            real = (recent - offsets[:count])[known]
+            real = (recent.mean(axis=0) - offsets[:count])[known]
             differences = real - replayed[:, known]
             month, day = differences.mean(axis=1), differences[:, -per_day:].mean(axis=1)
             since = days + (count - 1 - known[-1]) / per_day
             of_month = MONTH_KEPT * np.exp(-since / MONTH_MEMORY_DAYS)
             of_day = DAY_KEPT * np.exp(-since / DAY_MEMORY_DAYS)
             errors = errors + np.outer(month, of_month * (1 - of_day)) + np.outer(day, of_day)
-            size = (real.mean() / (BREAK * self.usual_month)) ** 4
+            # A hot month that no thermometer saw must not pass for a lasting change.
+            usual = np.hypot(self.usual_month, recent[:, known].mean(axis=1).std())
+            size = (real.mean() / (BREAK * usual)) ** 4
             errors += real.mean() * size / (1 + size) * (1 - of_month) * (1 - of_day)
         return errors + np.outer(_DOUBTS, self._doubt(per_day, slots, days))
 

@@ -18,15 +18,17 @@ from ...core.time.moments import YEAR
 from ...core.time.seasons import YEARS_FOR_GROWTH, covers_year
 from ..base import Expert, Fitted, require
 from ..features.days import special_days
-from ..features.filling import filled
 from ..features.scale import Scale
 from . import terms
 from .errors import MONTH_DAYS, Errors
+from .gaps import is_complete_enough, lacks_temperature, past_inputs
 from .weather import Climate
 
 FEWEST_DAYS = 14
 CONFIDENCE_WITHOUT_WEATHER, YOUNG_CONFIDENCE_WITHOUT_WEATHER = 0.25, 0.5
 """It is higher under two years of history, when the weather's effect is still in doubt."""
+WEIGHT_WITHOUT_TEMPERATURE = 0.15
+"""Of an outcome whose temperature is missing, which makes its error some 2.5 times as large."""
 
 
 class Design(NamedTuple):
@@ -45,6 +47,7 @@ DESIGNS = {
     "additive": Design(terms.spline_terms, harmonics=6, half_life=2.0, penalty=0.3),
     "past_years": Design(None, harmonics=2, half_life=8.0, penalty=1.5),
 }
+KINDS_WITH_INPUTS = tuple(kind for kind, design in DESIGNS.items() if design.of_temperature)
 
 
 class Model(NamedTuple):
@@ -135,20 +138,15 @@ class FittedFarRegression(Fitted):
         warm_up = terms.WARM_UP_DAYS * per_day
 
         past = np.arange(lead_one - MONTH_DAYS * per_day - warm_up, lead_one)
-        observed = _observed(history, gate, past, self.climates)
-        recent = (
-            scale.forward(history.values(gate, past))
-            - self.model.expected(frame, past, observed)[0]
-        )
+        fitted = self.model.expected(frame, past, past_inputs(history, gate, past, self.climates))
+        recent = (scale.forward(history.values(gate, past)) - fitted)[:, warm_up:]
 
         slots = np.arange(lead_one - warm_up, lead_one + longest_lead)
         weather = {one.name: one.scenarios(history, gate, slots) for one in self.climates}
         if not any(np.ptp(values, axis=0).any() for values in weather.values()):
             weather = {name: values[:1] for name, values in weather.items()}  # all is known
         expected = self.model.expected(frame, slots, weather)[:, warm_up:]
-        return scale.back(
-            expected + self.errors.scenarios(frame, recent[warm_up:], slots[warm_up:])
-        )
+        return scale.back(expected + self.errors.scenarios(frame, recent, slots[warm_up:]))
 
 
 class FarRegression(Expert):
@@ -166,7 +164,7 @@ class FarRegression(Expert):
         require(len(known) // per_day, FEWEST_DAYS, "training days")
         slots = np.arange(known[0] - terms.WARM_UP_DAYS * per_day, known[-1] + 1)
         climates = _climates(history, at, known) if design.of_temperature else ()
-        weather, loads = _observed(history, at, slots, climates), history.values(at, known)
+        weather, loads = past_inputs(history, at, slots, climates), history.values(at, known)
         scale = Scale.of(loads, log=not frame.transform.log)
         names = np.unique(special_days(frame.calendar, np.unique(frame.grid.day(known))))
         units = np.array([(np.nanmean(v), np.nanstd(v) or 1) for v in weather.values()])
@@ -175,11 +173,13 @@ class FarRegression(Expert):
         model = Model(self.kind, at, years, all_seasons, scale.asinh_scale, named_days, units)
 
         rows = known - slots[0]
-        of_weather = [term[0, rows] for term in model.weather_terms(frame, weather)]
+        of_weather = [term.mean(axis=0)[rows] for term in model.weather_terms(frame, weather)]
         of_weather = np.reshape(of_weather, (-1, len(rows))).T
         is_usable = np.isfinite(of_weather).all(axis=1)
         scaled, modifiers = scale.forward(loads), terms.modifiers(frame, known, all_seasons)
         weights = 0.5 ** ((at - frame.grid.start(known)) / YEAR / design.half_life)
+        lacking = lacks_temperature(frame, weather, len(slots))
+        weights[lacking[rows]] *= WEIGHT_WITHOUT_TEMPERATURE
         level, calendar = float(scaled.mean()), model.calendar_terms(frame, known)
         time_of_day, errors = frame.time_of_day(known), np.full(rows[-1] - rows[0] + 1, np.nan)
         coefficients = []
@@ -192,9 +192,10 @@ class FarRegression(Expert):
             errors[rows[some] - rows[0]] = left_out
         size = float(np.abs(loads).mean()) or 1.0
         whole = (1 if frame.transform.log else size) / np.hypot(size, scale.asinh_scale)
+        has_weather = bool(climates) & ~lacking[rows[0] :]
         return FittedFarRegression(
             model._replace(level=level, coefficients=np.array(coefficients)),
-            Errors.of(errors, int(known[0]), per_day, float(whole), uses_weather=bool(climates)),
+            Errors.of(errors, int(known[0]), per_day, float(whole), has_weather),
             climates,
         )
 
@@ -213,26 +214,14 @@ def loaded_part(name: str, saved: Arrays) -> dict[str, Any]:
 
 
 def _climates(history: History, at: int, slots: Ints) -> tuple[Climate, ...]:
-    """Of the inputs that were observed in most of the training intervals, `slots`."""
+    """Of the inputs that were observed in enough of the training intervals, `slots`."""
     climates = []
     for name in history.frame.inputs:
         values = history.values(at, slots, name)
-        if np.isfinite(values).mean() > 0.5 and (climate := Climate.fit(history, at, name)):
+        usable = is_complete_enough(history.frame, name, slots[np.isfinite(values)], len(slots))
+        if usable and (climate := Climate.fit(history, at, name)):
             climates.append(climate.held_near(values))
     return tuple(climates)
-
-
-def _observed(
-    history: History, at: int, slots: Ints, climates: tuple[Climate, ...]
-) -> dict[str, Floats]:
-    """Each input as one scenario, (1, slot), with its gaps filled in."""
-    weather = {}
-    for climate in climates:
-        values = history.values(at, slots, climate.name).clip(*climate.limits)
-        first = values[np.isfinite(values)][:1]
-        values[0] = first[0] if len(first) else np.nan
-        weather[climate.name] = filled(values[None], history.frame.grid.per_day)
-    return weather
 
 
 def _robust_ridge(x: Floats, y: Floats, weights: Floats, penalty: float) -> tuple[Floats, Floats]:

@@ -7,10 +7,9 @@ from textwrap import shorten
 import numpy as np
 
 from ...core.arrays import Ints, Mask, Times
-from ...core.history import History, Window
-from ...core.time.moments import DAY, YEAR
+from ...core.history import History
+from ...core.time.moments import DAY
 from ...core.time.schedule import Rows
-from ...core.time.seasons import YEAR_DAYS, YEARS_FOR_GROWTH, days_from_seen
 from ...experts.base import Fitted
 from ..conditions import Conditions
 from ..job import Job
@@ -25,6 +24,7 @@ from .missing_data import (
     why_no_forecast,
     why_no_outcomes,
 )
+from .short_history import short_history
 
 _EXPERT_TROUBLES = {
     "expert_waiting": "sleeps until there is more history.",
@@ -35,7 +35,6 @@ _EXPERT_TROUBLES = {
 }
 _NOBODY = "No expert answers, so a baseline is published."
 _UNSEEN = "The history has no load from this time of the year, so the forecast is a wide guess."
-_UNSEEN_DAYS = 31
 _LONGEST_ERROR = 200  # characters of an expert's error in a row's reason
 
 
@@ -59,7 +58,7 @@ def statuses(
         f"{condition.message.partition(' cannot be read')[0]} could not be read at this run."
         for _, condition in sorted(conditions.of_kind("unreadable_source").items())
     ]
-    young, unseen = _short_history(job, history, rows)
+    young, unseen = short_history(job, history, rows)
     fell_back = np.logical_or.reduceat(nobody, first)
     for place, gate in enumerate(gates.tolist()):
         conditions.set("stale_target", "stale_target", stale[place], gate)
@@ -127,28 +126,6 @@ def _stale_target(job: Job, history: History, gates: Times) -> list[str]:
         why = why_no_outcomes(job.series, flagged, int(newest[at]), int(due[at]), int(gates[at]))
         texts[at] = f"{why}, so older ones serve."
     return texts
-
-
-def _short_history(job: Job, history: History, rows: Rows) -> tuple[dict[int, str], Mask]:
-    """At far leads: by gate, what too short a history cannot show; and the rows of unseen seasons.
-
-    A season is unseen if it is over a month from every date that has an outcome. Gaps in the
-    history do not count towards its length.
-    """
-    grid, told, unseen = history.frame.grid, {}, np.zeros(len(rows), dtype=bool)
-    if not history.frame.schedule.is_far:
-        return told, unseen
-    trained_on = history.narrowed(Window(job.longest_window), inside=None)
-    for gate in np.unique(rows.gates).tolist():
-        known, here = trained_on.training_slots(gate), rows.gates == gate
-        unseen_for = days_from_seen(known // grid.per_day)
-        unseen[here] = unseen_for[rows.slots[here] // grid.per_day % YEAR_DAYS] > _UNSEEN_DAYS
-        if (length := len(known) * grid.step) < YEARS_FOR_GROWTH * YEAR:
-            unknown = "one year's weather cannot be told from growth, which is taken to be none"
-            if unseen_for.max() > _UNSEEN_DAYS:
-                unknown = "the load of the other seasons cannot be known, nor its growth"
-            told[gate] = f"With {length // DAY} days of history, {unknown}. Far leads are widened."
-    return told, unseen
 
 
 def _uncovered_inputs(

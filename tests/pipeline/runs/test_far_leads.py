@@ -1,44 +1,15 @@
 """Horizons of over a week: their gates, scenarios, learners, tables and pages."""
 
-from functools import cache
-
 import numpy as np
 import pandas as pd
 import pytest
+from far_sites import ADDITIVE, FORTNIGHT, MONTHLY, far_site, years
 from helpers import ZONE, Site, assert_same_tables, at, stamp
 from monitored import client_of
 
 from gridchorus.core.errors import BadInput
 from gridchorus.experts.far.errors import Errors
 from gridchorus.experts.far.past import Past
-
-MONTHLY = 'every = "1mo"\nhorizon = "1mo"'
-FORTNIGHT = 'at = "00:00"\nhorizon = "14d"'
-ADDITIVE = '[[experts]]\nkind = "additive"\n'
-RECENCY = '[[experts]]\nkind = "recency"\n'
-PAST_YEARS = '[[experts]]\nkind = "past_years"\n'
-
-
-@cache
-def _years():
-    """Load = 1000 + a daily wave - 10 · temperature + noise. The weather's spells last days."""
-    rng = np.random.default_rng(0)
-    times = pd.date_range(stamp("2020-01-01"), stamp("2024-06-01"), freq="h", inclusive="left")
-    spells = pd.Series(rng.normal(0, 1, len(times))).ewm(alpha=1 / 60).mean().to_numpy()
-    temperature = (
-        10 - 8 * np.cos(2 * np.pi * times.day_of_year / 365) + 3 * spells / spells[200:].std()
-    )
-    wave = 100 * np.sin(2 * np.pi * times.tz_convert(ZONE).hour / 24)
-    load = 1000 + wave - 10 * temperature + rng.normal(0, 5, len(times))
-    return pd.DataFrame({"load": load, "temperature": temperature}).round(2).assign(time=times)
-
-
-def years(since="2020-01-01", until="2024-06-01"):
-    return _years()[lambda rows: rows["time"].between(stamp(since), stamp(until), "left")].copy()
-
-
-def far_site(folder, schedule=MONTHLY, rest=ADDITIVE, rows=None, **more):
-    return Site(folder).configure(schedule, rest, **more).deliver(years() if rows is None else rows)
 
 
 @pytest.fixture(scope="module")
@@ -132,20 +103,22 @@ def test_with_under_two_years_it_starts_with_half_a_weight(tmp_path):
 def test_a_share_of_the_last_quarters_error_lasts_beyond_that_of_the_year(uses_weather, kept):
     errors = np.where(np.arange(730 * 24) < (730 - 91) * 24, 0.0, 0.04)
     of_year = 0.04 * 91 / 365
-    offsets = Errors.of(errors, 0, 24, whole=1.0, uses_weather=uses_weather).offsets
+    offsets = Errors.of(
+        errors, 0, 24, whole=1.0, has_weather=np.full(730 * 24, uses_weather)
+    ).offsets
     assert offsets == pytest.approx(np.full(24, of_year + kept * (0.04 - of_year)), rel=1e-4)
 
 
 def test_an_error_that_comes_every_autumn_does_not_shift_the_next_year():
     year = np.where(np.arange(365 * 24) < (365 - 91) * 24, 0.0, 0.04)
-    errors = Errors.of(np.tile(year - year.mean(), 3), 0, 24, whole=1.0, uses_weather=True)
+    errors = Errors.of(np.tile(year - year.mean(), 3), 0, 24, 1.0, np.ones(3 * len(year), bool))
     assert errors.offsets == pytest.approx(np.zeros(24), abs=1e-6)
 
 
 def test_a_models_errors_are_three_tenths_larger_a_year_on(monthly):
     past = np.random.default_rng(0).normal(0, 0.05, 3 * 365 * 24)
-    errors = Errors.of(past, 0, 24, whole=1.0, uses_weather=True)._replace(growth_doubt=0.0)
-    slots, unknown = len(past) + np.arange(365 * 24), np.full(28 * 24, np.nan)
+    errors = Errors.of(past, 0, 24, 1.0, np.ones(len(past), bool))._replace(growth_doubt=0.0)
+    slots, unknown = len(past) + np.arange(365 * 24), np.full((1, 28 * 24), np.nan)
     spread = errors.scenarios(monthly.job.series.frame, unknown, slots).std(axis=0)
     assert [spread[:24].mean(), spread[-24:].mean()] == pytest.approx([0.05, 0.065], rel=0.03)
 
@@ -211,58 +184,6 @@ def test_near_experts_hand_over_and_the_state_does_not_grow_with_the_square(tmp_
     assert sizes[20] < 2.5 * sizes[10]
     weights = site.table("weights").query("expert == 'kalman'").groupby("lead")["weight"].mean()
     assert weights[[1, 36, 42, 48, 49]].tolist() == [1, 1, 0.5, 0, 0]
-
-
-def from_march_to_august(folder, rows):
-    """What one gate's backfill prints, and its forecasts with their width."""
-    site = far_site(folder, 'every = "1mo"\nhorizon = "6mo"', rows=rows)
-    printed = site.command_here(
-        "backfill", "--from=2024-03-01", "--to=2024-03-02", "--direct"
-    ).stdout
-    found = site.table("forecasts").assign(width=lambda rows: rows["q95"] - rows["q05"])
-    return printed, found
-
-
-def test_a_short_history_is_named_and_widens_the_seasons_that_it_lacks(tmp_path):
-    rows = years(until="2024-03-01")
-    rows.loc[rows["time"] < stamp("2023-11-01"), "load"] = np.nan  # the weather goes back further
-    printed, found = from_march_to_august(tmp_path, rows)
-    assert "With 121 days of history, the load of the other seasons cannot be known" in printed
-    march, july = found.iloc[400], found.iloc[3300]
-    assert (march["status"], july["status"]) == ("ok", "degraded")
-    assert july["width"] > 3 * march["width"]
-
-
-def test_without_weather_a_part_of_a_year_shows_the_seasons_that_it_has(tmp_path):
-    rows = years("2023-06-01", "2024-02-01")
-    site = far_site(tmp_path, 'every = "1mo"\nhorizon = "7mo"', PAST_YEARS, rows)
-    site.backfill("2024-02-01", "2024-02-02")
-    found = site.table("forecasts")
-    monthly = found.groupby(found["target_start"].dt.month)["q50"].mean()
-    # The temperature's yearly wave puts July's load 135 below February's.
-    assert monthly[2] - monthly[7] == pytest.approx(135, rel=0.4)
-
-
-def test_a_season_that_is_a_gap_in_the_history_is_named_and_widened_too(tmp_path):
-    rows = years("2022-09-01", "2024-03-01")
-    rows.loc[rows["time"].between(stamp("2023-04-01"), stamp("2023-10-01")), "load"] = np.nan
-    printed, found = from_march_to_august(tmp_path, rows)
-    assert "With 364 days of history, the load of the other seasons cannot be known" in printed
-    march, june, august = (found.iloc[24 * day] for day in (20, 105, 170))
-    assert [row["status"] for row in (march, june, august)] == ["ok", "degraded", "ok"]
-    assert june["width"] > 3 * march["width"]
-
-
-def test_a_curve_from_a_short_winter_is_not_run_on_the_summers_of_a_longer_record(tmp_path):
-    rows = years(until="2024-02-01")
-    rows["temperature"] -= 10 * np.cos(2 * np.pi * rows["time"].dt.day_of_year / 365)
-    rows["load"] += 0.1 * (rows["temperature"] + 8) ** 3
-    rows.loc[rows["time"] < stamp("2023-12-15"), "load"] = np.nan
-    site = far_site(tmp_path, 'every = "1mo"\nhorizon = "6mo"', RECENCY, rows)
-    site.backfill("2024-02-01", "2024-02-02")
-    found = site.table("forecasts")
-    assert "fallback" not in set(found["status"])
-    assert found["q50"].between(0.5 * rows["load"].min(), 1.5 * rows["load"].max()).all()
 
 
 def test_every_other_kind_of_expert_answers_far_leads_or_keeps_to_the_near_ones(tmp_path):
