@@ -147,9 +147,13 @@ NOTES = {
         "mend the source, which has its own alert; the expert then wakes by itself",
     ),
     "short_history": Kind(
-        "the horizon is over a week, and either the load has under two years of history, so growth "
-        "and perhaps whole seasons are unknown, or an input has too little history to be used",
-        "add older values of what it names, if there are any; older weather always helps",
+        "the horizon is over a week and the load has under two years of history, so growth, and "
+        "perhaps whole seasons, are unknown",
+        "add older load if there is any; older weather helps too",
+    ),
+    "short_input": Kind(
+        "an input has far less history than the load, so the experts make little or no use of it",
+        "add its older values; otherwise it clears at a refit, once there are enough",
     ),
     "constant_input": Kind(
         "an input has never varied in training, so the experts cannot learn its effect",

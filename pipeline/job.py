@@ -81,6 +81,13 @@ class Job:
         step = self.series.frame.grid.step
         return max(one.settings.training_window(step).seconds for one in self.pool)
 
+    @property
+    def far_window(self) -> int:
+        """How many seconds back the far regressions train; or, if there are none, any expert."""
+        far = [one.settings for one in self.pool if isinstance(one.settings, FarRegression)]
+        windows = (one.training_window(self.series.frame.grid.step).seconds for one in far)
+        return max(windows, default=self.longest_window)
+
     def history(self, first_gate: int) -> History:
         """All that an expert can need from this gate on: its window, back from an old refit.
 

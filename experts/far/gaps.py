@@ -10,7 +10,7 @@ import numpy as np
 from ...core.arrays import Floats, Ints, Mask
 from ...core.history import TEMPERATURE, Frame, History
 from ...core.time.seasons import covers_year
-from ..features.filling import filled
+from ..features.filling import filled, in_long_gap
 from .past import Past
 from .terms import WARM_UP_DAYS
 from .weather import Climate
@@ -43,11 +43,13 @@ def past_inputs(
         is_known = np.isfinite(values)
         values[0] = values[is_known.argmax()]
         inputs[climate.name] = bridged = filled(values[None], frame.grid.per_day)
-        in_long_gap = _in_long_gap(is_known, frame.grid.per_day)
-        if climate.name == frame.roles.get(TEMPERATURE) and in_long_gap.any():
+        lacking = in_long_gap(is_known, frame.grid.per_day)
+        if (first := is_known.argmax()) <= WARM_UP_DAYS * frame.grid.per_day:
+            lacking[:first] = False  # no outcome is fitted to these
+        if climate.name == frame.roles.get(TEMPERATURE) and lacking.any():
             deviations = Past(climate.deviations, climate.first).replayed(slots, STAND_INS)
             stand_ins = (climate.normal(frame, slots) + deviations).clip(*climate.limits)
-            inputs[climate.name] = np.where(in_long_gap, stand_ins, bridged)
+            inputs[climate.name] = np.where(lacking, stand_ins, bridged)
     return inputs
 
 
@@ -55,13 +57,3 @@ def lacks_temperature(frame: Frame, inputs: dict[str, Floats], count: int) -> Ma
     """For each of the `count` slots of `past_inputs`, whether scenarios stand in for it."""
     temperatures = inputs.get(frame.roles.get(TEMPERATURE, ""), np.zeros((1, count)))
     return np.ptp(temperatures, axis=0) > 0
-
-
-def _in_long_gap(is_known: Mask, per_day: int) -> Mask:
-    """Whether each slot lies over a day after the last known value, or before the first one."""
-    places = np.arange(len(is_known))
-    last = np.maximum.accumulate(np.where(is_known, places, -np.inf))
-    in_long_gap = places - last > per_day
-    if (first := is_known.argmax()) <= WARM_UP_DAYS * per_day:  # no outcome is fitted to these
-        in_long_gap[:first] = False
-    return in_long_gap

@@ -23,6 +23,7 @@ from ...core.time.grid import Grid
 from ...core.time.moments import DAY, YEAR
 from ..base import require
 from .filling import filled
+from .short_inputs import days_among, extended, slots_to_learn_from
 
 LOOKBACK_DAYS = 24
 LONGEST_OUTAGE_DAYS = 7
@@ -110,6 +111,14 @@ class Timelines:
         per_day = self.frame.grid.per_day
         return self.derived(variable, lambda: filled(self.unfilled(variable), per_day))
 
+    def further_input(self, name: str) -> Floats:
+        """The `values` of an input other than the temperature. To fit, they are `extended` back."""
+        if self.moments.shape[1] == 1:  # to predict
+            return self.values(name)
+        return self.derived(
+            ("extended", name), lambda: extended(self.values(name), self.known[0], self.frame.grid)
+        )
+
     def unfilled(self, variable: str) -> Floats:
         """A variable (timeline, column), with NaN where it was not known."""
         history, slots = self.history, self.first[:, None] + np.arange(self.clock.shape[1])
@@ -165,10 +174,11 @@ class Cases:
         """One case for each training interval, on one long timeline as known at `at`.
 
         The gaps are 1 until `with_gap` sets them. Raises NotEnoughHistory if the cases fall on
-        fewer than `fewest_days` days.
+        fewer than `fewest_days` days. `short_inputs` says when days without weather are left out.
         """
         slots, grid = history.training_slots(at), history.frame.grid
-        require(_days_among(slots, grid), fewest_days, "training days")
+        require(days_among(slots, grid), fewest_days, "training days")
+        slots = slots_to_learn_from(history, at, slots, fewest_days)
         first = int(slots[0]) - LOOKBACK_DAYS * grid.per_day
         timelines = Timelines.to_fit(history, at, first, int(slots[-1]) - first + 1)
         return cls(timelines, np.zeros_like(slots), slots - first, np.ones_like(slots))
@@ -196,7 +206,7 @@ class Cases:
     @property
     def days(self) -> int:
         """On how many different days the cases fall."""
-        return _days_among(self.slots, self.grid)
+        return days_among(self.slots, self.grid)
 
     @property
     def cover_a_year(self) -> bool:
@@ -321,7 +331,3 @@ def _vintage_ages(frame: Frame) -> Ints:
     """How many gates before an interval's last one each training timeline is forecast from."""
     count = frame.schedule.gates_per_interval
     return np.unique(np.geomspace(1, count, MOST_VINTAGES).round().astype(np.int64)) - 1
-
-
-def _days_among(slots: Ints, grid: Grid) -> int:
-    return len(np.unique(slots // grid.per_day))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, Times
+from ...core.arrays import Floats, Ints, Mask, Times
 from ...core.compiled import compiled
 from ...core.history import History
 
@@ -40,6 +40,16 @@ def _fill(timelines: Floats, per_day: int, decay: float) -> Floats:
                     timelines[row, t - back] += residual * (1 - back / (missing + 1))
                 difference, missing = timelines[row, t] - day_before, 0
     return timelines
+
+
+def in_long_gap(is_known: Mask, per_day: int) -> Mask:
+    """Which of consecutive steps lie over a day after the last known one, or before the first.
+
+    >>> in_long_gap(np.array([False, True, False, False, False, True]), per_day=2)
+    array([ True, False, False, False,  True, False])
+    """
+    places = np.arange(len(is_known))
+    return places - np.maximum.accumulate(np.where(is_known, places, -np.inf)) > per_day
 
 
 def known_or_filled(history: History, gates: Times, slots: Ints, variable: str) -> Floats:

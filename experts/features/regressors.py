@@ -95,8 +95,9 @@ def further_inputs(cases: Cases, is_weather: bool | None = None) -> Floats:
     for name in sorted(set(frame.inputs) - {frame.roles.get(TEMPERATURE)}):
         if is_weather not in (None, name in frame.roles.values()):
             continue
-        columns += [cases.foreseen(name)] if name in frame.foreseen else []
-        columns += [cases.read(lags[lag], name) for lag in ("origin", "day_ago")]
+        values = cases.timelines.further_input(name)
+        columns += [values[cases.foreseen_timeline, cases.column]] if name in frame.foreseen else []
+        columns += [values[cases.timeline, lags[lag]] for lag in ("origin", "day_ago")]
     return np.column_stack(columns) if columns else np.empty((len(cases), 0))
 
 

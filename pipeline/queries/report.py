@@ -205,13 +205,14 @@ def _as_markdown(block: Block) -> str:
 
 
 def _reasons(jobs: list[Job]) -> list[Caution]:
-    """A line for each reason why some series' last forecast is not `ok`, or is widened."""
+    """A line for each reason why some series' last forecast is not `ok`, or lacks history."""
     names = defaultdict(list)
     for job in jobs:
         if (state := job.store.state()).reason:
             names[f"the last forecast is {state.status}. {state.reason}"].append(job.series.name)
-        if young := state.conditions.get("short_history"):
-            names[young.message].append(job.series.name)
+        for condition in state.conditions.values():
+            if condition.kind in ("short_history", "short_input"):
+                names[condition.message].append(job.series.name)
     return [Caution(f"{listed(some)}: {reason}") for reason, some in names.items()]
 
 

@@ -13,6 +13,7 @@ from ....core.time.schedule import Rows
 from ....experts.refits import refit_times
 from ...conditions import Conditions
 from ...job import Job
+from .short import short_inputs
 
 TRAINING_TIME = 3 * YEAR
 
@@ -21,7 +22,8 @@ def unlearned(job: Job, history: History, rows: Rows, conditions: Conditions) ->
     """By row, a sentence where an input leaves the only value that it had in training.
 
     A row with an adjustment gets none, since the user has then stated the effect. Every such input
-    gets a note in `conditions`, and so does a kind of day that comes for the first time.
+    gets a note in `conditions`, and so do an input with too little history and a kind of day that
+    comes for the first time.
     """
     frame, sentences = history.frame, defaultdict(list)
     gates, edges = np.unique(rows.gates), rows.edges
@@ -35,9 +37,11 @@ def unlearned(job: Job, history: History, rows: Rows, conditions: Conditions) ->
             name: f"The input {name} has always been {value:g}, so its effect cannot be learned."
             for name, value in constants.items()
         }
+        too_short = short_inputs(job, history, at)
         for place in np.flatnonzero(refits == at).tolist():
             gate, own_rows = int(gates[place]), np.arange(edges[place], edges[place + 1])
             conditions.replace("constant_input", notes, gate)
+            conditions.replace("short_input", too_short, gate)
             conditions.replace(
                 "unseen_kind_of_day", _ahead(frame, unseen, rows.slots[own_rows]), gate
             )
