@@ -28,7 +28,7 @@ FEWEST_DAYS = 14
 CONFIDENCE_WITHOUT_WEATHER, YOUNG_CONFIDENCE_WITHOUT_WEATHER = 0.25, 0.5
 """It is higher under two years of history, when the weather's effect is still in doubt."""
 WEIGHT_WITHOUT_TEMPERATURE = 0.15
-"""Of an outcome whose temperature is missing, which makes its error some 2.5 times as large."""
+"""Of an outcome whose temperature is missing. Its error is taken to be 2.5 times as large."""
 
 
 class Design(NamedTuple):
